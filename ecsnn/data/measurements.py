@@ -1,0 +1,118 @@
+"""Measurements of one system, one row per measured value, in molar SI units."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Kind(StrEnum):
+    """What a row's `value` is."""
+
+    DENSITY = "rho"  # mol/m3 at T and p
+    VAPOR_PRESSURE = "psat"  # Pa at T, pure fluids only
+    LIQUID_DENSITY = "rho_liq"  # mol/m3 at T on the saturation (bubble) curve
+    VAPOR_DENSITY = "rho_vap"  # mol/m3 at T on the saturation (dew) curve
+    VAPORIZATION_ENTHALPY = "hvap"  # J/mol at T
+    SOUND_SPEED = "w"  # m/s
+    CP = "cp"  # J/(mol K)
+    CV = "cv"  # J/(mol K)
+    JOULE_THOMSON = "mu_jt"  # K/Pa
+    SECOND_VIRIAL = "B"  # m3/mol at T
+    IDEAL_CP = "cp0"  # J/(mol K) at T
+    EXCESS_ENTHALPY = "hE"  # J/mol at T, p and x
+    MIXING_ENTHALPY = "hmix"  # J/mol on adding the first-listed component to a premix of the others
+    EQUILIBRIUM = "vle"  # Pa at T; the filled ones of x, x2 and y say which phases coexist
+    VISCOSITY = "viscosity"  # Pa s
+    KINEMATIC_VISCOSITY = "kinematic_viscosity"  # m2/s
+    CONDUCTIVITY = "conductivity"  # W/(m K)
+    CRITICAL_TEMPERATURE = "Tc"  # K
+    CRITICAL_PRESSURE = "pc"  # Pa
+    CRITICAL_DENSITY = "rhoc"  # mol/m3
+
+
+class PhaseLabel(StrEnum):
+    """The phase that a file claims for a row. It is a hint: labels can be wrong."""
+
+    UNKNOWN = ""
+    LIQUID = "liquid"
+    VAPOR = "vapor"
+    SATURATED_LIQUID = "saturated liquid"  # fixes the state together with T, without p or rho
+    SATURATED_VAPOR = "saturated vapor"
+
+
+_FRACTIONS = ("x", "y", "x2", "u_x", "u_y")
+_TEXTS = ("kind", "phase", "source", "place")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Measurements:
+    """Columns of equal length. NaN marks what a file did not give; uncertainties are standard and absolute."""
+
+    components: tuple[str, ...]
+    kind: NDArray[np.object_]
+    value: Floats
+    u_value: Floats
+    T: Floats
+    u_T: Floats
+    p: Floats
+    u_p: Floats
+    rho: Floats  # only where the density fixes the state of another measured property
+    x: Floats  # (rows, components): liquid or overall mole fractions; ones for a pure fluid
+    y: Floats
+    x2: Floats
+    u_x: Floats
+    u_y: Floats
+    weight: Floats  # Span's factor f: it multiplies the row's residual
+    phase: NDArray[np.object_]
+    source: NDArray[np.object_]  # short label of the publication or series
+    place: NDArray[np.object_]  # file and line or block, for messages
+
+    @classmethod
+    def of(cls, components: Sequence[str], value: ArrayLike, **given: Any) -> Measurements:
+        """Rows from `value` and any other columns; scalars are repeated and missing columns left empty."""
+        values = np.atleast_1d(np.asarray(value, dtype=float))
+        defaults = {"weight": 1.0, "x": 1.0 if len(components) == 1 else np.nan}
+        columns: dict[str, Any] = {}
+        given["value"] = values
+        for name in cls.column_names():
+            shape = (len(values), len(components)) if name in _FRACTIONS else (len(values),)
+            column = np.empty(shape, dtype=object if name in _TEXTS else float)
+            column[...] = given.pop(name, "" if name in _TEXTS else defaults.get(name, np.nan))
+            columns[name] = column
+        if given:
+            raise TypeError(f"unknown columns: {', '.join(given)}")
+        return cls(tuple(components), **columns)
+
+    @classmethod
+    def join(cls, parts: Sequence[Measurements]) -> Measurements:
+        """All rows of `parts`, which share their components."""
+        columns = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in cls.column_names()
+        }
+        return cls(parts[0].components, **columns)
+
+    @classmethod
+    def column_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls) if field.name != "components"]
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, rows: Any) -> Measurements:
+        return Measurements(
+            self.components, **{name: getattr(self, name)[rows] for name in self.column_names()}
+        )
+
+    def is_kind(self, *kinds: Kind) -> NDArray[np.bool_]:
+        mask = np.zeros(len(self), dtype=bool)
+        for kind in kinds:
+            mask |= self.kind == kind.value
+        return mask
