@@ -28,7 +28,7 @@ class Kind(StrEnum):
     SECOND_VIRIAL = "B"  # m3/mol at T
     IDEAL_CP = "cp0"  # J/(mol K) at T
     EXCESS_ENTHALPY = "hE"  # J/mol at T, p and x
-    MIXING_ENTHALPY = "hmix"  # J/mol on adding the first-listed component to a premix of the others
+    MIXING_ENTHALPY = "hmix"  # J per mol of product, on adding `added` to a premix of the others
     EQUILIBRIUM = "vle"  # Pa at T; the filled ones of x, x2 and y say which phases coexist
     VISCOSITY = "viscosity"  # Pa s
     KINEMATIC_VISCOSITY = "kinematic_viscosity"  # m2/s
@@ -49,7 +49,7 @@ class PhaseLabel(StrEnum):
 
 
 _FRACTIONS = ("x", "y", "x2", "u_x", "u_y")
-_TEXTS = ("kind", "phase", "source", "place")
+_TEXTS = ("kind", "phase", "source", "place", "added")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Measurements:
     u_value: Floats
     T: Floats
     u_T: Floats
-    p: Floats
+    p: Floats  # read from a file, a psat or vle row repeats its value here
     u_p: Floats
     rho: Floats  # only where the density fixes the state of another measured property
     x: Floats  # (rows, components): liquid or overall mole fractions; ones for a pure fluid
@@ -74,17 +74,21 @@ class Measurements:
     phase: NDArray[np.object_]
     source: NDArray[np.object_]  # short label of the publication or series
     place: NDArray[np.object_]  # file and line or block, for messages
+    added: NDArray[np.object_]  # of an hmix row: the name, among `components`, of the one that was added
+    isobaric: NDArray[np.bool_]  # an equilibrium row of a series at fixed pressure, so T is what was measured
 
     @classmethod
     def of(cls, components: Sequence[str], value: ArrayLike, **given: Any) -> Measurements:
         """Rows from `value` and any other columns; scalars are repeated and missing columns left empty."""
         values = np.atleast_1d(np.asarray(value, dtype=float))
-        defaults = {"weight": 1.0, "x": 1.0 if len(components) == 1 else np.nan}
+        defaults = {"weight": 1.0, "isobaric": False, "x": 1.0 if len(components) == 1 else np.nan}
         columns: dict[str, Any] = {}
         given["value"] = values
         for name in cls.column_names():
             shape = (len(values), len(components)) if name in _FRACTIONS else (len(values),)
-            column = np.empty(shape, dtype=object if name in _TEXTS else float)
+            column = np.empty(
+                shape, dtype=object if name in _TEXTS else bool if name == "isobaric" else float
+            )
             column[...] = given.pop(name, "" if name in _TEXTS else defaults.get(name, np.nan))
             columns[name] = column
         if given:

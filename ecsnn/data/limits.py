@@ -1,0 +1,29 @@
+"""Every limit on input, each well above real use. Past one, a reader refuses at once."""
+
+from ecsnn.errors import InputError
+
+MEGABYTE = 1 << 20
+
+TABLE_BYTES = 256 * MEGABYTE  # one file of measurements; files of states are streamed and have no limit
+THERMOML_BYTES = 64 * MEGABYTE
+CONFIG_BYTES = MEGABYTE
+UNPACKED_BYTES = 512 * MEGABYTE  # what an xlsx file, or an HDF5 file of measurements, expands to
+SHARED_TEXT_BYTES = 32 * MEGABYTE  # the parts of an xlsx file that are held in memory whole
+HDF5_CHUNK_BYTES = 256 * MEGABYTE
+HDF5_OBJECTS = 10_000
+ROWS = 2_000_000  # measurements, in one file and in all
+CELLS = 20_000_000
+STATE_ROWS = 2_000_000_000
+COLUMNS = 1_000
+LINE_CHARACTERS = 100_000
+LINES_ABOVE_HEADER = 1_000
+TABLES_IN_FILE = 1_000
+COMPONENTS = 30
+NESTING = 32
+HIDDEN_NEURONS = 512
+RESTARTS = 1_000
+
+
+def check(amount: float, limit: int, what: str, place: object) -> None:
+    if amount > limit:
+        raise InputError(f"{place}: too many {what}; the limit is {limit:,}")
