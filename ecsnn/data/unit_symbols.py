@@ -72,10 +72,16 @@ _REWRITES = tuple(
         (r"[⁄∕]", "/"),
     )
 )
-_MULTIPLIER = re.compile(r"[x×]?\s?(?:10(?:\^|(?=-))|1e)([+-]?\d{1,2})(?!\d)", re.IGNORECASE)
+_MULTIPLIER = re.compile(r"(?:10(?:\^|(?=-))|1e)([+-]?\d{1,2})(?!\d)", re.IGNORECASE)
 _TERM = re.compile(r"([A-Za-z]+)(?:\^?([+-]?\d)(?!\d))?|(/)|([(\[])|([)\]])|[\s·⋅∙•*×._-]")
 _LONGEST_UNIT = 40
 _MOST_TERMS = 5
+
+
+def plain_text(text: str) -> str:
+    """Compatibility forms undone, keeping raised digits apart: 10⁶ must not become 106."""
+    marked = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", r"^\g<0>", text.replace("º", "°"))
+    return unicodedata.normalize("NFKC", marked).replace("−", "-")
 
 
 def scale_of(text: str, dimensions: Sequence[Dimension]) -> Scale | None:
@@ -85,7 +91,7 @@ def scale_of(text: str, dimensions: Sequence[Dimension]) -> Scale | None:
 
 @functools.lru_cache(maxsize=1024)
 def _scale_of(text: str, dimensions: tuple[Dimension, ...]) -> Scale | None:
-    plain = unicodedata.normalize("NFKC", text)
+    plain = plain_text(text)
     for pattern, replacement in _REWRITES:
         plain = pattern.sub(replacement, plain)
     plain = plain.strip()
