@@ -108,6 +108,11 @@ def identify(name: str, described: FluidConfig | None = None) -> Compound:
     )
 
 
+def find_compound(name: str) -> Compound | None:
+    """As `identify`, but quick to give up."""
+    return _look_up(name.strip())
+
+
 def same_fluid(first: str, second: str) -> bool:
     """Whether two names or identifiers stand for one fluid."""
     if name_key(first) == name_key(second):

@@ -1,5 +1,7 @@
 """The TOML config: fluids, sources, fit settings and the columns of files. Unknown keys are refused."""
 
+# `setting` makes a dataclasses.field, which the linter cannot know.
+# ruff: noqa: RUF009
 from __future__ import annotations
 
 import dataclasses

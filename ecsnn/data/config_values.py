@@ -1,4 +1,4 @@
-"""Checks and conversions of single values in a config. Each raises an InputError that says what it expects."""
+"""Checks and conversions of single values in a config. A refusal says what was expected."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Converter = Callable[[Any], Any]
 
 
 class _Redirected(NamedTuple):
-    """A converter's result that belongs in other fields: by the suffix that is added to the key."""
+    """A converter's result that fills other fields, each named by a suffix to the key."""
 
     fields: dict[str, Any]
 

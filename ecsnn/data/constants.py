@@ -1,4 +1,4 @@
-"""The constants of a fluid: from the config, a reference equation, a database or an estimate, in that order."""
+"""A fluid's constants: from the config, a reference equation, a database or an estimate, in that order."""
 
 from __future__ import annotations
 
@@ -151,8 +151,8 @@ class _Search:
         if not 0.08 < Zc < 0.6:
             listed = ", ".join(f"{c} = {values[c]:.6g} ({self.origins[c]})" for c in ("Tc", "pc", "rhoc"))
             raise InputError(
-                f"{name}: {listed} give a critical compressibility factor of {Zc:.3g}, where fluids have about "
-                "0.27. Set them in the config, in K, Pa and mol/m3 or as text with a unit"
+                f"{name}: {listed} give a critical compressibility factor of {Zc:.3g}, where fluids have "
+                "about 0.27. Set them in the config, in K, Pa and mol/m3 or as text with a unit"
             )
         if values.get("T_triple", 0.0) >= values["Tc"]:
             if self.origins["T_triple"] == "config":

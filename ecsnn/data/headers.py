@@ -35,7 +35,7 @@ class Column:
     component: str | int | None = None
     relative: bool = False
     expanded: bool = False
-    qualifier: str = ""  # "saturated" T, "loose" rho_liq, "dew" psat, "scatter" as uncertainty
+    qualifier: str = ""  # "saturated" T, "loose" rho_liq, "scatter" as uncertainty
     is_weak: bool = False  # a single letter that means something only with a fitting unit
 
 
@@ -44,9 +44,9 @@ _SPELLINGS = {
     "T": "t temp temperature t90 temperatur température temperatura",
     "T saturated": "tsat ts tb tboil boilingtemperature boilingpoint saturationtemperature",
     "p": "p pres press pressure pabs absolutepressure druck pression pressione presión",
-    "psat": "psat ps pvap pv psigma pσ vaporpressure saturationpressure saturatedvaporpressure pbub pbubble "
-    "bubblepressure bubblepointpressure",
-    "psat dew": "pdew dewpressure dewpointpressure",
+    "psat": "psat ps pvap pv psigma pσ vaporpressure saturationpressure saturatedvaporpressure "
+    "pbub pbubble bubblepressure bubblepointpressure",
+    "pdew": "pdew dewpressure dewpointpressure",
     "rho": "rho ρ dens density massdensity molardensity amountdensity rhom ρm dichte densité densità d",
     "rho_liq": "rholiq ρliq rho' ρ' rhosatliq saturatedliquiddensity",
     "rho_liq loose": "rhol ρl rholiquid liquiddensity densityliquid",
@@ -76,7 +76,9 @@ _MEANINGS: dict[str, list[tuple[str, str]]] = {}
 for _meaning, _keys in _SPELLINGS.items():
     for _spelling in _keys.split():
         _MEANINGS.setdefault(_spelling, []).append(_meaning.partition(" ")[::2])
-_WEAK = frozenset(["d", "v", "c", "u", "mu", "μ", "b", "nu", "ν", "k", "h", "s", "he", "ts", "tb", "ps", "pv"])
+_WEAK = frozenset(
+    ["d", "v", "c", "u", "mu", "μ", "b", "nu", "ν", "k", "h", "s", "he", "ts", "tb", "ps", "pv"]
+)
 _LABELS = {
     **dict.fromkeys(("source", "reference", "ref", "bibkey", "bibtex", "dataset", "citation"), "source"),
     **dict.fromkeys(("author", "authors"), "author"),
@@ -115,20 +117,22 @@ _FRACTION_IN_WORDS = re.compile(
     re.IGNORECASE,
 )
 _UNCERTAINTY = re.compile(
-    r"(?P<symbol>u|sigma|σ|(?:(?:std\.?|standard|expanded|combined|relative|rel\.)[ _])*unc(?:ert(?:ainty)?)?\.?)"
+    r"(?P<symbol>u|sigma|σ"
+    r"|(?:(?:std\.?|standard|expanded|combined|relative|rel\.)[ _])*unc(?:ert(?:ainty)?)?\.?)"
     r"(?P<marks>(?:[_,]?\{?(?:c|rel|r|95|k ?= ?[1-9](?:\.[0-9]+)?)\}?)*)"
     r"(?: ?\((?P<inner>.+)\)|(?:_| of | in | )(?P<after>.+))?",
     re.IGNORECASE,
 )
 _SCALED = re.compile(
-    r"10\^(-?[0-9]{1,2}) ?[·⋅*x×]? ?(.+)|(.+?) ?[·⋅*x×] ?10\^(-?[0-9]{1,2})|(100) ?[·⋅*]? ?(u.+)", re.I
+    r"10\^(-?[0-9]{1,2}) ?[·⋅*x×]? ?(.+)|(.+?) ?[·⋅*x×] ?10\^(-?[0-9]{1,2})|(100) ?[·⋅*]? ?(u.+)",
+    re.IGNORECASE,
 )
 _LONGEST_HEADER = 200
 
 
 @functools.lru_cache(maxsize=4096)
 def parse_header(header: str) -> Column:
-    """Never fails: a unit is checked only when the column is read, so that any line can be tried as a header."""
+    """Never fails, so that any line can be tried as a header: a unit is checked when its column is read."""
     if len(header) > _LONGEST_HEADER:
         return Column(header, Role.UNKNOWN)
     text = " ".join(plain_text(header).split())
@@ -217,9 +221,7 @@ def _value(header: str, name: str, unit: str | None, must_fit: bool) -> Column |
 
 
 def _fraction(header: str, name: str, unit: str | None) -> Column | None:
-    if _key(unit or "") not in _FRACTION_UNITS or (
-        unit and re.fullmatch(r"[(\[]?1[)\]]?", unit) and len(name) == 1
-    ):
+    if _key(unit or "") not in _FRACTION_UNITS or (unit and re.match(r"[(\[]?1", unit) and len(name) == 1):
         return None
     factor, by_mass = _FRACTION_UNITS[_key(unit or "")]
     if words := _FRACTION_IN_WORDS.fullmatch(name):

@@ -84,12 +84,16 @@ def whole_rows(lines: Iterator[Line], delimiter: str, place: str) -> Iterator[Li
         yield number, line
 
 
+def file_name(place: str) -> str:
+    return printable(re.split(r"[/\\]", place.split(", sheet ")[0])[-1])
+
+
 def mapping_example(place: str, header: str = "Druck", meaning: str = "p/bar") -> str:
-    name = re.split(r"[/\\]", place.split(", sheet ")[0])[-1]
     key = printable(header).replace("\\", "\\\\").replace('"', '\\"')
+    alternative = "" if meaning == "ignore" else '   # or "ignore"'
     return (
-        f'Correct the header, or map it in the config (--config):\n  [files."{printable(name)}".columns]\n'
-        f'  "{key}" = "{meaning}"   # or "ignore"'
+        f'Correct the header, or map it in the config (--config):\n  [files."{file_name(place)}".columns]\n'
+        f'  "{key}" = "{meaning}"{alternative}'
     )
 
 

@@ -28,7 +28,7 @@ class Kind(StrEnum):
     SECOND_VIRIAL = "B"  # m3/mol at T
     IDEAL_CP = "cp0"  # J/(mol K) at T
     EXCESS_ENTHALPY = "hE"  # J/mol at T, p and x
-    MIXING_ENTHALPY = "hmix"  # J per mol of product, on adding `added` to a premix of the others
+    MIXING_ENTHALPY = "hmix"  # J per mol of product, on adding `added` to a premix
     EQUILIBRIUM = "vle"  # Pa at T; the filled ones of x, x2 and y say which phases coexist
     VISCOSITY = "viscosity"  # Pa s
     KINEMATIC_VISCOSITY = "kinematic_viscosity"  # m2/s

@@ -71,6 +71,10 @@ class NumberReader:
         """Whether 1.234 is known to mean what it does in Python."""
         return self._stated == "." or (self._stated is None and "," not in self._marks)
 
+    @property
+    def reads_plain_commas(self) -> bool:
+        return self._stated == "," or (self._stated is None and self._marks == {","})
+
     def read(
         self, cells: Sequence[str], lines: Sequence[int], percent: float | None = None
     ) -> tuple[Floats, NDArray[np.bool_]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import collections
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecsnn.data.compounds import Substance
-from ecsnn.data.measurements import Floats, Kind, Measurements, PhaseLabel
+from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 
 System = tuple[Substance, ...]
 Mask = NDArray[np.bool_]
@@ -47,7 +48,7 @@ class Series:
 
     def molar(self, molar_masses: Sequence[float]) -> Measurements:
         masses = np.asarray(molar_masses, dtype=float)
-        changed: dict[str, Floats] = {}
+        changed: dict[str, Any] = {}
         for phase in self.by_mass.intersection(PHASES):
             by_mass = getattr(self.rows, phase)
             moles = (by_mass / masses).sum(axis=1, keepdims=True)
@@ -62,7 +63,7 @@ class Series:
             changed |= {"value": self.rows.value * factor, "u_value": self.rows.u_value * factor}
         if "rho" in self.by_mass:
             changed["rho"] = self.rows.rho / mean_mass
-        return dataclasses.replace(self.rows, **changed)  # type: ignore[arg-type]
+        return dataclasses.replace(self.rows, **changed)
 
 
 @dataclasses.dataclass
@@ -97,7 +98,7 @@ class FileContent:
 
 def _with_whole_fractions(rows: Measurements) -> Measurements:
     """One missing fraction follows by difference; several are zero if the rest already sum to one."""
-    changed = {}
+    changed: dict[str, Any] = {}
     for phase in PHASES:
         fractions = getattr(rows, phase)
         missing = np.isnan(fractions)
@@ -105,10 +106,10 @@ def _with_whole_fractions(rows: Measurements) -> Measurements:
         rest = 1 - np.nansum(np.clip(fractions, -_LARGEST, _LARGEST), axis=1, keepdims=True)
         known = (count < fractions.shape[1]) & ((count == 1) | (np.abs(rest) < 1e-9))
         changed[phase] = np.where(missing & known, np.where(rest < 1e-12, 0.0, rest), fractions)
-    return dataclasses.replace(rows, **changed)  # type: ignore[arg-type]
+    return dataclasses.replace(rows, **changed)
 
 
-def _faults(rows: Measurements, kind: Kind) -> list[tuple[str, Mask]]:
+def _faults(rows: Measurements, kind: Kind) -> list[tuple[str, Any]]:
     numbers = np.column_stack(
         [rows.value, rows.T, rows.p, rows.rho, rows.weight, rows.u_value, rows.u_T, rows.u_p]
     )
@@ -140,7 +141,7 @@ def _faults(rows: Measurements, kind: Kind) -> list[tuple[str, Mask]]:
 
 
 def _tidied(rows: Measurements, kind: Kind) -> Measurements:
-    changed = {}
+    changed: dict[str, Any] = {}
     for phase in PHASES:
         total = getattr(rows, phase).sum(axis=1, keepdims=True)
         changed[phase] = getattr(rows, phase) / np.where(np.abs(total - 1) > 1e-12, total, 1.0)
@@ -148,4 +149,4 @@ def _tidied(rows: Measurements, kind: Kind) -> Measurements:
     for name in ("u_value", "u_T", "u_p", "u_x", "u_y"):
         changed[name] = np.where(getattr(rows, name) > 0, getattr(rows, name), np.nan)
     changed["rho"] = np.where(np.isnan(rows.p) & (kind in AT_ANY_STATE), rows.rho, np.nan)
-    return dataclasses.replace(rows, **changed)  # type: ignore[arg-type]
+    return dataclasses.replace(rows, **changed)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -38,6 +39,7 @@ class Sheet:
     delimiter: str | None = None
 
 
+_LITERAL_TEXT = re.compile(r'"[^"]*"|\\.')  # in a cell's number format
 _REFUSED_STARTS = {
     b"\xd0\xcf\x11\xe0": "an old-style or password-protected Excel file; save it as xlsx or CSV",
     b"%PDF": "a PDF; save its table as CSV",
@@ -154,9 +156,8 @@ def _cell_text(cell: Any) -> str:
     if value is None:
         return ""
     # A cell that shows 0.05 % holds 0.0005. Under a header in per cent, the reader must see what is shown.
-    if isinstance(value, int | float) and "%" in (shown := cell.number_format or ""):
-        if '"%' not in shown and '%"' not in shown and "\\%" not in shown:
-            return f"{value * 100:.15g}%"
+    if isinstance(value, int | float) and "%" in _LITERAL_TEXT.sub("", cell.number_format or ""):
+        return f"{value * 100:.15g}e0%"
     # The exponent keeps a true number from being taken for one with a thousands separator.
     text = " ".join(str(value).split())
     return text + "e0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text

@@ -30,7 +30,8 @@ class Quantity:
 def unit_of(column: Column, place: str, text: str | None = None) -> Unit:
     """The unit of a column of values, or `text` in its place; never a guess."""
     text = text or column.unit
-    usual = f"{column.name}/({usual_units(column.name).split(' or ')[0]})"
+    usual = usual_units(column.name).split(" or ")[0]
+    usual = f"{column.name}/{usual}" if usual.isalpha() else f"{column.name}/({usual})"
     try:
         if text is None:
             raise InputError("it has no unit, and units are never guessed")
@@ -51,8 +52,8 @@ class TableColumns:
         self.place, self.lines = place, lines
         self.columns: list[Column] = []
         self._cells: list[Sequence[str]] = []
-        for column, cells in zip(columns, zip(*rows, strict=True), strict=True):
-            self._add(column, cells)
+        for column, given in zip(columns, zip(*rows, strict=True), strict=True):
+            self._add(column, given)
         self.bad_cells: dict[str, Mask] = {}  # by the reason to skip the row
         self._numbers = NumberReader(place, decimal)
         numeric = [
@@ -129,7 +130,7 @@ class TableColumns:
                 raise InputError(
                     f"{self.place}, line {self.lines[conflict.argmax()]}: the columns {quoted(first)} and "
                     f"{quoted(column.header)} both give {name}, and differ. "
-                    + mapping_example(self.place, column.header, "ignore").partition("   #")[0]
+                    + mapping_example(self.place, column.header, "ignore")
                 )
             gaps = np.isnan(merged.values)
             merged = Quantity(

@@ -41,7 +41,7 @@ class TableSeries:
         self.table, self.content = table, content
         self.quantities = {
             name: quantity
-            for name in ("T", "p", *map(str, _PROPERTIES))
+            for name in ("T", "p", "pdew", *map(str, _PROPERTIES))
             if (quantity := table.quantity(name)) is not None
         }
         self.uncertainties = self._read_uncertainties()
@@ -82,17 +82,19 @@ class TableSeries:
             raise InputError(f"{table.place}: found no column of temperatures. {example}")
         has_phases = table.find(Role.FRACTION, "y") or table.find(Role.FRACTION, "x2")
         is_equilibrium = has_phases or (self.stated_kind != "").any() or "saturated" in self.qualifiers
-        if not names & set(_PROPERTIES) and not (is_equilibrium and "p" in names):
+        if not names & {*_PROPERTIES, "pdew"} and not (is_equilibrium and "p" in names):
             raise InputError(
                 f"{table.place}: found no measured property among the columns "
-                f"{', '.join(quoted(c.header, 30) for c in table.columns[:12])}. A vapour or bubble pressure is "
-                f"called psat. {mapping_example(table.place, unknown, 'rho/(kg/m3)')}"
+                f"{', '.join(quoted(c.header, 30) for c in table.columns[:12])}. "
+                f"A vapour or bubble pressure is called psat. "
+                + mapping_example(table.place, unknown, "rho/(kg/m3)")
             )
         if "loose" in self.qualifiers and "p" in names and len(names & {*_SATURATED, "psat"}) == 1:
             header = next(c.header for c in table.columns if c.qualifier == "loose")
             raise InputError(
-                f"{table.place}: {quoted(header)} could be a density at T and p (call it rho) or at saturation "
-                f"(rho_liq or rho_vap). {mapping_example(table.place, header, 'rho/(kg/m3)')}"
+                f"{table.place}: {quoted(header)} could be a density at T and p (call it rho) "
+                f"or at saturation (rho_liq or rho_vap). "
+                + mapping_example(table.place, header, "rho/(kg/m3)")
             )
         if "p" in names and "rho" in names and names & set(AT_ANY_STATE):
             both = ~np.isnan(self.quantities["p"].values + self.quantities["rho"].values)
@@ -118,7 +120,7 @@ class TableSeries:
                 continue
             name = {"v": "rho", "": measured[0] if len(measured) == 1 else ""}.get(column.name, column.name)
             if name not in self.quantities:
-                stand_ins = {"p": ["psat"], "rho": ["rho_liq", "rho_vap"]}.get(name, [])
+                stand_ins = {"p": ["psat", "pdew"], "rho": ["rho_liq", "rho_vap"]}.get(name, [])
                 targets = [other for other in stand_ins if other in self.quantities]
             else:
                 targets = [name]
@@ -180,7 +182,7 @@ class TableSeries:
         rows = group.rows
         nothing = np.zeros(len(rows), dtype=bool)
         has = {name: ~np.isnan(q.values[rows]) & keep for name, q in self.quantities.items()}
-        has = {name: has.get(name, nothing) for name in ("T", "p", *_PROPERTIES)}
+        has = {name: has.get(name, nothing) for name in ("T", "p", "pdew", *_PROPERTIES)}
         x, y, x2, z = (
             ~np.isnan(group.fractions[name]).all(axis=1) if name in group.fractions else nothing
             for name in ("x", "y", "x2", "z")
@@ -196,17 +198,17 @@ class TableSeries:
         saturated_value = np.any([has[kind] for kind in _SATURATED], axis=0)
         coexist = (x & y) | x2 | (stated == "bubble") | (stated == "dew") | ("saturated" in self.qualifiers)
         coexist |= ~one_phase_value & (y | saturated_value | of_equilibria | sat_liquid | sat_vapor)
-        by_p = has["p"] & ~has["psat"] & coexist & ~critical
-        dew = (
-            sat_vapor
-            | ("dew" in self.qualifiers)
-            | (has[Kind.VAPOR_DENSITY] & ~has[Kind.LIQUID_DENSITY] & ~y)
-        )
+        by_p = has["p"] & ~has["psat"] & ~has["pdew"] & coexist & ~critical
+        at_dew = sat_vapor | (has[Kind.VAPOR_DENSITY] & ~has[Kind.LIQUID_DENSITY] & ~y)
 
         def add(kind: Kind, name: str, mask: Mask, **phases: str) -> None:
             self._add(group, kind, name, mask, phases)
 
-        for name, mask in (("psat", has["psat"]), ("p", by_p)):
+        for name, mask, dew in (
+            ("psat", has["psat"], at_dew),
+            ("p", by_p, at_dew),
+            ("pdew", has["pdew"], ~nothing),
+        ):
             add(Kind.EQUILIBRIUM, name, mask & (x | ~z) & (y | ~dew), x="x", y="y", x2="x2")
             add(Kind.EQUILIBRIUM, name, mask & ~x & z & ~y & ~dew, x="z")
             add(Kind.EQUILIBRIUM, name, mask & ~x & z & y, y="y")
@@ -239,7 +241,7 @@ class TableSeries:
                     add(part_kind, kind, left & given, x=name)
                     left = left & ~given
                 self._skip(group, "no composition", left)
-        return np.asarray(np.any([has[kind] for kind in _PROPERTIES], axis=0) | by_p | critical)
+        return np.asarray(np.any([has[kind] for kind in _PROPERTIES], axis=0) | has["pdew"] | by_p | critical)
 
     def _add(self, group: SystemRows, kind: Kind, name: str, mask: Mask, phases: dict[str, str]) -> None:
         """`name` is the quantity that holds the value; `phases` says which fractions are x, y and x2."""

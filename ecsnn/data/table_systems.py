@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance, name_key, reference_name, same_fluid
 from ecsnn.data.headers import Column, Role
-from ecsnn.data.layout import mapping_example
+from ecsnn.data.layout import file_name, mapping_example
 from ecsnn.data.measurements import Floats
 from ecsnn.data.series import FRACTION_TOLERANCE, System
 from ecsnn.data.table_columns import TableColumns
@@ -69,7 +69,7 @@ def _composed(
 ) -> SystemRows:
     system = list(listed)
     limits.check(len(system), limits.COMPONENTS, "components", place)
-    positions = []
+    positions: list[int | None] = []
     for column, values in filled:
         is_shared = column.role is Role.UNCERTAINTY and not isinstance(column.component, str)
         is_padding = isinstance(column.component, int) and column.component - first_number >= len(listed) > 0
@@ -128,9 +128,9 @@ def _position(column: Column, system: list[Substance], listed: int, first_number
     position = 0 if column.component is None else column.component - first_number
     if listed < 2 and not (listed == 1 and column.component is not None and position == 0):
         raise InputError(
-            f"{place}: column {quoted(column.header)} does not say which compound it is the fraction of. Name "
-            "it, as in x(water), add a line above the header such as '# Components: ammonia + water', or "
-            f'list them in the config (--config):\n  [files."{place.split(", sheet ")[0].split("/")[-1]}"]\n'
+            f"{place}: column {quoted(column.header)} does not say which compound it is the fraction of. "
+            "Name it, as in x(water), add a line above the header such as '# Components: ammonia + water', "
+            f'or list them in the config (--config):\n  [files."{file_name(place)}"]\n'
             '  components = ["ammonia", "water"]'
         )
     if position >= listed:

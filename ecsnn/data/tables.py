@@ -148,8 +148,9 @@ class _FileReader:
             ]
             if not is_last and (_SUBHEADING.search(line[:500]) or sum(map(has_valid_unit, restated)) >= 2):
                 raise InputError(
-                    f"{layout.place}, line {number}: {quoted(comment_text(line))} seems to set a value or a unit "
-                    "for the rows below it. Put values in a column and units in a header, or start the line with #"
+                    f"{layout.place}, line {number}: {quoted(comment_text(line))} seems to set a value "
+                    "or a unit for the rows below it. Put values in a column and units in a header, "
+                    "or start the line with #"
                 )
             if not is_last and reference_name(comment_text(line)[:100]):
                 raise InputError(
@@ -209,8 +210,9 @@ class _FileReader:
         for column in (table.columns[index] for index in unknown):
             if _LOOKS_LIKE_COMPOSITION.search(column.header) and not table.find(Role.FRACTION):
                 raise InputError(
-                    f"{table.place}: column {quoted(column.header)} looks like a composition, without which the "
-                    f"rows would pass for a pure fluid. {mapping_example(table.place, column.header, 'x(water)')}"
+                    f"{table.place}: column {quoted(column.header)} looks like a composition, "
+                    "without which the rows would pass for a pure fluid. "
+                    + mapping_example(table.place, column.header, "x(water)")
                 )
         if unknown := unknown + [index for name in "hsu" for index in table.find(Role.VALUE, name)]:
             self.content.note(f"columns not used: {headers(unknown)}")
@@ -219,8 +221,8 @@ class _FileReader:
         if expanded := [index for index in table.find(Role.UNCERTAINTY) if table.columns[index].expanded]:
             if all(column.header.isupper() or not column.header for column in table.columns):
                 raise InputError(
-                    f"{table.place}: in a header that is all capitals, {headers(expanded)} could be a standard "
-                    "uncertainty, u(rho), or an expanded one, U_k=2(rho); write one of these"
+                    f"{table.place}: in a header that is all capitals, {headers(expanded)} could be "
+                    "a standard uncertainty, u(rho), or an expanded one, U_k=2(rho); write one of these"
                 )
             self.content.note(f"taken as expanded uncertainties with k = 2, and halved: {headers(expanded)}")
         if any(column.unit == "mPa" for column in table.columns):

@@ -18,10 +18,10 @@ from ecsnn.data.series import PHASES, FileContent, Series, System
 from ecsnn.data.thermoml_blocks import Block, Field, Value, compound_keys, text_of
 from ecsnn.data.thermoml_points import (
     EQUILIBRIUM_PROPERTIES,
-    PHASE_COLUMNS,
     Point,
     Unusable,
     method_of,
+    phase_columns,
     property_point,
     put,
     reason_to_leave,
@@ -59,7 +59,7 @@ def read_thermoml(root: Element, place: str, name: str, is_wanted: Callable[[Sys
                 for field in fields
                 if field.component and numbers.get(field.component) in members
             }
-            columns = frozenset(PHASE_COLUMNS[phase] for phase in block.phases & PHASE_COLUMNS.keys())
+            columns = frozenset(phase_columns(block).values())
             joined = equilibria.setdefault((system, columns), _Equilibria(len(system)))
             points = _read_block(block, f"{name}, block {index}", system, positions, joined, content)
             _add_points(points, system, label, content)
@@ -84,7 +84,7 @@ def _read_block(
             content.note(
                 f"{quoted(field.name)} is taken, though not measured directly: {quoted(method, 90)}", system
             )
-    points = []
+    points, columns = [], phase_columns(block)
     for number, (conditions, measured) in enumerate(block.rows(), 1):
         state = Point(Kind.EQUILIBRIUM, f"{place}, row {number}")
         usable: dict[Field, Value] = {}
@@ -96,13 +96,13 @@ def _read_block(
                 usable[field] = value
         try:
             for field, value in conditions.items():
-                put(state, field, value, positions)
+                put(state, field, value, positions, columns)
             key = joined.key_of(state)
             parts = [field for field in usable if field.name in EQUILIBRIUM_PROPERTIES]
             for field in parts:
-                put(state, field, usable[field], positions)
-        except Unusable as reason:
-            content.skip(system, str(reason), len(usable), state.place)
+                put(state, field, usable[field], positions, columns)
+        except Unusable as fault:
+            content.skip(system, str(fault), len(usable), state.place)
             continue
         if parts:
             joined.add(
@@ -116,8 +116,8 @@ def _read_block(
         for field in (field for field in usable if field not in parts):
             try:
                 points.append(property_point(block, field, usable[field], state))
-            except Unusable as reason:
-                content.skip(system, str(reason), 1, state.place)
+            except Unusable as fault:
+                content.skip(system, str(fault), 1, state.place)
     return points
 
 
@@ -155,7 +155,7 @@ class _Equilibria:
     def finished(self, system: System, columns: frozenset[str], content: FileContent) -> list[Point]:
         points = []
         for point in (point for candidates in self.points.values() for point in candidates):
-            if len(columns) < 2 and len(system) > 1 and "x" not in point.fractions.keys() & columns:
+            if len(columns) < 2 and len(system) > 1:
                 content.skip(system, "equilibrium without its phases", 1, point.place)
             elif "p" not in point.numbers:
                 content.skip(system, "equilibrium without a pressure", 1, point.place)

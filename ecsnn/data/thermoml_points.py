@@ -51,12 +51,13 @@ WITHOUT_EFFECT = ("Frequency, MHz", "Wavelength, nm")
 _RECIPROCAL = re.compile(r"(?i)volume, m3|Fluidity|Compressibility factor")
 _LIQUIDS = {"Liquid": "x", "Liquid mixture 1": "x", "Solution": "x", "Solution 1": "x"}
 _SECOND_LIQUIDS = {"Liquid mixture 2": "x2", "Solution 2": "x2"}
-PHASE_COLUMNS = {
+_FLUID = "Fluid (supercritical or subcritical phases)"
+_PHASE_COLUMNS = {
     **_LIQUIDS,
     **_SECOND_LIQUIDS,
     "Gas": "y",
     "Ideal gas": "x",
-    "Fluid (supercritical or subcritical phases)": "x",
+    _FLUID: "x",
 }
 _CALCULATING_METHOD = re.compile(r"(?i)calculat|equation of state|\bEOS\b|Gibbs-Duhem|predict")
 
@@ -67,7 +68,7 @@ class Unusable(Exception):
 
 @dataclasses.dataclass
 class Point:
-    """`numbers` may hold value, T, p and rho; `fractions` are by phase and component, in the block's order."""
+    """`numbers` may hold value, T, p and rho; `fractions` are by phase and position in the system."""
 
     kind: Kind
     place: str
@@ -75,6 +76,14 @@ class Point:
     fractions: dict[str, dict[int, Value]] = dataclasses.field(default_factory=dict)
     by_mass: set[str] = dataclasses.field(default_factory=set)
     phase: PhaseLabel = PhaseLabel.UNKNOWN
+
+
+def phase_columns(block: Block) -> dict[str, str]:
+    """Whether each fluid phase of the block is x, y or x2."""
+    columns = {phase: _PHASE_COLUMNS[phase] for phase in block.phases & _PHASE_COLUMNS.keys()}
+    if _FLUID in columns and columns.keys() & _LIQUIDS.keys():
+        columns[_FLUID] = "y"
+    return columns
 
 
 def method_of(field: Field) -> str:
@@ -93,8 +102,9 @@ def reason_to_leave(block: Block, field: Field) -> str | None:
         return f"calculated, not measured: {method_of(field)[:80]}"
     if text_of(field.element, "ePresentation") not in ("", "Direct value, X"):
         return "given as a difference or a ratio"
-    if block.phases - {*PHASE_COLUMNS, _AIR}:
-        return "a solid or a third liquid is present"
+    columns = phase_columns(block)
+    if block.phases - {*columns, _AIR} or len(set(columns.values())) < len(columns):
+        return "a solid or a further phase is present"
     if block.element.find("AuxiliarySubstance") is not None or text_of(
         field.element, "eStandardState"
     ) not in ("", "Pure compound"):
@@ -105,8 +115,8 @@ def reason_to_leave(block: Block, field: Field) -> str | None:
 def property_point(block: Block, field: Field, value: Value, state: Point) -> Point:
     """`state` holds the row's conditions, and any equilibrium values measured beside the property."""
     kind, factor, by_mass = PROPERTIES[field.name]
-    column = PHASE_COLUMNS.get(field.phase, "x")
-    two_phases = len({PHASE_COLUMNS[phase] for phase in block.phases - {_AIR}}) > 1
+    column = phase_columns(block).get(field.phase, "x")
+    two_phases = len(phase_columns(block)) > 1
     point = Point(kind, state.place, dict(state.numbers), by_mass=state.by_mass & {"rho"})
     if two_phases and kind not in CRITICAL:
         _saturate(block, point, column)
@@ -151,7 +161,7 @@ def _saturate(block: Block, point: Point, column: str) -> None:
         point.numbers.pop("p", None)
 
 
-def put(point: Point, field: Field, value: Value, positions: dict[str, int]) -> None:
+def put(point: Point, field: Field, value: Value, positions: dict[str, int], columns: dict[str, str]) -> None:
     """Enters a condition, or a measured part of an equilibrium, into `point`."""
     name = EQUILIBRIUM_PROPERTIES.get(field.name, field.name)
     if name in WITHOUT_EFFECT:
@@ -168,7 +178,7 @@ def put(point: Point, field: Field, value: Value, positions: dict[str, int]) -> 
         point.numbers["rho"] = _converted(name, value, 1.0)
         point.by_mass |= {"rho"} if PROPERTIES[name][2] else set()
     elif name in ("Mole fraction", "Mass fraction") and field.component in positions:
-        column = PHASE_COLUMNS.get(field.phase, "")
+        column = columns.get(field.phase, "")
         if column in point.fractions and (column in point.by_mass) != (name == "Mass fraction"):
             raise Unusable("mass and mole fractions mixed in one phase")
         point.fractions.setdefault(column, {})[positions[field.component]] = value

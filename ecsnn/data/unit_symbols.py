@@ -62,7 +62,7 @@ _REWRITES = tuple(
         (r"^o(?=[CF]$)", ""),  # a raised letter o that stood for the degree sign
         (r"\b(?:celsius|centigrade)\b", "C"),
         (r"\bfahrenheit\b", "F"),
-        (r"\bkelvins?\b|^K90$", "K"),
+        (r"\bkelvins?\b|\bK90\b", "K"),
         (r"\bmm Hg\b", "mmHg"),
         (r"μ|\bmicro-?", "u"),
         (r"[−–‐‑]", "-"),

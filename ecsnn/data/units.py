@@ -17,7 +17,7 @@ _MOLAR_VOLUME = ((0, 3, 0, 0, -1), (-1, 3, 0, 0, 0), "m3/mol or cm3/g")
 # By quantity: its dimension (molar, if it has a basis), its dimension by mass, and units to suggest.
 _DIMENSIONS: dict[str, tuple[Dimension, Dimension | None, str]] = {
     **dict.fromkeys(("T", "Tc"), ((0, 0, 0, 1, 0), None, "K or degC")),
-    **dict.fromkeys(("p", "psat", "pc"), ((1, -1, -2, 0, 0), None, "MPa or bar")),
+    **dict.fromkeys(("p", "psat", "pdew", "pc"), ((1, -1, -2, 0, 0), None, "MPa or bar")),
     **dict.fromkeys(
         ("rho", "rho_liq", "rho_vap", "rhoc"), ((0, -3, 0, 0, 1), (1, -3, 0, 0, 0), "kg/m3 or mol/L")
     ),
@@ -145,7 +145,8 @@ def _named_value(name: str, text: str) -> tuple[str, float]:
         return quantity, value
     if unit is None and not basis:
         raise InputError(
-            f"give a unit, such as {usual_units(quantity)}, or write {quantity}_mass or {quantity}_molar for SI"
+            f"give a unit, such as {usual_units(quantity)}, "
+            f"or write {quantity}_mass or {quantity}_molar for SI"
         )
     unit_basis = basis if unit is None else "mass" if unit.by_mass else "molar"
     if basis and basis != unit_basis:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def _number_columns(rows: Measurements, molar_masses: Sequence[float] | Floats |
     density = (
         ("(mol/m3)", 1.0) if molar_masses is None else ("(kg/m3)", 1 / (rows.x @ np.asarray(molar_masses)))
     )
-    units = {**_UNITS, **dict.fromkeys(DENSITIES, density)}
+    units: dict[str, tuple[str, Any]] = {**_UNITS, **{kind.value: density for kind in DENSITIES}}
     columns = {f"{name}/{units[name][0]}": column / units[name][1] for name, column in values.items()}
     for phase in ("x", "y", "x2"):
         columns |= {f"{phase}({name})": getattr(rows, phase)[:, i] for i, name in enumerate(rows.components)}

@@ -1,0 +1,211 @@
+"""Values that the fluid cannot have, which point to a wrong unit, column or compound.
+
+The yardsticks are rough estimates from the critical constants, and the margins are wide: these checks look
+for factors of ten, and leave errors of a few per cent to the fit.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ecsnn.data.constants import GAS_CONSTANT, FluidConstants
+from ecsnn.data.measurements import Floats, Kind, Measurements, PhaseLabel
+from ecsnn.data.series import Mask
+from ecsnn.text import printable
+
+_DENSITY_DOUBT, _DENSITY_FAULT = 2.0, 5.0
+_PRESSURE_FAULT = 6.0
+# The lowest and highest value of any fluid, in SI. The upper ones leave room for the critical region.
+_RANGES = {
+    Kind.SOUND_SPEED: (20.0, 1e4),
+    Kind.CP: (2.2 * GAS_CONSTANT, 3e4),
+    Kind.CV: (1.3 * GAS_CONSTANT, 5e3),
+    Kind.IDEAL_CP: (2.4 * GAS_CONSTANT, 5e3),
+    Kind.JOULE_THOMSON: (-1e-5, 2e-3),
+    Kind.SECOND_VIRIAL: (-0.1, 1e-3),
+    Kind.EXCESS_ENTHALPY: (-6e4, 6e4),
+    Kind.MIXING_ENTHALPY: (-6e4, 6e4),
+    Kind.VISCOSITY: (2e-6, 1.0),
+    Kind.KINEMATIC_VISCOSITY: (1e-8, 2e-3),
+    Kind.CONDUCTIVITY: (2e-3, 2.0),
+}
+_SATURATED = (Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY, Kind.VAPORIZATION_ENTHALPY)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Flag:
+    reason: str
+    rows: Mask
+    is_severe: bool  # the rows cannot be right as they stand; otherwise they are only unusual
+    example: str
+
+    @property
+    def message(self) -> str:
+        return printable(f"{self.rows.sum()} rows: {self.reason} (first at {self.example})")
+
+
+def plausibility_flags(rows: Measurements, constants: Sequence[FluidConstants]) -> list[Flag]:
+    """`constants` are those of `rows.components`. A row carries at most one flag."""
+    flags = []
+    unflagged = np.ones(len(rows), dtype=bool)
+    with np.errstate(all="ignore"):
+        for reason, mask, is_severe, ratio in _Checks(rows, constants).all():
+            if (mask := mask & unflagged).any():
+                unflagged &= ~mask
+                first = int(mask.argmax())
+                factor = "" if ratio is None else f", {ratio[first]:.3g} times the estimate"
+                flags.append(Flag(reason, mask, is_severe, f"{rows.place[first]}{factor}"))
+    return flags
+
+
+def _off(ratio: Floats, factor: float | Floats) -> Mask:
+    return np.asarray((ratio > factor) | (ratio < 1 / factor))
+
+
+class _Checks:
+    def __init__(self, rows: Measurements, constants: Sequence[FluidConstants]) -> None:
+        self.rows = rows
+        self.x = np.where(np.isnan(rows.x), rows.y, rows.x)
+        self.is_pure = self.x.max(axis=1) > 1 - 1e-9
+        self.Tc, self.pc, self.rhoc, self.acentric = (
+            np.array([getattr(fluid, name) for fluid in constants])
+            for name in ("Tc", "pc", "rhoc", "acentric")
+        )
+        self.T_triple = np.array([fluid.T_triple or 0.3 * fluid.Tc for fluid in constants])
+        self.reduced_T = rows.T / (self.x @ self.Tc)
+        self.mixed_rhoc = 1 / (self.x @ (1 / self.rhoc))
+        # Lee and Kesler's vapour pressure of each component, held at pc above Tc.
+        t = np.clip(rows.T[:, None] / self.Tc, 0.05, 1.0)
+        simple = 5.92714 - 6.09648 / t - 1.28862 * np.log(t) + 0.169347 * t**6
+        correction = 15.2518 - 15.6875 / t - 13.4721 * np.log(t) + 0.43577 * t**6
+        self.psat = (self.x * self.pc * np.exp(simple + self.acentric * correction)).sum(axis=1)
+        # Rackett's saturated liquid.
+        Zc = self.x @ (self.pc / (self.rhoc * GAS_CONSTANT * self.Tc))
+        self.liquid_density = self.mixed_rhoc * Zc ** -(np.maximum(1 - self.reduced_T, 0.0) ** (2 / 7))
+
+    def all(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+        yield from self._states()
+        yield from self._saturation()
+        yield from self._densities()
+        rows = self.rows
+        for kind, (low, high) in _RANGES.items():
+            outside = rows.is_kind(kind) & ((rows.value < low) | (rows.value > high))
+            # Helium and hydrogen lie below the usual floors, and oils and glycols above the usual viscosity.
+            is_certain = kind is not Kind.VISCOSITY and self.Tc.min() > 50
+            yield f"{kind} outside {low:.3g} to {high:.3g} in SI: check its unit", outside, is_certain, None
+        for kind, expected in (
+            (Kind.CRITICAL_TEMPERATURE, self.x @ self.Tc),
+            (Kind.CRITICAL_PRESSURE, self.x @ self.pc),
+            (Kind.CRITICAL_DENSITY, self.mixed_rhoc),
+        ):
+            ratio = rows.value / expected
+            far = rows.is_kind(kind) & _off(ratio, np.where(self.is_pure, 1.5, 8.0))
+            yield f"{kind} far from the fluid's constant", far, True, ratio
+        vague = (rows.u_value > 0.5 * np.abs(rows.value)) & rows.is_kind(
+            Kind.DENSITY, Kind.SOUND_SPEED, Kind.CP
+        )
+        yield "uncertainty above half the value: check its unit", vague, False, None
+
+    def _states(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+        rows = self.rows
+        freezing = np.where(self.x > 0, self.T_triple, np.inf).min(axis=1)
+        # Liquids supercool and mixtures freeze lower; the ideal gas exists at any temperature.
+        frozen = (np.where(self.is_pure, 0.8, 0.55) * freezing > rows.T) & ~rows.is_kind(Kind.IDEAL_CP)
+        yield "temperature far below the triple point (Celsius labelled as kelvin?)", frozen, True, None
+        yield "temperature above 2500 K", (rows.T > 2500) & ~rows.is_kind(Kind.IDEAL_CP), False, None
+        yield "pressure above 5 GPa: check its unit", rows.p > 5e9, True, None
+        rarefied = (rows.p < 10) & ~rows.is_kind(Kind.VAPOR_PRESSURE, Kind.EQUILIBRIUM)
+        yield "pressure below 10 Pa (mPa for MPa, or a wrong unit?)", rarefied, False, None
+
+    def _saturation(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+        rows = self.rows
+        labelled = (rows.phase == PhaseLabel.SATURATED_LIQUID) | (rows.phase == PhaseLabel.SATURATED_VAPOR)
+        too_hot = (rows.is_kind(*_SATURATED) | labelled) & self.is_pure & (self.reduced_T > 1.05)
+        yield (
+            "saturation far above the critical temperature (kelvin labelled as Celsius?)",
+            too_hot,
+            True,
+            None,
+        )
+        ratio = rows.value / self.psat
+        # The estimate's logarithm is off by a share of its distance from the critical pressure.
+        margin = np.maximum(_PRESSURE_FAULT, (self.x @ self.pc / self.psat) ** 0.3)
+        far = rows.is_kind(Kind.VAPOR_PRESSURE) & _off(ratio, margin)
+        yield (
+            "vapour pressure far from the estimate: check the units of T and p, and the fluid",
+            far,
+            True,
+            ratio,
+        )
+        far = rows.is_kind(Kind.EQUILIBRIUM) & ~np.isnan(rows.x[:, 0]) & np.isnan(rows.x2[:, 0])
+        far &= (ratio < 1 / (10 * margin)) | (rows.value > 2e9)
+        yield "bubble pressure far from Raoult's law: check the units of T and p", far, False, ratio
+        cold = np.maximum(1 - self.reduced_T, 0.0)
+        pitzer = (
+            GAS_CONSTANT
+            * (self.x @ self.Tc)
+            * (7.08 * cold**0.354 + 10.95 * (self.x @ self.acentric) * cold**0.456)
+        )
+        far = rows.is_kind(Kind.VAPORIZATION_ENTHALPY) & (cold > 0.02) & _off(rows.value / pitzer, 3.0)
+        yield "enthalpy of vaporisation far from the estimate: check its unit", far, True, rows.value / pitzer
+
+    def _densities(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+        rows = self.rows
+        ratio = np.full(len(rows), np.nan)
+        at_pressure = rows.is_kind(Kind.DENSITY)
+        ratio[at_pressure] = self._ratio_to_cubic(at_pressure)
+        ratio = np.where(rows.is_kind(Kind.LIQUID_DENSITY), rows.value / self.liquid_density, ratio)
+        ideal = self.psat / (GAS_CONSTANT * rows.T)
+        vapor = np.clip(rows.value, ideal, np.minimum(4 * ideal, self.mixed_rhoc))
+        ratio = np.where(
+            rows.is_kind(Kind.VAPOR_DENSITY) & self.is_pure & (self.reduced_T > 0.5),
+            rows.value / vapor,
+            ratio,
+        )
+        yield (
+            "density far from the estimate: check the units of rho, p and T, and the fluid",
+            _off(ratio, _DENSITY_FAULT),
+            True,
+            ratio,
+        )
+        yield (
+            "density more than a factor of two from the estimate (two phases, or another fluid?)",
+            _off(ratio, _DENSITY_DOUBT),
+            False,
+            ratio,
+        )
+        yield (
+            "density above that of any liquid state: check its unit",
+            rows.rho > 6 * self.mixed_rhoc,
+            True,
+            None,
+        )
+        subcritical = self.is_pure & (self.reduced_T > 0.5) & (self.reduced_T < 0.98)
+        boiling = (
+            at_pressure
+            & subcritical
+            & (rows.value > self.mixed_rhoc)
+            & (rows.p < self.psat / _PRESSURE_FAULT)
+        )
+        yield "a liquid far below its vapour pressure: check the unit of p", boiling, True, None
+        wet = subcritical & (rows.rho > 3 * ideal) & (rows.rho < 0.85 * self.liquid_density)
+        yield "T and rho lie inside the two-phase region", wet, False, None
+
+    def _ratio_to_cubic(self, chosen: Mask) -> Floats:
+        """The measured density over the nearest root of the Peng-Robinson equation, stable or not."""
+        rows, x = self.rows[chosen], self.x[chosen]
+        slope = 0.37464 + 1.54226 * self.acentric - 0.26992 * self.acentric**2
+        root_alpha = np.maximum(1 + slope * (1 - np.sqrt(rows.T[:, None] / self.Tc)), 0.0)
+        A = 0.45724 * rows.p / rows.T**2 * (x * root_alpha * self.Tc / np.sqrt(self.pc)).sum(axis=1) ** 2
+        B = 0.0778 * rows.p / rows.T * (x @ (self.Tc / self.pc))
+        companion = np.zeros((len(rows), 3, 3))
+        companion[:, 0] = np.column_stack([1 - B, 3 * B**2 + 2 * B - A, A * B - B**2 - B**3])
+        companion[:, 1, 0] = companion[:, 2, 1] = 1.0
+        Z = np.linalg.eigvals(np.nan_to_num(companion, posinf=0.0, neginf=0.0))
+        # A nearly real pair of roots marks a phase that the cubic misses only narrowly.
+        usable = (np.abs(Z.imag) < 0.3 * np.abs(Z.real)) & (Z.real > B[:, None])
+        ratios = np.where(usable, Z.real * (rows.value * GAS_CONSTANT * rows.T / rows.p)[:, None], np.inf)
+        return np.asarray(ratios[np.arange(len(rows)), np.abs(np.log(ratios)).argmin(axis=1)])
