@@ -1,0 +1,57 @@
+"""Helmholtz equations of state from measurements, by neural extended corresponding states.
+
+The names in `__all__` and the modules under `ecsnn.integrations` are the public interface.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ecsnn.errors import EcsnnError, FitError, InputError, StateError
+
+if TYPE_CHECKING:
+    from ecsnn.fitting.training import Fit, train
+    from ecsnn.model.fluid import Fluid
+    from ecsnn.model.loading import load
+    from ecsnn.properties.codes import Phase, Status
+    from ecsnn.properties.state import Saturation, State
+
+__version__ = "0.1.0"
+__all__ = [
+    "EcsnnError",
+    "Fit",
+    "FitError",
+    "Fluid",
+    "InputError",
+    "Phase",
+    "Saturation",
+    "State",
+    "StateError",
+    "Status",
+    "load",
+    "train",
+]
+
+# Imported on first use, so that `ecsnn --help` and `ecsnn data` do not wait for JAX.
+_HOMES = {
+    "Fit": "fitting.training",
+    "Fluid": "model.fluid",
+    "Phase": "properties.codes",
+    "Saturation": "properties.state",
+    "State": "properties.state",
+    "Status": "properties.codes",
+    "load": "model.loading",
+    "train": "fitting.training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecsnn' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"ecsnn.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,107 @@
+"""The neural model: any equation, read at a temperature and density that a network bends."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from ecsnn.eos.network import Network
+from ecsnn.eos.residual import Array, Residual, Scales, floats
+
+# Network outputs of order one then mean shape factors some ten per cent from 1.
+OUTPUT_SCALE = 0.1
+
+
+class ScaleFactors(eqx.Module):
+    """The factors f and h by which the target's T and rho map onto the base's."""
+
+    @abc.abstractmethod
+    def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]: ...
+
+    def nominal(self, x: Array) -> tuple[Array, Array]:
+        """f and h of simple corresponding states, where the shape factors theta and phi are 1."""
+        return 1.0, 1.0
+
+    def near(self, T: Array, rho: Array, x: Array) -> ScaleFactors:
+        """See `Residual.near`."""
+        return self
+
+
+class _NetworkFactors(ScaleFactors):
+    network: Network
+
+    @abc.abstractmethod
+    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]: ...
+
+    def near(self, T: Array, rho: Array, x: Array) -> Self:
+        return dataclasses.replace(self, network=self.network.near(jnp.stack(self.inputs(T, rho))))  # type: ignore[arg-type]
+
+
+class ShapeFactors(_NetworkFactors):
+    """f = f0 theta and h = h0 phi, with ln theta and ln phi a network of 1/T and rho.
+
+    In 1/T the hot end of the range is a finite point, so the factors level off there.
+    """
+
+    center: Array = floats()  # of 1/T and rho
+    half_width: Array = floats()
+    f0: Array = floats(default=1.0)
+    h0: Array = floats(default=1.0)
+
+    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]:
+        return (1 / T - self.center[0]) / self.half_width[0], (rho - self.center[1]) / self.half_width[1]
+
+    def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+        ln_theta, ln_phi = self.network.outputs(*self.inputs(T, rho))
+        return self.f0 * jnp.exp(OUTPUT_SCALE * ln_theta), self.h0 * jnp.exp(OUTPUT_SCALE * ln_phi)
+
+    def nominal(self, x: Array) -> tuple[Array, Array]:
+        return self.f0, self.h0
+
+
+class ThesisFactors(_NetworkFactors):
+    """Stringari's form: inputs linear in T and rho, and an arctangent on the output layer as well.
+
+    His gains and the offsets of his transfer function are folded into the weights.
+    """
+
+    center: Array = floats()  # of T and rho
+    half_width: Array = floats()
+    middle: Array = floats()  # f and h where the network's output is zero
+    swing: Array = floats()  # their change per radian of the output's arctangent
+
+    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]:
+        return (T - self.center[0]) / self.half_width[0], (rho - self.center[1]) / self.half_width[1]
+
+    def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+        first, second = self.network.outputs(*self.inputs(T, rho))
+        return self.middle[0] + self.swing[0] * jnp.arctan(first), self.middle[1] + self.swing[
+            1
+        ] * jnp.arctan(second)
+
+    def nominal(self, x: Array) -> tuple[Array, Array]:
+        return self.middle[0], self.middle[1]
+
+
+class Distorted(Residual):
+    """Stringari 2008, Eq. 4.17: ECS-NN over another fluid's equation, EEoS-NN over a rough one of its own."""
+
+    base: Residual
+    factors: ScaleFactors
+
+    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+        f, h = self.factors(T, rho, x)
+        return self.base.alphar(T / f, rho * h, x)
+
+    def scales(self, x: Array) -> Scales:
+        (f, h), base = self.factors.nominal(x), self.base.scales(x)
+        return Scales(base.T * f, base.rho / h)
+
+    def near(self, T: Array, rho: Array, x: Array) -> Residual:
+        factors = self.factors.near(T, rho, x)
+        f, h = factors(T, rho, x)
+        return Distorted(self.base.near(T / f, rho * h, x), factors)

@@ -1,0 +1,17 @@
+"""A complete Helmholtz energy of a pure fluid."""
+
+from __future__ import annotations
+
+import equinox as eqx
+
+from ecsnn.eos.ideal import IdealGas
+from ecsnn.eos.residual import Array, Residual, floats
+
+
+class Helmholtz(eqx.Module):
+    """The residual and ideal parts, with the constants that turn them into SI properties."""
+
+    residual: Residual
+    ideal: IdealGas
+    R: Array = floats()  # each published equation has its own gas constant
+    molar_mass: Array = floats()

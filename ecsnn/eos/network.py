@@ -1,0 +1,105 @@
+"""A feed-forward network with one hidden layer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.eos.residual import Array, floats
+
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {"tanh": jnp.tanh, "arctan": jnp.arctan}
+
+
+class Network(eqx.Module):
+    """output @ activation(hidden @ [inputs, 1]) + output_bias, for inputs scaled to about [-1, 1]."""
+
+    activation: str = eqx.field(static=True)
+    hidden: Array = floats()  # (neurons, inputs + 1)
+    output: Array = floats()  # (outputs, neurons)
+    output_bias: Array = floats()
+
+    @classmethod
+    def random(
+        cls, rng: np.random.Generator, inputs: int, neurons: int, outputs: int, activation: str = "tanh"
+    ) -> Network:
+        """Neurons that turn over inside the input box, and an output near zero, so a fit starts at its base."""
+        slopes = rng.normal(size=(neurons, inputs))
+        slopes *= rng.uniform(0.6, 2.0, (neurons, 1)) / np.linalg.norm(slopes, axis=1, keepdims=True)
+        bias = -np.sum(slopes * rng.uniform(-1, 1, (neurons, inputs)), axis=1)
+        output = 1e-3 * rng.normal(size=(outputs, neurons))
+        return cls(activation, np.column_stack([slopes, bias]), output, np.zeros(outputs))
+
+    @property
+    def neurons(self) -> int:
+        return int(self.hidden.shape[0])
+
+    def widened(self, rng: np.random.Generator, neurons: int) -> Network:
+        """The same function with more neurons, the new ones silent."""
+        extra = Network.random(rng, self.hidden.shape[1] - 1, neurons - self.neurons, len(self.output_bias))
+        output = np.hstack([self.output, np.zeros_like(extra.output)])
+        return Network(self.activation, np.vstack([self.hidden, extra.hidden]), output, self.output_bias)
+
+    def _weighted_inputs(self, inputs: Array) -> Array:
+        # As a matrix product, vmap puts the batch on the last axis, which is what vectorises on a CPU.
+        return jnp.matmul(self.hidden, jnp.append(inputs, 1.0))
+
+    def __call__(self, inputs: Array) -> Array:
+        return self.output @ ACTIVATIONS[self.activation](self._weighted_inputs(inputs)) + self.output_bias
+
+    def derivatives(self, inputs: Array, order: int, varied: int = 2) -> list[Array]:
+        """The outputs' derivatives of each order from 0 up, with respect to the first `varied` inputs.
+
+        Entry k has shape (distinct derivatives, outputs), ordered as (uu, uv, vv) is for two inputs. A
+        neuron sees the inputs through one weighted sum, so autodiff of its activation gives them all.
+        """
+        sums, activation = self._weighted_inputs(inputs), ACTIVATIONS[self.activation]
+        found = []
+        for k in range(order + 1):
+            choices = np.array(list(combinations_with_replacement(range(varied), k)), dtype=int)
+            chain = jnp.ones((len(choices), self.neurons))
+            for column in choices.T:
+                chain = chain * jnp.stack([self.hidden[:, i] for i in column])
+            weights = (chain[:, None, :] * self.output).reshape(len(choices) * len(self.output), self.neurons)
+            found.append((weights @ activation(sums)).reshape(len(choices), len(self.output)))
+            activation = _differentiated(activation)
+        found[0] = found[0] + self.output_bias
+        return found
+
+    def near(self, inputs: Array) -> Quadratic:
+        """The second-order expansion in the first two inputs.
+
+        Nested autodiff then carries a dozen numbers per state instead of six arrays of neurons.
+        """
+        value, slope, curvature = self.derivatives(inputs, 2)
+        return Quadratic(inputs[0], inputs[1], value[0], slope, curvature)
+
+    def outputs(self, *inputs: Array) -> list[Array]:
+        return list(self(jnp.stack(inputs)))
+
+
+class Quadratic(eqx.Module):
+    """Stands in for a network around one point, with any inputs beyond the first two held fixed."""
+
+    u: Array
+    v: Array
+    value: Array
+    slope: Array
+    curvature: Array
+
+    def outputs(self, *inputs: Array) -> list[Array]:
+        du, dv = inputs[0] - self.u, inputs[1] - self.v
+        return [
+            self.value[k]
+            + du * (self.slope[0, k] + 0.5 * self.curvature[0, k] * du + self.curvature[1, k] * dv)
+            + dv * (self.slope[1, k] + 0.5 * self.curvature[2, k] * dv)
+            for k in range(len(self.value))
+        ]
+
+
+def _differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    return lambda z: jax.jvp(function, (z,), (jnp.ones_like(z),))[1]

@@ -1,0 +1,60 @@
+"""Chosen arrays of a model as one flat vector, for fitting and for uncertainty."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ecsnn.eos.residual import Array, floats
+from ecsnn.properties.point import namespace
+
+Model = TypeVar("Model")
+
+
+def _named_leaves(model: Any) -> dict[str, Array]:
+    leaves = jax.tree_util.tree_leaves_with_path(model)
+    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameters:
+    """Dotted paths, such as "residual.factors.network". A path stands for every array below it."""
+
+    paths: tuple[str, ...]
+
+    def _chosen(self, name: str) -> bool:
+        return any(name == path or name.startswith(path + ".") for path in self.paths)
+
+    def read(self, model: Any) -> Array:
+        leaves = [leaf for name, leaf in _named_leaves(model).items() if self._chosen(name)]
+        return namespace(leaves[0]).concatenate([leaf.reshape(-1) for leaf in leaves])
+
+    def write(self, model: Model, vector: Array) -> Model:
+        leaves, start = [], 0
+        for name, leaf in _named_leaves(model).items():
+            if self._chosen(name):
+                leaf, start = (
+                    vector[start : start + np.size(leaf)].reshape(np.shape(leaf)),
+                    start + np.size(leaf),
+                )
+            leaves.append(leaf)
+        return jax.tree.unflatten(jax.tree.structure(model), leaves)
+
+    def below(self, prefix: str) -> Parameters:
+        """The same arrays, named from a model that holds this one at `prefix`."""
+        return Parameters(tuple(f"{prefix}.{path}" for path in self.paths))
+
+
+class Covariance(eqx.Module):
+    """The uncertainty of one fit's parameters: their covariance matrix is factor @ factor.T."""
+
+    paths: tuple[str, ...] = eqx.field(static=True)
+    factor: Array = floats()
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(self.paths)

@@ -1,0 +1,130 @@
+"""What a fit is made of: rows of like residuals, and the two kernels that evaluate any such rows."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.compiling import quick_kernel
+from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import Array
+
+_NEWTON_STEPS = 30
+
+
+class Rows(eqx.Module):
+    """Residuals of one form. Every array has the rows on its first axis; the methods see a single row.
+
+    A row may have unknowns `z` of order one, such as the density at its T and p. They are solved for at
+    every evaluation, and the Jacobian accounts for them by the implicit function theorem.
+    """
+
+    block: ClassVar[int] = 256  # rows per kernel call; fixed, so that no data set needs its own compilation
+    largest_step: ClassVar[float] = 0.1
+
+    @abc.abstractmethod
+    def evaluate(self, model: Any, z: Array) -> tuple[Array, Array]:
+        """The equations that fix `z`, and the deviations (calculated minus measured), as two vectors.
+
+        A NaN deviation marks a root that is not the wanted one.
+        """
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """Rows with their starting unknowns and weights. `sigma` and `group` have one column per deviation."""
+
+    rows: Rows
+    z: Array  # (rows, unknowns)
+    sigma: Array  # standard uncertainty before the group's scale; inf leaves a deviation out
+    group: Array  # index of the group that shares one fitted scale
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, chosen: Array) -> Term:
+        rows = jax.tree.map(lambda column: np.asarray(column)[chosen], self.rows)
+        return Term(rows, self.z[chosen], self.sigma[chosen], self.group[chosen])
+
+    def blocks(self) -> list[Term]:
+        """Equal pieces; the last is filled up with weightless copies of its last row."""
+        size, pieces = self.rows.block, []
+        for start in range(0, len(self), size):
+            wanted = np.arange(start, start + size)
+            piece = self[np.minimum(wanted, len(self) - 1)]
+            piece.sigma[wanted >= len(self)] = np.inf
+            pieces.append(piece)
+        return pieces
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Small systems by Cramer's rule, which fuses with its neighbours where a LAPACK call would not."""
+    if len(matrix) == 1:
+        return right / matrix[0, 0]
+    if len(matrix) == 2:
+        (a, b), (c, d) = matrix
+        return jnp.stack([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / (a * d - b * c)
+    return jnp.linalg.solve(matrix, right)
+
+
+@quick_kernel
+def deviations(
+    template: Any, vector: Array, rows: Rows, z: Array, *, parameters: Parameters
+) -> tuple[Array, Array]:
+    """The solved unknowns and the deviations of a block. Deviations are NaN where no root was found."""
+    model = parameters.write(template, vector)
+    if z.shape[1] == 0:
+        return z, jax.vmap(lambda row, z: row.evaluate(model, z)[1])(rows, z)
+
+    def newton(row: Rows, z: Array) -> tuple[Array, Array]:
+        def equations(z: Array) -> tuple[Array, tuple[Array, Array]]:
+            found = row.evaluate(model, z)
+            return found[0], found
+
+        slope, (gap, found) = jax.jacfwd(equations, has_aux=True)(z)
+        return -_solve(slope, gap), found
+
+    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        z, safe, _, _, count = carry
+        change, found = jax.vmap(newton)(rows, z)
+        size = abs(change).max(axis=1, keepdims=True)
+        moved = z + change * jnp.minimum(1, rows.largest_step / size)
+        # A step into a region without values, such as beyond close packing, is halved.
+        lost = ~jnp.isfinite(size)
+        return jnp.where(lost, (z + safe) / 2, moved), jnp.where(lost, safe, z), size, found, count + 1
+
+    def unfinished(carry: tuple[Array, ...]) -> Array:
+        size, count = carry[2], carry[4]
+        return (count < _NEWTON_STEPS) & ((size > 1e-10).any() | (jnp.isnan(size).any() & (count < 6)))
+
+    blank = jnp.zeros_like(jax.eval_shape(jax.vmap(newton), rows, z)[1])
+    z, _, size, found, _ = jax.lax.while_loop(unfinished, step, (z, z, jnp.ones((len(z), 1)), blank, 0))
+    return z, jnp.where(size < 1e-7, found, jnp.nan)
+
+
+@quick_kernel
+def weighted_jacobian(
+    template: Any, vector: Array, rows: Rows, z: Array, weight: Array, *, parameters: Parameters
+) -> tuple[Array, Array]:
+    """A block's Jacobian J, each deviation's row times its `weight`, and J.T @ J. The fit's heavy work."""
+    unknowns = z.shape[1]
+
+    def of_row(row: Rows, z: Array) -> Array:
+        def stacked(vector: Array, z: Array) -> Array:
+            return jnp.concatenate(row.evaluate(parameters.write(template, vector), z))
+
+        if unknowns == 0:
+            return jax.jacrev(stacked)(vector, z)
+        by_vector, by_z = jax.jacrev(stacked, argnums=(0, 1))(vector, z)
+        multipliers = _solve(by_z[:unknowns].T, by_z[unknowns:].T)
+        return by_vector[unknowns:] - (multipliers[:, :, None] * by_vector[:unknowns, None, :]).sum(axis=0)
+
+    jacobian = (weight[..., None] * jax.vmap(of_row)(rows, z)).reshape(-1, len(vector))
+    jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)
+    return jacobian, jacobian.T @ jacobian

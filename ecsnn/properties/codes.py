@@ -1,0 +1,34 @@
+"""Per-point codes of a state."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """OK and EXTRAPOLATED come with values; every other status comes with NaN."""
+
+    OK = 0
+    EXTRAPOLATED = 1
+    INVALID_INPUT = 2
+    TOO_COLD = 3
+    ABOVE_CRITICAL = 4
+    NO_SOLUTION = 5
+    UNSTABLE = 6
+
+
+CAUSES = {
+    Status.INVALID_INPUT: "an input is NaN, infinite or out of bounds (T > 0, p >= 0, rho >= 0, 0 <= q <= 1)",
+    Status.TOO_COLD: "the state is colder than the lowest temperature at which the equation can be solved",
+    Status.ABOVE_CRITICAL: "no two phases coexist above the critical point",
+    Status.NO_SOLUTION: "the equation has no state with these inputs, or none was found",
+    Status.UNSTABLE: "the equation is unstable there (beyond the spinodal, or cv is not positive)",
+}
+
+
+class Phase(IntEnum):
+    """SUPERCRITICAL is at or above both Tc and pc. UNKNOWN marks a failed point."""
+
+    UNKNOWN = 0
+    LIQUID = 1
+    VAPOR = 2
+    SUPERCRITICAL = 3
+    TWO_PHASE = 4

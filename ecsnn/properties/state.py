@@ -1,0 +1,238 @@
+"""The result of every state calculation, pure fluid or mixture."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import numpy as np
+
+from ecsnn.compiling import float64
+from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError
+from ecsnn.properties.codes import Phase, Status
+from ecsnn.properties.point import Gradient, namespace
+
+
+class Values(NamedTuple):
+    """What a solver returns per point, in molar SI units. All else is arithmetic on these."""
+
+    T: Array
+    p: Array
+    rho: Array
+    q: Array
+    Z: Array
+    h: Array
+    s: Array
+    cv: Array
+    cp: Array
+    w: Array
+    mu_jt: Array
+    dp_dT: Array
+    dp_drho: Array
+    ln_phi: Array
+    phase: Array
+    status: Array
+
+
+class TransportSource(Protocol):
+    """The model behind a state, asked for a transport property only when one is read."""
+
+    def _transport_property(self, name: str, state: State) -> Array: ...
+
+
+class _Origin:
+    """Carries a concrete model through a transformation without making it part of the per-point data."""
+
+    def __init__(self, model: TransportSource | None) -> None:
+        self.model = model
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Origin) and other.model is self.model
+
+    def __hash__(self) -> int:
+        return id(self.model)
+
+
+def _derived(formula: Callable[[Any], Array]) -> Any:
+    """A property computed on reading; JAX would drop to float32 for a caller who has not enabled x64."""
+
+    @functools.wraps(formula)
+    def read(state: State) -> Array:
+        if not isinstance(state._values.T, jax.Array):
+            return formula(state)
+        with float64():
+            return formula(state)
+
+    return property(read)
+
+
+def _stored(name: str, doc: str) -> Any:
+    index = Values._fields.index(name)
+    return property(lambda state: state._values[index], doc=doc)
+
+
+@jax.tree_util.register_pytree_node_class
+class State:
+    """One state or an array of them. Units are SI, and the basis is in the name."""
+
+    __slots__ = ("_R", "_model", "_molar_mass", "_values", "_x")
+    _values: Values
+    _R: Array
+    _molar_mass: Array
+    _x: Array | None
+    _model: TransportSource | None
+
+    def __init__(
+        self, values: Values, R: Array, molar_mass: Array, x: Array | None, model: TransportSource | None
+    ) -> None:
+        initialise = object.__setattr__
+        initialise(self, "_values", values)
+        initialise(self, "_R", R)
+        initialise(self, "_molar_mass", molar_mass)
+        initialise(self, "_x", x)
+        initialise(self, "_model", model)
+
+    T = _stored("T", "Temperature, K.")
+    p = _stored("p", "Pressure, Pa.")
+    rho_molar = _stored("rho", "Density, mol/m3.")
+    q = _stored("q", "Vapour fraction by amount; NaN away from saturation.")
+    Z = _stored("Z", "Compressibility factor.")
+    h_molar = _stored("h", "Enthalpy, J/mol.")
+    s_molar = _stored("s", "Entropy, J/(mol K).")
+    cv_molar = _stored("cv", "Isochoric heat capacity, J/(mol K).")
+    cp_molar = _stored("cp", "Isobaric heat capacity, J/(mol K).")
+    w = _stored("w", "Speed of sound, m/s.")
+    mu_jt = _stored("mu_jt", "Joule-Thomson coefficient, K/Pa.")
+    ln_phi = _stored("ln_phi", "Logarithm of the fugacity coefficient; a mixture has one per component.")
+
+    u_molar = _derived(lambda state: state.h_molar - state.Z * state._R * state.T)
+    g_molar = _derived(lambda state: state.h_molar - state.T * state.s_molar)
+    rho_mass = _derived(lambda state: state.rho_molar * state._molar_mass)
+    h_mass = _derived(lambda state: state.h_molar / state._molar_mass)
+    s_mass = _derived(lambda state: state.s_molar / state._molar_mass)
+    u_mass = _derived(lambda state: state.u_molar / state._molar_mass)
+    g_mass = _derived(lambda state: state.g_molar / state._molar_mass)
+    cv_mass = _derived(lambda state: state.cv_molar / state._molar_mass)
+    cp_mass = _derived(lambda state: state.cp_molar / state._molar_mass)
+
+    @property
+    def molar_mass(self) -> Array:
+        """kg/mol."""
+        return self._molar_mass
+
+    @_derived
+    def x(self) -> Array:
+        """Overall mole fractions, on the last axis."""
+        return namespace(self.T).ones((*np.shape(self.T), 1)) if self._x is None else self._x
+
+    @property
+    def phase(self) -> Array:
+        """A `Phase`, or an integer array that compares equal to its members."""
+        return _named(Phase, self._values.phase)
+
+    @property
+    def status(self) -> Array:
+        """A `Status`, or an integer array that compares equal to its members."""
+        return _named(Status, self._values.status)
+
+    @property
+    def viscosity(self) -> Array:
+        """Pa s."""
+        return self._transport("viscosity")
+
+    @property
+    def conductivity(self) -> Array:
+        """Thermal conductivity, W/(m K)."""
+        return self._transport("conductivity")
+
+    def _transport(self, name: str) -> Array:
+        if self._model is None:
+            raise InputError(f"this state left a transformation over its model: read its {name} inside it")
+        return self._model._transport_property(name, self)
+
+    def derivative(self, of: str, by: str, constant: str) -> Array:
+        """(d`of`/d`by`) at `constant`, for T, p and rho, h, s, u, g with _molar or _mass. NaN in two phases."""
+        if by.split("_")[0] == constant.split("_")[0]:
+            raise InputError(f"cannot vary {by} while holding {constant} constant")
+        with float64(), np.errstate(all="ignore"):
+            a, b, c = (self._gradient(name) for name in (of, by, constant))
+            return (a.by_T * c.by_rho - a.by_rho * c.by_T) / (b.by_T * c.by_rho - b.by_rho * c.by_T)
+
+    def _gradient(self, name: str) -> Gradient:
+        if name not in _DIFFERENTIABLE:
+            raise InputError(f"no derivative of or by {name!r}; choose from {', '.join(_DIFFERENTIABLE)}")
+        v, (quantity, _, basis) = self._values, name.partition("_")
+        zero = 0 * v.cv
+        s_by_rho = -v.dp_dT / v.rho**2
+        by_T, by_rho = {
+            "T": (zero + 1, zero),
+            "rho": (zero, zero + 1),
+            "p": (v.dp_dT, v.dp_drho),
+            "s": (v.cv / v.T, s_by_rho),
+            "u": (v.cv, v.T * s_by_rho + v.p / v.rho**2),
+            "h": (v.cv + v.dp_dT / v.rho, v.T * s_by_rho + v.dp_drho / v.rho),
+            "g": (v.dp_dT / v.rho - v.s, v.dp_drho / v.rho),
+        }[quantity]
+        scale = 1.0 if basis != "mass" else self._molar_mass if quantity == "rho" else 1 / self._molar_mass
+        return Gradient(None, scale * by_T, scale * by_rho)
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], _Origin]:
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self._model))
+        return (self._values, self._R, self._molar_mass, self._x), _Origin(None if traced else self._model)
+
+    @classmethod
+    def tree_unflatten(cls, origin: _Origin, children: tuple[Any, ...]) -> State:
+        values, R, molar_mass, x = children
+        return cls(values, R, molar_mass, x, origin.model)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a State is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return State, (self._values, self._R, self._molar_mass, self._x, self._model)
+
+    def __repr__(self) -> str:
+        shown = ("T", "p", "rho_molar", "q", "phase", "status")
+        return f"State({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+PROPERTY_NAMES = (
+    "T",
+    "p",
+    "q",
+    *(f"{name}_{basis}" for name in ("rho", "h", "s", "u", "g", "cv", "cp") for basis in ("molar", "mass")),
+    *("w", "Z", "mu_jt", "ln_phi", "viscosity", "conductivity"),
+)
+_DIFFERENTIABLE = (
+    "T",
+    "p",
+    *(f"{name}_{basis}" for name in ("rho", "h", "s", "u", "g") for basis in ("molar", "mass")),
+)
+
+
+def _named(codes: type[Phase] | type[Status], value: Array) -> Array:
+    return codes(int(value)) if isinstance(value, np.generic) else value
+
+
+class Saturation(NamedTuple):
+    """Two coexisting phases: a pure fluid's saturation point, or a mixture's bubble or dew point."""
+
+    liquid: State
+    vapor: State
+
+    @property
+    def T(self) -> Array:
+        return self.vapor.T
+
+    @property
+    def p(self) -> Array:
+        return self.vapor.p
+
+    @property
+    def status(self) -> Array:
+        """The worse of the two phases' statuses."""
+        liquid, vapor = self.liquid._values.status, self.vapor._values.status
+        return _named(Status, namespace(liquid).maximum(liquid, vapor))

@@ -1,0 +1,217 @@
+"""Runs the pure-fluid kernels on concrete inputs: one scalar, NumPy batches over threads, or JAX arrays.
+
+Each kind of call has one executable of fixed shape, so a new batch length compiles nothing.
+"""
+
+from __future__ import annotations
+
+import functools
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+
+from ecsnn.compiling import Kernel, current_device, float64, in_threads, quick_kernel, thread_count
+from ecsnn.eos.residual import Array
+from ecsnn.properties.state import Values
+from ecsnn.solvers.batch import SEEDED_FROM, Blocks, solve_blocks, solve_traced
+from ecsnn.solvers.flash import Request, flash
+from ecsnn.solvers.pure_equation import PureEquation
+from ecsnn.solvers.seeded import SIDE, Seeds, needs_seeds, seed_grid, seeds_from
+
+_BLOCKS_PER_CHUNK = 32
+
+Layout = tuple[Any, tuple[tuple[int, ...], ...]]
+
+
+def _unpack(packed: Array, layout: Layout) -> PureEquation:
+    structure, shapes = layout
+    parts = jnp.split(packed, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1])
+    return jax.tree.unflatten(
+        structure, [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+    )
+
+
+@quick_kernel
+def _scalar_kernel(packed: Array, inputs: Array, *, layout: Layout, request: Request) -> Array:
+    # One buffer in and one out: passing each of a model's arrays would take longer than the solve.
+    return jnp.concatenate(flash(request, _unpack(packed, layout), inputs[:1], inputs[1:]).values)
+
+
+@Kernel
+def _chunk_kernel(
+    equation: PureEquation,
+    seeds: Seeds | None,
+    a: Array,
+    b: Array,
+    count: Array,
+    *,
+    request: Request,
+    blocks: Blocks,
+) -> Values:
+    return solve_blocks(equation, seeds, a, b, count, request=request, blocks=blocks).values
+
+
+@quick_kernel
+def _grid_kernel(equation: PureEquation, *, request: Request) -> tuple[Array, ...]:
+    return seed_grid(request.pair, equation)
+
+
+class _Runner:
+    """One equation's arrays on one device, with the executables and seed tables made for it so far."""
+
+    def __init__(self, equation: PureEquation, device: Any) -> None:
+        self.device, self.blocks = device, Blocks.suited_to(device.platform)
+        self.chunk = self.blocks.fast * (_BLOCKS_PER_CHUNK if device.platform == "cpu" else 1)
+        leaves, structure = jax.tree.flatten(equation)
+        self.layout: Layout = structure, tuple(np.shape(leaf) for leaf in leaves)
+        with float64():
+            self.packed = jax.device_put(np.concatenate([np.ravel(leaf) for leaf in leaves]), device)
+            self.equation = jax.device_put(equation, device)
+        self.scalar_kernels: dict[Request, Callable[..., Any]] = {}
+        self.chunk_kernels: dict[Request, Callable[..., Any]] = {}
+        self.tables: dict[Request, Seeds] = {}
+
+    def scalar(self, request: Request, a: float, b: float) -> Values:
+        inputs = np.array((a, b), dtype=float)
+        kernel = self.scalar_kernels.get(request)
+        if kernel is None:
+            kernel = _scalar_kernel.executable(self.packed, inputs, layout=self.layout, request=request)
+            self.scalar_kernels[request] = kernel
+        with float64():
+            return Values._make(np.asarray(kernel(self.packed, inputs)))
+
+    def bound_kernel(self, request: Request, size: int) -> Callable[..., Values]:
+        """The chunk executable, waiting for (a, b, count)."""
+        seeds = self._seeds(request, size >= SEEDED_FROM)
+        if request not in self.chunk_kernels:
+            column = np.empty(self.chunk)
+            arguments = self.equation, seeds, column, column, np.int32(0)
+            with jax.default_device(self.device):
+                self.chunk_kernels[request] = _chunk_kernel.executable(
+                    *arguments, request=request, blocks=self.blocks
+                )
+        return functools.partial(self.chunk_kernels[request], *jax.tree.leaves((self.equation, seeds)))
+
+    def _seeds(self, request: Request, worthwhile: bool) -> Seeds | None:
+        if not needs_seeds(request):
+            return None
+        if not worthwhile:  # a table without guesses sends every point down the safe path
+            return _no_seeds(self.device)
+        if request not in self.tables:
+            with jax.default_device(self.device):
+                low, high, a, b = _grid_kernel(self.equation, request=request)
+            with float64():
+                self.tables[request] = jax.device_put(
+                    seeds_from(low, high, self.batch(request, a, b)), self.device
+                )
+        return self.tables[request]
+
+    def batch(self, request: Request, a: Array, b: Array) -> Values:
+        size = len(a)
+        results = Values(*np.empty((len(Values._fields) - 2, size)), *np.empty((2, size), np.int8))
+        if size == 0:
+            return results
+        kernel, workers = (
+            self.bound_kernel(request, size),
+            thread_count() if self.device.platform == "cpu" else 1,
+        )
+        stride = min(self.chunk, max(-(-size // workers), 2048))
+
+        def solve(start: int) -> None:
+            count, inputs = min(stride, size - start), _aligned(2, self.chunk)
+            inputs[0, :count], inputs[1, :count] = a[start : start + count], b[start : start + count]
+            inputs[:, count:] = np.nan
+            for whole, part in zip(results, kernel(*inputs, np.int32(count)), strict=True):
+                whole[start : start + count] = np.asarray(part)[:count]
+
+        in_threads(solve, range(0, size, stride))
+        return results
+
+    def on_device(self, request: Request, a: Array, b: Array) -> Values:
+        """For an accelerator's arrays, which never pass through the host."""
+        size, kernel = len(a), self.bound_kernel(request, len(a))
+        chunks = (jnp.pad(column, (0, -size % self.chunk)).reshape(-1, self.chunk) for column in (a, b))
+        counts = np.diff(np.append(np.arange(0, size, self.chunk), size)).astype(np.int32)
+        parts = [kernel(*chunk) for chunk in zip(*chunks, counts, strict=True)]
+        return Values(*(jnp.concatenate(column)[:size] for column in zip(*parts, strict=True)))
+
+
+def _aligned(rows: int, columns: int) -> np.ndarray:
+    """JAX takes a NumPy array without a copy only if it starts on a 64-byte boundary."""
+    raw = np.empty(rows * columns + 8)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + rows * columns].reshape(rows, columns)
+
+
+@functools.cache
+def _no_seeds(device: Any) -> Seeds:
+    blank = np.full(SIDE * SIDE, np.nan)
+    with float64():
+        return jax.device_put(Seeds(np.zeros(2), np.ones(2), blank, blank), device)
+
+
+_runners: dict[int, dict[Any, _Runner]] = {}
+
+
+def _runner(equation: PureEquation, device: Any = None) -> _Runner:
+    # Kept beside the equation, not in it, so that the equation stays a plain immutable pytree.
+    by_device = _runners.get(id(equation))
+    if by_device is None:
+        by_device = _runners[id(equation)] = {}
+        weakref.finalize(equation, _runners.pop, id(equation), None)
+    chosen = device or jax.default_device.value
+    if chosen not in by_device:
+        by_device[chosen] = _Runner(equation, device or current_device())
+    return by_device[chosen]
+
+
+def is_known_concrete(equation: PureEquation) -> bool:
+    """True once an equation has been run; it spares the scalar path a walk through the pytree."""
+    return id(equation) in _runners
+
+
+def solve_scalar(equation: PureEquation, request: Request, a: float, b: float) -> Values:
+    return _runner(equation).scalar(request, a, b)
+
+
+def solve_numpy(equation: PureEquation, request: Request, a: Array, b: Array, device: Any = None) -> Values:
+    """`a` and `b` have one shape."""
+    flat = _runner(equation, device).batch(request, a.reshape(-1), b.reshape(-1))
+    return Values(*(column.reshape(a.shape) for column in flat))
+
+
+def solve_jax(equation: PureEquation, request: Request, a: Array, b: Array) -> Values:
+    """Concrete arrays of one shape, at least one a JAX array. Results lie where the inputs do. Needs float64."""
+    placed = max(
+        (x for x in (a, b) if isinstance(x, jax.Array)),
+        key=lambda x: (len(x.sharding.device_set), x.committed),
+    )
+    if len(placed.sharding.device_set) > 1:
+        return _solve_sharded(equation, request, a, b, placed.sharding)
+    (device,) = placed.devices()
+    if device.platform == "cpu" or placed.size == 0:
+        values = solve_numpy(equation, request, np.asarray(a), np.asarray(b), device)
+        return jax.device_put(values, device if placed.committed else None)
+    flat = _runner(equation, device).on_device(request, *(jax.device_put(x, device).ravel() for x in (a, b)))
+    return Values(*(column.reshape(a.shape) for column in flat))
+
+
+def _solve_sharded(equation: PureEquation, request: Request, a: Array, b: Array, sharding: Any) -> Values:
+    """States are independent, so each device solves its own shard with no communication."""
+    a, b = (x if getattr(x, "sharding", None) == sharding else jax.device_put(x, sharding) for x in (a, b))
+    return _sharded_program(request, sharding)(equation, a, b)
+
+
+@functools.lru_cache(maxsize=64)
+def _sharded_program(request: Request, sharding: NamedSharding) -> Callable[..., Values]:
+    blocks = Blocks.suited_to(sharding.mesh.devices.flat[0].platform)
+    solve = functools.partial(solve_traced, request=request, blocks=blocks)
+    specs = (PartitionSpec(), sharding.spec, sharding.spec)
+    return jax.jit(
+        jax.shard_map(solve, mesh=sharding.mesh, in_specs=specs, out_specs=sharding.spec, check_vma=False)
+    )

@@ -1,0 +1,153 @@
+"""The fast path of big batches: a guess from a table, then a few Newton steps in T and rho together.
+
+It answers only for single phases that it has verified, and leaves every other point to `flash`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from ecsnn.eos.residual import Array
+from ecsnn.properties.codes import Status
+from ecsnn.properties.point import namespace, points
+from ecsnn.properties.state import Values
+from ecsnn.solvers.conditions import Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
+from ecsnn.solvers.flash import SETTLED, Request, Solution, conclude, valid_inputs
+from ecsnn.solvers.pure_equation import PureEquation
+
+SIDE = 160  # nodes along each input
+_CLEAR_OF_THE_DOME = 1e-8
+
+
+class Seeds(NamedTuple):
+    """Solved states on a grid of the two inputs; NaN where there is no single phase."""
+
+    low: Array  # (2,) ends of the two axes
+    high: Array
+    T: Array  # (SIDE * SIDE,)
+    ln_rho: Array
+
+
+def has_fast_path(request: Request) -> bool:
+    return request.branch is None and "q" not in request.pair
+
+
+def needs_seeds(request: Request) -> bool:
+    return has_fast_path(request) and request.pair != ("T", "rho")
+
+
+def _axis(name: str, equation: PureEquation, value: Array) -> Array:
+    """A coordinate in which T and ln rho are nearly linear."""
+    if name == "rho":  # logarithmic in the gas, linear in the liquid
+        return jnp.log(jnp.expm1(3 * value / equation.curve.rhoc))
+    return jnp.log(value) if name == "p" else value
+
+
+def _from_axis(name: str, equation: PureEquation, position: Array) -> Array:
+    if name == "rho":
+        return jnp.logaddexp(position, 0.0) * equation.curve.rhoc / 3
+    return jnp.exp(position) if name == "p" else position
+
+
+def seed_grid(pair: Pair, equation: PureEquation) -> tuple[Array, Array, Array, Array]:
+    """The axes' ends and the inputs at all nodes, for a grid a little wider than the valid range."""
+    curve, validity = equation.curve, equation.validity
+    cold = jnp.maximum(curve.T_low, 0.95 * validity.T_min)
+    hot = jnp.maximum(1.1 * validity.T_max, 1.2 * curve.Tc)
+    dense, thin = 1.12 * curve.densities(cold)[0], 1e-4 * curve.rhoc
+    corners = points(equation.helmholtz, jnp.stack([cold, hot]), jnp.stack([dense / 1.12, thin]))
+    p_top = 1.5 * jnp.maximum(validity.p_max, 2 * curve.pc)
+    ends = {
+        "T": jnp.stack([cold, hot]),
+        "p": jnp.stack([5e-4 * curve.pc, p_top]),
+        "rho": jnp.stack([thin, dense]),
+    }
+    low, high = jnp.stack(
+        [_axis(name, equation, ends[name] if name in ends else getattr(corners, name)) for name in pair]
+    ).T
+    a, b = (_from_axis(name, equation, jnp.linspace(low[k], high[k], SIDE)) for k, name in enumerate(pair))
+    return low, high, jnp.repeat(a, SIDE), jnp.tile(b, SIDE)
+
+
+def seeds_from(low: Array, high: Array, solved: Values) -> Seeds:
+    xp = namespace(solved.T)
+    return Seeds(low, high, solved.T, xp.log(xp.where(xp.isnan(solved.q), solved.rho, xp.nan)))
+
+
+def _interpolate(pair: Pair, equation: PureEquation, seeds: Seeds, a: Array, b: Array) -> tuple[Array, Array]:
+    cells, offsets = [], []
+    for k, (name, value) in enumerate(zip(pair, (a, b), strict=True)):
+        position = (_axis(name, equation, value) - seeds.low[k]) * (
+            (SIDE - 1) / (seeds.high[k] - seeds.low[k])
+        )
+        cells.append(jnp.clip(position.astype(jnp.int32), 0, SIDE - 2))
+        offsets.append(position - cells[-1])
+    corner = cells[0] * SIDE + cells[1]
+
+    def bilinear(table: Array) -> Array:
+        nodes = [
+            table.at[corner + shift].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            for shift in (0, 1, SIDE, SIDE + 1)
+        ]
+        near, far = (
+            nodes[0] + (nodes[1] - nodes[0]) * offsets[1],
+            nodes[2] + (nodes[3] - nodes[2]) * offsets[1],
+        )
+        return near + (far - near) * offsets[0]
+
+    given = dict(zip(pair, (a, b), strict=True))
+    return given["T"] if "T" in given else bilinear(seeds.T), given["rho"] if "rho" in given else jnp.exp(
+        bilinear(seeds.ln_rho)
+    )
+
+
+def seeded_flash(
+    request: Request, equation: PureEquation, seeds: Seeds | None, a: Array, b: Array
+) -> Solution:
+    """Points with a status above EXTRAPOLATED are not failures yet, only undecided."""
+    pair, curve = request.pair, equation.curve
+    if seeds is None:
+        phases, found = evaluate(equation.helmholtz, Unknowns(a, b, b, jnp.zeros_like(a)), None), True
+    else:
+        T, rho = _interpolate(pair, equation, seeds, a, b)
+        phases, error = _newton(pair, equation, Unknowns(T, rho, rho, jnp.zeros_like(a)), a, b)
+        # A root far from its seed could lie where an equation is unphysical.
+        found = (
+            (error <= SETTLED)
+            & (abs(phases.liquid.T - T) < 0.05 * T)
+            & (abs(phases.liquid.rho - rho) < 0.2 * rho)
+        )
+    T, rho = phases.liquid.T, phases.liquid.rho
+    liquid, vapor = curve.densities(T)
+    single = (
+        (curve.Tc < T) | (rho > liquid * (1 + _CLEAR_OF_THE_DOME)) | (rho < vapor * (1 - _CLEAR_OF_THE_DOME))
+    )
+    found &= single & valid_inputs(pair, a, b) & (curve.T_low <= T)
+    if pair in (("p", "rho"), ("T", "s")):  # these have a second root in water near its density maximum
+        found &= phases.liquid.dp_dT > 0
+    return conclude(request, equation, phases, a, b, jnp.where(found, Status.OK, Status.NO_SOLUTION))
+
+
+def _newton(pair: Pair, equation: PureEquation, z: Unknowns, a: Array, b: Array) -> tuple[Phases, Array]:
+    def step(carry: tuple[Unknowns, Phases, Array, Array]) -> tuple[Unknowns, Phases, Array, Array]:
+        z, _, _, steps = carry
+        phases = evaluate(equation.helmholtz, z, None)
+        gap = gaps(pair, phases, a, b)
+        change = newton_step(pair, phases, gap)
+        return jax.tree.map(jnp.add, z, change), phases, errors(pair, phases, gap)[0], steps + 1
+
+    def worthwhile(carry: tuple[Unknowns, Phases, Array, Array]) -> Array:
+        # One more step for the whole block costs as much as handing a few per cent of it over.
+        _, _, error, steps = carry
+        return (steps < 6) & (
+            jnp.mean((error > SETTLED) & (error < jnp.where(steps < 2, jnp.inf, 1e-3))) > 0.04
+        )
+
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, equation.helmholtz, z, None))
+    _, phases, error, _ = jax.lax.while_loop(
+        worthwhile, step, (z, blank, 1 + 0 * (z.T + z.liquid), jnp.int32(0))
+    )
+    return phases, error

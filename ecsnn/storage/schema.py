@@ -1,0 +1,36 @@
+"""The parts that a model file may name. Loading builds these classes and no others.
+
+A part's class name and field names are file format: a field may be added with a default, never renamed.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+_PARTS_BY_MODULE = {
+    "ecsnn.eos.cubic": ("Cubic",),
+    "ecsnn.eos.distortion": ("Distorted", "ShapeFactors", "ThesisFactors"),
+    "ecsnn.eos.helmholtz": ("Helmholtz",),
+    "ecsnn.eos.ideal": ("IdealGas",),
+    "ecsnn.eos.multiparameter": (
+        "AssociationTerms",
+        "DoubleExponentialTerms",
+        "GaussianTerms",
+        "Multiparameter",
+        "NonAnalyticTerms",
+        "PowerTerms",
+    ),
+    "ecsnn.eos.network": ("Network",),
+    "ecsnn.eos.parameters": ("Covariance",),
+    "ecsnn.model.fluid": ("Fluid",),
+    "ecsnn.model.info": ("Info",),
+    "ecsnn.solvers.pure_equation": ("PureEquation", "Validity"),
+    "ecsnn.solvers.saturation_curve": ("Piecewise", "SaturationCurve"),
+}
+_MODULE_OF = {part: module for module, parts in _PARTS_BY_MODULE.items() for part in parts}
+
+
+def part_class(name: str) -> Any:
+    """None for a name that is no part."""
+    return getattr(importlib.import_module(_MODULE_OF[name]), name) if name in _MODULE_OF else None

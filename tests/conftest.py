@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """The folder of published files that may be read but not redistributed."""
+    folder = os.environ.get("ECSNN_OUTSIDE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set ECSNN_OUTSIDE_DATA to the folder of published data files to run this test")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def x64():
+    """Float64 for a test's own jit, vmap and grad, without changing it for other tests."""
+    import jax
+
+    with jax.enable_x64(True):
+        yield
