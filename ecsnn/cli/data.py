@@ -69,7 +69,9 @@ def data(
     if as_json:
         print(json.dumps(_as_json(survey), indent=1))
     else:
-        print("\n".join(printable(line, keep_lines=True) for line in _report(survey)))
+        text = printable("\n".join(_report(survey)), keep_lines=True)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _with_progress(files: list[Path]) -> Any:

@@ -47,6 +47,14 @@ def decode(content: bytes) -> str:
     return content.decode(*encoding_of(content)).lstrip("\ufeff")
 
 
+def is_legacy(path: Path) -> bool:
+    """Whether some of the file's text had to be read in an assumed code page."""
+    with file_errors(path):
+        content = path.read_bytes()
+    codec, errors = encoding_of(content)
+    return errors == _LEGACY and content.decode(codec, "ignore") != content.decode(codec, errors)
+
+
 @contextlib.contextmanager
 def file_errors(path: Path) -> Iterator[None]:
     """Turns the system's refusal to read `path` into an InputError."""

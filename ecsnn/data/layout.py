@@ -21,8 +21,9 @@ from ecsnn.text import printable, quoted
 SPACES = " "
 _DELIMITERS = (SPACES, "|", ",", ";", "\t")  # the later wins a tie
 # A spreadsheet quotes a comment that holds a comma, and writes errors such as #N/A.
-_COMMENT = re.compile(r"""[\s"]*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|%(?=\s))""")
+_COMMENT = re.compile(r"""[\s"]*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|```|%(?=\s))""")
 _DECLARATION = re.compile(r"(?:component|fluid|compound|substance|system|mixture)s?\s*[:=][\s,;]*(.+)", re.I)
+_SEPARATOR_HINT = re.compile(r'"?sep=."?\s*')  # Excel's
 _WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,60}\)|\[[^\]]{0,60}\]|[^\s"])+)')
 
 
@@ -102,7 +103,7 @@ def find_layout(sheet: Sheet, settings: FileConfig) -> Layout:
     above: list[Line] = []
     best: tuple[tuple[bool, float], int, str] | None = None
     for number, line in sheet.lines:
-        if not line.strip(' \t,;|"' + CELL_BREAK) or re.fullmatch(r'"?sep=."?', line.strip()):
+        if not line.strip(' \t,;|"' + CELL_BREAK) or _SEPARATOR_HINT.fullmatch(line):
             continue
         above.append((number, line))
         if best and not is_comment(line) and _is_data(split_cells(line, best[2])):
@@ -166,7 +167,7 @@ def same_header(first: str, second: str) -> bool:
 
 def _evidence(column: Column) -> float:
     if column.role is Role.VALUE:
-        return 0.25 if column.is_weak else 1.0 if column.unit is None else 2.0
+        return 0.25 if column.is_weak and column.name != "T" else 1.0 if column.unit is None else 2.0
     return 0.0 if column.role is Role.UNKNOWN else 0.5
 
 

@@ -54,7 +54,7 @@ _TEXTS = ("kind", "phase", "source", "place", "added")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Measurements:
-    """Columns of equal length. NaN marks what a file did not give; uncertainties are standard and absolute."""
+    """Columns of equal length. NaN marks what was not given; uncertainties are standard and absolute."""
 
     components: tuple[str, ...]
     kind: NDArray[np.object_]

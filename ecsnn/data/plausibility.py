@@ -24,7 +24,7 @@ _RANGES = {
     Kind.CP: (2.2 * GAS_CONSTANT, 3e4),
     Kind.CV: (1.3 * GAS_CONSTANT, 5e3),
     Kind.IDEAL_CP: (2.4 * GAS_CONSTANT, 5e3),
-    Kind.JOULE_THOMSON: (-1e-5, 2e-3),
+    Kind.JOULE_THOMSON: (-1e-5, 2e-2),
     Kind.SECOND_VIRIAL: (-0.1, 1e-3),
     Kind.EXCESS_ENTHALPY: (-6e4, 6e4),
     Kind.MIXING_ENTHALPY: (-6e4, 6e4),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import io
+import itertools
 import re
 import warnings
 import zipfile
@@ -77,7 +78,7 @@ def text_sheets(path: Path) -> Iterator[Sheet]:
         codec, errors = encoding_of(raw.read(400))
         raw.seek(0)
         with io.TextIOWrapper(raw, codec, errors) as text:
-            yield Sheet(str(path), _text_lines(text, path), lambda: raw.tell() / size)
+            yield Sheet(str(path), _text_lines(text, path), lambda: 1.0 if raw.closed else raw.tell() / size)
 
 
 def _text_lines(text: io.TextIOWrapper, path: Path) -> Iterator[Line]:
@@ -111,17 +112,19 @@ def xlsx_sheets(path: Path) -> Iterator[Sheet]:
 
 def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
     # The zip reader never returns more than a member's stated size, so the stated sizes can be trusted.
-    members = archive.infolist()
-    limits.check(
-        sum(member.file_size for member in members), limits.UNPACKED_BYTES, "bytes once unpacked", path
-    )
-    held = [member for member in members if member.filename.endswith((".xml", ".rels"))]
-    held_size = sum(member.file_size for member in held if "worksheets/sheet" not in member.filename)
-    limits.check(held_size, limits.SHARED_TEXT_BYTES, "bytes of text and styles once unpacked", path)
-    for member in held:
-        if member.file_size > 4 * limits.MEGABYTE:
-            ratio = member.file_size / max(member.compress_size, 1)
-            limits.check(ratio, limits.XLSX_COMPRESSION, "bytes unpacked for each byte packed", path)
+    members = [member for member in archive.infolist() if "/media/" not in member.filename]
+    limits.check(sum(m.file_size for m in members), limits.UNPACKED_BYTES, "bytes once unpacked", path)
+    held = sum(member.file_size for member in members if "worksheets/" not in member.filename)
+    limits.check(held, limits.SHARED_TEXT_BYTES, "bytes of text and styles once unpacked", path)
+    for member in (member for member in members if member.file_size > limits.XLSX_ROW_BYTES):
+        ratio = member.file_size / max(member.compress_size, 1)
+        limits.check(ratio, limits.XLSX_COMPRESSION, "bytes unpacked for each byte packed", path)
+        if "worksheets/" in member.filename:
+            # A sheet is streamed, but each of its rows is held in memory whole.
+            with archive.open(member) as sheet:
+                while len(block := sheet.read(limits.XLSX_ROW_BYTES)) == limits.XLSX_ROW_BYTES:
+                    if b"row " not in block and b"row>" not in block:
+                        limits.check(len(block) + 1, limits.XLSX_ROW_BYTES, "bytes in one row", path)
 
 
 def _xlsx_sheet(sheet: Any, path: Path, is_one_of_many: bool, cells_read: list[int]) -> Sheet:
@@ -130,22 +133,25 @@ def _xlsx_sheet(sheet: Any, path: Path, is_one_of_many: bool, cells_read: list[i
     sheet.reset_dimensions()  # some programs state wrong ones, and rows beyond them would be lost
     number = 0
 
-    def lines() -> Iterator[Line]:
+    def line_of(row: tuple[Any, ...]) -> Line:
         nonlocal number
+        number += 1
+        cells_read[0] += len(row)
+        limits.check(cells_read[0], limits.CELLS, "cells", path)
+        line = CELL_BREAK.join(map(_cell_text, row)).rstrip(CELL_BREAK)
+        limits.check(len(line), limits.LINE_CHARACTERS, "characters in one row", place)
+        return number, line
+
+    def lines() -> Iterator[Line]:
         rows = sheet.iter_rows()
         while True:
             with _xlsx_errors(path), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                row = next(rows, None)
-                if row is None:
-                    return
-                number += 1
-                cells_read[0] += len(row)
-                limits.check(number, limits.ROWS, "rows", place)
-                limits.check(cells_read[0], limits.CELLS, "cells", path)
-                line = CELL_BREAK.join(map(_cell_text, row)).rstrip(CELL_BREAK)
-            limits.check(len(line), limits.LINE_CHARACTERS, "characters in one row", place)
-            yield number, line
+                batch = list(map(line_of, itertools.islice(rows, 1000)))
+            limits.check(number, limits.XLSX_ROWS, "rows", place)
+            if not batch:
+                return
+            yield from batch
 
     title = sheet.title if is_one_of_many else ""
     return Sheet(place, lines(), lambda: min(number / max(stated_rows, 1), 1.0), title, CELL_BREAK)

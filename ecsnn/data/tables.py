@@ -12,6 +12,7 @@ from pathlib import Path
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance, reference_name
 from ecsnn.data.config import FileConfig
+from ecsnn.data.decoding import is_legacy
 from ecsnn.data.hdf5_tables import hdf5_sheets
 from ecsnn.data.headers import Column, Role, parse_header
 from ecsnn.data.layout import (
@@ -68,6 +69,10 @@ def read_tables(path: Path, file_format: Format, settings: FileConfig) -> FileCo
             )
     if not reader.rows:
         raise InputError(f"{path}: there are no rows below the header")
+    if file_format is Format.TEXT and not all(map(str.isascii, reader.content.citations)) and is_legacy(path):
+        reader.content.note(
+            "not UTF-8, so read as Windows-1252; if source names look wrong, save it as UTF-8"
+        )
     return reader.content
 
 
@@ -219,9 +224,9 @@ class _FileReader:
         if calculated := table.find(Role.CALCULATED):
             self.content.note(f"columns not used, as calculated and not measured: {headers(calculated)}")
         if expanded := [index for index in table.find(Role.UNCERTAINTY) if table.columns[index].expanded]:
-            if all(column.header.isupper() or not column.header for column in table.columns):
+            if any(all(case(c.header) == c.header for c in table.columns) for case in (str.upper, str.title)):
                 raise InputError(
-                    f"{table.place}: in a header that is all capitals, {headers(expanded)} could be "
+                    f"{table.place}: in a header all in capitals or title case, {headers(expanded)} could be "
                     "a standard uncertainty, u(rho), or an expanded one, U_k=2(rho); write one of these"
                 )
             self.content.note(f"taken as expanded uncertainties with k = 2, and halved: {headers(expanded)}")

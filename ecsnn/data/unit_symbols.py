@@ -148,10 +148,12 @@ def _terms(text: str) -> list[tuple[str, int, int]] | None:
 
 def _readings(word: str, power: int, side: int) -> Iterator[list[tuple[Scale, int]]]:
     """One symbol, then two run together; the exact letter case before any other."""
+    # A known symbol is never cut up: cp in kJ/kg is a mistake, not kJ/(K g).
+    may_cut = not any(word.lower() == symbol.lower() for symbol in _SYMBOLS) or word in ("mK", "mk", "Kmol")
     for find in (_exact, _any_case):
         for symbol in find(word):
             yield [(symbol, power * side)]
-        for cut in range(1, len(word)):
+        for cut in range(1, len(word) if may_cut else 1):
             for first, second in itertools.product(find(word[:cut]), find(word[cut:])):
                 yield [(first, side), (second, power * side)]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -42,9 +43,9 @@ def write_table(
     texts = {name: column for name, column in texts.items() if any(column)}
     with replacing(path, inputs) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         for line in (line for comment in comments for line in comment.splitlines()):
-            # A spreadsheet splits a comment at its commas too, and would run a piece that is a formula.
-            pieces = printable(line).replace('"', "'").split(",")
-            file.write("# " + ",".join(map(spreadsheet_cell, pieces)) + "\n")
+            # A spreadsheet splits a comment into cells too, and would run one that is a formula.
+            pieces = re.split("([,;])", printable(line).replace('"', "'"))
+            file.write("# " + "".join(map(spreadsheet_cell, pieces)) + "\n")
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*map(printable, numbers), *texts])
         for start in range(0, len(measurements), _ROWS_AT_A_TIME):

@@ -1,0 +1,222 @@
+"""ThermoML documents written for these tests; the values are made up."""
+
+import json
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from ecsnn.data import thermoml as reader
+from ecsnn.data.thermoml_points import EQUILIBRIUM_PROPERTIES, PROPERTIES
+from ecsnn.errors import InputError
+
+COMPOUNDS = [("difluoromethane", "RWRIWBAIICGTTQ-UHFFFAOYSA-N"), ("HFC-134a", "LVGUZGTVOIAKKC-UHFFFAOYSA-N")]
+T, P = ("Temperature, K", "Liquid", None), ("Pressure, kPa", "Liquid", None)
+DENSITY = ("Mass density, kg/m3", "Liquid", None)
+PRESSURE = ("Vapor or sublimation pressure, kPa", "Liquid", None)
+BOTH = ("Liquid", "Gas")
+
+
+def compound(number):
+    return {"RegNum": {"nOrgNum": number}} if number else {}
+
+
+def block(measured, variables, rows, phases=("Liquid",), components=(1,), method=None, **extra):
+    name, phase, of = measured
+    group = {"Group": {"ePropName": name, **(method or {})}}
+    return {
+        "Component": [compound(number) for number in components],
+        "Property": {
+            "nPropNumber": 1,
+            "Property-MethodID": {"PropertyGroup": group, **compound(of)},
+            "PropPhaseID": {"ePropPhase": phase},
+            "CombinedUncertainty": {"nCombUncertAssessNum": 1, "nCombUncertLevOfConfid": 95},
+            **extra,
+        },
+        "PhaseID": [{"ePhase": phase} for phase in phases],
+        "Variable": [
+            {
+                "nVarNumber": number,
+                "VariableID": {"VariableType": {"eType": name}, **compound(of)},
+                "VarPhaseID": {"eVarPhase": phase},
+            }
+            for number, (name, phase, of) in enumerate(variables, 1)
+        ],
+        "NumValues": [
+            {
+                "VariableValue": [{"nVarNumber": n, "nVarValue": v} for n, v in enumerate(row[:-1], 1)],
+                "PropertyValue": {
+                    "nPropNumber": 1,
+                    "nPropValue": row[-1],
+                    "CombinedUncertainty": {"nCombUncertAssessNum": 1, "nCombExpandUncertValue": 0.02},
+                },
+            }
+            for row in rows
+        ],
+    }
+
+
+def report(*blocks, with_keys=True, page="1-9"):
+    return {
+        "Citation": {
+            "sAuthor": ["Müller, A.[Anna]"],
+            "yrPubYr": 2020,
+            "sVol": 1,
+            "sPage": page,
+            "sDOI": "10.0/x",
+        },
+        "Compound": [
+            compound(number) | {"sCommonName": name} | ({"sStandardInChIKey": key} if with_keys else {})
+            for number, (name, key) in enumerate(COMPOUNDS, 1)
+        ],
+        "PureOrMixtureData": list(blocks),
+    }
+
+
+def elements(tag, value):
+    if isinstance(value, list):
+        return "".join(elements(tag, item) for item in value)
+    inside = "".join(elements(*item) for item in value.items()) if isinstance(value, dict) else value
+    return f"<{tag}>{inside}</{tag}>"
+
+
+def xml(document):
+    text = elements("DataReport", document).replace(
+        ">", ' xmlns="http://www.iupac.org/namespaces/ThermoML">', 1
+    )
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + text
+
+
+DENSITIES = block(DENSITY, [T, P], [(280, 2000, 1040.48)])
+FORMS = {
+    "xml": xml(report(DENSITIES)),
+    "older dialect": xml(report(DENSITIES, with_keys=False)),
+    "json": json.dumps(report(DENSITIES) | {"tml_elements": ["Citation"]}),
+    "saved again as utf-16": ("\n" + xml(report(DENSITIES))).encode("utf-16"),
+    "saved again by windows": xml(report(DENSITIES)).encode("cp1252"),
+    "by index": re.sub(
+        "<RegNum><nOrgNum>(.)</nOrgNum></RegNum>", r"<nCompIndex>\1</nCompIndex>", xml(report(DENSITIES))
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_all_forms_agree(read, form):
+    reading = read(FORMS[form], "R32")
+    rows = reading.measurements
+    assert (*rows.T, *rows.p, *rows.value, *rows.u_value) == pytest.approx((280, 2e6, 2e4, 0.01 / 0.052024))
+    assert reading.citations == {"Müller 2020": "Müller, A. (2020). 1 1-9. doi:10.0/x"}
+
+
+@pytest.mark.parametrize(
+    ("measured", "variables", "row", "phases", "expected"),
+    [
+        (("Molar volume, m3/mol", "Gas", None), [T, P], (300, 100, 0.025), ["Gas"], ("rho", 40, "vapor")),
+        (
+            ("Compressibility factor", "Gas", None),
+            [T, P],
+            (300, 100, 0.5),
+            ["Gas"],
+            ("rho", 80.1816, "vapor"),
+        ),
+        (("Amount density, mol/m3", "Gas", None), [T], (300, 900), BOTH, ("rho_vap", 900, "")),
+        (("Speed of sound, m/s", "Liquid", None), [T], (300, 500), BOTH, ("w", 500, "saturated liquid")),
+        (("Boiling temperature at pressure P, K", "Liquid", None), [P], (100, 221), BOTH, ("psat", 1e5, "")),
+        (
+            ("Joule-Thomson coefficient, K/kPa", "Gas", None),
+            [T, P],
+            (300, 9, 0.03),
+            ["Gas"],
+            ("mu_jt", 3e-5, "vapor"),
+        ),
+        (
+            ("Specific heat capacity at constant pressure, J/K/kg", "Ideal gas", None),
+            [T],
+            (300, 1000),
+            ["Ideal gas"],
+            ("cp0", 52.024, ""),
+        ),
+    ],
+)
+def test_properties(read, measured, variables, row, phases, expected):
+    rows = read(xml(report(block(measured, variables, [row], phases))), "R32").measurements
+    kind, value, phase = expected
+    assert (*rows.kind, *rows.value, *rows.phase) == (kind, pytest.approx(value, rel=1e-6), phase)
+
+
+@pytest.mark.parametrize(
+    ("left", "reason"),
+    [
+        (block(PRESSURE, [T], [(100, 1)], ("Crystal", "Gas")), "a solid"),
+        (
+            block(
+                ("Molar heat capacity at constant volume, J/K/mol", "Liquid", None), [T], [(300, 90)], BOTH
+            ),
+            "two phases",
+        ),
+        (block(DENSITY, [T, P], [(1, 1, 1)], method={"Prediction": "x"}), "not measured"),
+        (block(DENSITY, [T, P], [(1, 1, 1)], ePresentation="Ratio with the reference state"), "ratio"),
+        (block(DENSITY, [T, ("Upper pressure, kPa", "Liquid", None)], [(1, 1, 1)]), "Upper pressure"),
+        (block(DENSITY, [T, P], [(300, 100, "")]), "not a number"),
+        (block(DENSITY, [T, P], [(300, 100, 1)], components=(2,)), "other compounds"),
+        (
+            block(
+                ("Mole fraction", "Liquid mixture 1", 1),
+                [T, P],
+                [(300, 100, 0.1)],
+                ["Liquid mixture 2"],
+                (1, 2),
+            ),
+            "composition of only one",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_fitted_is_counted(read, left, reason):
+    reading = read(xml(report(DENSITIES, left)), "R32")
+    [(found, count)] = next(iter(reading.skipped.values())).items()
+    assert (len(reading.measurements), count) == (1, 1)
+    assert reason in found
+
+
+def test_equilibrium_blocks_are_joined_whichever_component_they_name(read):
+    x1, x2 = ("Mole fraction", "Liquid", 1), ("Mole fraction", "Liquid", 2)
+    pressures = block(PRESSURE, [T, x1], [(280, 0.3, 600), (280, 0.3, 601), (280, 0.8, 900)], BOTH, (1, 2))
+    vapor = block(("Mole fraction", "Gas", 2), [x2, T], [(0.2, 280, 0.1), (0.7, 280, 0.5)], BOTH, (2, 1))
+    rows = read(xml(report(pressures, vapor)), "R134a+R32").measurements
+    expected = [[6e5, 6.01e5, 9e5], [0.7, 0.7, 0.2], [0.5, np.nan, 0.1], [0.01, np.nan, 0.01]]
+    np.testing.assert_allclose([rows.value, rows.x[:, 0], rows.y[:, 0], rows.u_y[:, 1]], expected)
+    assert not rows.isobaric.any()
+
+
+def test_two_papers_of_one_author_and_year_stay_apart(read, save):
+    other = report(block(DENSITY, [T, P], [(290, 2000, 1000)]), page="20-29")
+    reading = read([save(FORMS["xml"], "a.xml"), save(xml(other), "b.xml")], "R32")
+    assert list(reading.measurements.source) == ["Müller 2020", "Müller 2020b"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (FORMS["xml"][:-30], "not well-formed"),
+        (FORMS["json"][:-30], "not valid JSON"),
+        ("<html><body/></html>", "not ThermoML"),
+        (FORMS["xml"].replace("<nVarNumber>2", "<nVarNumber>7", 1), "block 1: a value refers to '2'"),
+    ],
+    ids=range(4),
+)
+def test_broken_files(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, "R32")
+
+
+def test_every_name_that_the_reader_knows_is_in_the_schema(outside):
+    schema = ElementTree.parse(outside / "thermoml/format/ThermoML.xsd")
+    allowed = {element.get("value") for element in schema.iter()}
+    assert allowed >= {*PROPERTIES, *EQUILIBRIUM_PROPERTIES}
+    tags = {element.get("name") for element in schema.iter()}
+
+    for path in Path(reader.__file__).parent.glob("thermoml*.py"):
+        assert tags >= set(re.findall(r'["/]((?:[nse]|yr)[A-Z]\w+)"', path.read_text(encoding="utf-8")))
