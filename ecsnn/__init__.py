@@ -12,8 +12,10 @@ from ecsnn.errors import EcsnnError, FitError, InputError, StateError
 
 if TYPE_CHECKING:
     from ecsnn.fitting.training import Fit, train
+    from ecsnn.model.assembly import mix
     from ecsnn.model.fluid import Fluid
     from ecsnn.model.loading import load
+    from ecsnn.model.mixture import Mixture
     from ecsnn.properties.codes import Phase, Status
     from ecsnn.properties.state import Saturation, State
 
@@ -24,12 +26,14 @@ __all__ = [
     "FitError",
     "Fluid",
     "InputError",
+    "Mixture",
     "Phase",
     "Saturation",
     "State",
     "StateError",
     "Status",
     "load",
+    "mix",
     "train",
 ]
 
@@ -37,11 +41,13 @@ __all__ = [
 _HOMES = {
     "Fit": "fitting.training",
     "Fluid": "model.fluid",
+    "Mixture": "model.mixture",
     "Phase": "properties.codes",
     "Saturation": "properties.state",
     "State": "properties.state",
     "Status": "properties.codes",
     "load": "model.loading",
+    "mix": "model.assembly",
     "train": "fitting.training",
 }
 

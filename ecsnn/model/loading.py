@@ -24,7 +24,7 @@ def load(model: str | os.PathLike[str]) -> Any:
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is given by its name or path, not by {model!r:.60}")
     text = os.fspath(model)
-    if text.lower().startswith(REFERENCE_PREFIX):
+    if text.lower().startswith(REFERENCE_PREFIX) and "+" not in text:
         return reference_fluid(text[len(REFERENCE_PREFIX) :])
     if isinstance(model, os.PathLike) or text.lower().endswith((".h5", ".hdf5")) or os.sep in text:
         if not os.path.exists(text):
@@ -35,7 +35,12 @@ def load(model: str | os.PathLike[str]) -> Any:
         return _shipped_model(shipped)
     if os.path.isfile(text):
         return load_model(text)
-    raise InputError(_not_found(text))
+    from ecsnn.model.mixture_loading import named_mixture
+
+    mixture = named_mixture(text)
+    if mixture is None:
+        raise InputError(_not_found(text))
+    return mixture
 
 
 @functools.cache

@@ -13,6 +13,7 @@ class Status(IntEnum):
     ABOVE_CRITICAL = 4
     NO_SOLUTION = 5
     UNSTABLE = 6
+    THREE_PHASES = 7
 
 
 CAUSES = {
@@ -21,6 +22,7 @@ CAUSES = {
     Status.ABOVE_CRITICAL: "no two phases coexist above the critical point",
     Status.NO_SOLUTION: "the equation has no state with these inputs, or none was found",
     Status.UNSTABLE: "the equation is unstable there (beyond the spinodal, or cv is not positive)",
+    Status.THREE_PHASES: "a third phase forms there, so no one or two phases are stable",
 }
 
 

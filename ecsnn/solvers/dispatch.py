@@ -28,7 +28,7 @@ _BLOCKS_PER_CHUNK = 32
 Layout = tuple[Any, tuple[tuple[int, ...], ...]]
 
 
-def _unpack(packed: Array, layout: Layout) -> PureEquation:
+def unpack(packed: Array, layout: Layout) -> Any:
     structure, shapes = layout
     parts = jnp.split(packed, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1])
     return jax.tree.unflatten(
@@ -39,7 +39,7 @@ def _unpack(packed: Array, layout: Layout) -> PureEquation:
 @quick_kernel
 def _scalar_kernel(packed: Array, inputs: Array, *, layout: Layout, request: Request) -> Array:
     # One buffer in and one out: passing each of a model's arrays would take longer than the solve.
-    return jnp.concatenate(flash(request, _unpack(packed, layout), inputs[:1], inputs[1:]).values)
+    return jnp.concatenate(flash(request, unpack(packed, layout), inputs[:1], inputs[1:]).values)
 
 
 @Kernel

@@ -44,7 +44,7 @@ class Solution(NamedTuple):
 
 
 def valid_inputs(pair: Pair, a: Array, b: Array) -> Array:
-    valid = jnp.isfinite(a) & jnp.isfinite(b)
+    valid = (abs(a) < jnp.inf) & (abs(b) < jnp.inf)  # in this form NumPy arrays stay NumPy
     for name, value in zip(pair, (a, b), strict=True):
         if name in ("T", "p", "rho", "q"):
             # Zero pressure or density is the ideal gas, which only a temperature can place.

@@ -13,6 +13,8 @@ _PARTS_BY_MODULE = {
     "ecsnn.eos.distortion": ("Distorted", "ShapeFactors", "ThesisFactors"),
     "ecsnn.eos.helmholtz": ("Helmholtz",),
     "ecsnn.eos.ideal": ("IdealGas",),
+    "ecsnn.eos.mixing": ("CubicMixture", "MultiFluid", "Reducing", "Reordered"),
+    "ecsnn.eos.mixing_factors": ("OneFluidFactors", "PairFactors", "WholeFactors"),
     "ecsnn.eos.multiparameter": (
         "AssociationTerms",
         "DoubleExponentialTerms",
@@ -25,6 +27,9 @@ _PARTS_BY_MODULE = {
     "ecsnn.eos.parameters": ("Covariance",),
     "ecsnn.model.fluid": ("Fluid",),
     "ecsnn.model.info": ("Info",),
+    "ecsnn.model.mixture": ("Mixture",),
+    "ecsnn.solvers.mixture.equation": ("MixtureEquation", "MixtureValidity"),
+    "ecsnn.solvers.mixture.estimates": ("Estimates",),
     "ecsnn.solvers.pure_equation": ("PureEquation", "Validity"),
     "ecsnn.solvers.saturation_curve": ("Piecewise", "SaturationCurve"),
 }

@@ -1,0 +1,95 @@
+"""Equations of a mixture built from its components' equations.
+
+The rules here also take a batch: the components on the first axis of x, and the batch on the others.
+"""
+
+from __future__ import annotations
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from ecsnn.eos.cubic import Cubic, cubic_alphar
+from ecsnn.eos.residual import PURE, Array, Residual, Scales, floats
+
+
+def weighted(values: Array, x: Array) -> Array:
+    """sum x_i values_i. Written out, since XLA fuses sums of slices and does not fuse a short reduction."""
+    return sum(values[i] * x[i] for i in range(len(x)))
+
+
+def _quadratic(matrix: Array, x: Array) -> Array:
+    return weighted(weighted(matrix.reshape(matrix.shape + (1,) * (x.ndim - 1)), x), x)
+
+
+def reducing_state(T: Array, rho: Array, x: Array) -> Scales:
+    """A mixture's reducing state, quadratic in the mole fractions, from those of its components."""
+    volume = 1 / rho
+    cross_volume = (volume[:, None] ** (1 / 3) + volume ** (1 / 3)) ** 3 / 8
+    # The cross temperature makes each equimolar pair obey the van der Waals one-fluid rule, which suits
+    # molecules of unlike size, while the sum stays one over pairs.
+    energy = (T * volume)[:, None] + T * volume + 2 * (T[:, None] * T) ** 0.5 * cross_volume
+    equimolar = energy / (volume[:, None] + volume + 2 * cross_volume)
+    cross_T = 2 * equimolar - (T[:, None] + T) / 2
+    return Scales(_quadratic(cross_T, x), 1 / _quadratic(cross_volume, x))
+
+
+class Reducing(eqx.Module):
+    """The components' reducing temperatures and densities."""
+
+    T: Array = floats()
+    rho: Array = floats()
+
+    def __call__(self, x: Array) -> Scales:
+        return reducing_state(self.T, self.rho, x)
+
+    def reduced(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+        """tau and delta."""
+        scales = self(x)
+        return scales.T / T, rho / scales.rho
+
+
+class MultiFluid(Residual):
+    """sum x_i alphar_i(tau, delta): each component's own equation at the mixture's reduced state."""
+
+    components: tuple[Residual, ...]
+    reducing: Reducing
+
+    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+        tau, delta = self.reducing.reduced(T, rho, x)
+        own = [
+            component.alphar(self.reducing.T[i] / tau, self.reducing.rho[i] * delta, PURE)
+            for i, component in enumerate(self.components)
+        ]
+        return weighted(own, x)
+
+    def scales(self, x: Array) -> Scales:
+        return self.reducing(x)
+
+
+class CubicMixture(Residual):
+    """Cubics of one form under van der Waals mixing, with k_ij = 0 (Stringari 2008, Eqs. 3.29 to 3.32)."""
+
+    components: tuple[Cubic, ...]
+
+    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+        parts = self.components
+        attraction = weighted([jnp.sqrt(part.a_over_RT(T)) for part in parts], x) ** 2
+        b, c = weighted([part.b for part in parts], x), weighted([part.c for part in parts], x)
+        return cubic_alphar(parts[0].form, attraction, b, c, rho)
+
+    def scales(self, x: Array) -> Scales:
+        T, rho = zip(*(part.scales(PURE) for part in self.components), strict=True)
+        return reducing_state(jnp.stack(T), jnp.stack(rho), x)
+
+
+class Reordered(Residual):
+    """Any mixture's equation for its components in another order: its i-th is the `order[i]`-th here."""
+
+    inner: Residual
+    order: tuple[int, ...] = eqx.field(static=True)
+
+    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+        return self.inner.alphar(T, rho, jnp.stack([x[i] for i in self.order]))
+
+    def scales(self, x: Array) -> Scales:
+        return self.inner.scales(jnp.stack([x[i] for i in self.order]))

@@ -1,0 +1,239 @@
+"""Builds a mixture from its components' models and from the networks fitted to its pairs."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from ecsnn.data import limits
+from ecsnn.data.compounds import same_fluid
+from ecsnn.eos.distortion import Distorted
+from ecsnn.eos.mixing import MultiFluid, Reducing, Reordered
+from ecsnn.eos.mixing_factors import PairFactors
+from ecsnn.eos.multiparameter import Multiparameter
+from ecsnn.eos.parameters import Covariance
+from ecsnn.eos.residual import Residual
+from ecsnn.errors import InputError
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.info import Info
+from ecsnn.model.loading import load
+from ecsnn.model.mixture import Mixture
+from ecsnn.solvers.mixture.equation import MixtureEquation, MixtureValidity
+from ecsnn.solvers.mixture.estimates import Estimates
+
+NETWORKS = "equation.residual.factors.networks"
+_UNBOUNDED = {"T_min": 0.0, "T_max": 1e9, "p_max": 1e15}
+
+
+def mix(models: Iterable[Fluid | Mixture | str | os.PathLike[str]]) -> Mixture:
+    """A mixture of these fluids, in this order. Each is a model, or what `ecsnn.load` takes.
+
+    Fitted mixtures among them bring their components and their pairs, so that binaries make up a larger
+    mixture. Every other pair is a prediction, and is listed in `predicted_pairs`.
+    """
+    if isinstance(models, str | os.PathLike) or not isinstance(models, Iterable):
+        raise InputError("mix takes a list of models or of their names")
+    loaded = [model if isinstance(model, Fluid | Mixture) else load(model) for model in models]
+    components: list[Fluid] = []
+    for model in loaded:
+        for fluid in model.components if isinstance(model, Mixture) else [model]:
+            if position(fluid, components) is None:
+                components.append(fluid)
+    fluids = [model for model in loaded if isinstance(model, Fluid)]
+    for index, fluid in enumerate(fluids):
+        if position(fluid, fluids[:index]) is not None:
+            raise InputError(f"{fluid.name} is given twice: a mixture needs different fluids")
+    return assemble(components, [model for model in loaded if isinstance(model, Mixture)])
+
+
+def position(fluid: Fluid, among: Sequence[Fluid]) -> int | None:
+    return next((i for i, other in enumerate(among) if same_fluid(fluid.name, other.name)), None)
+
+
+def is_pairwise(mixture: Mixture) -> bool:
+    """Whether it has the default form, whose pairs can be taken over into other mixtures."""
+    residual = mixture.equation.residual
+    if isinstance(residual, Distorted) and isinstance(residual.factors, PairFactors):
+        residual = residual.base
+    return isinstance(residual, MultiFluid)
+
+
+def same_equation(first: Fluid, second: Fluid) -> bool:
+    a, b = (jax.tree.leaves(fluid.equation.helmholtz.residual) for fluid in (first, second))
+    return len(a) == len(b) and all(map(np.array_equal, a, b))
+
+
+def reducing_of(components: Sequence[Fluid]) -> Reducing:
+    """A published equation's own reducing state, else the critical point."""
+    states = [
+        (residual.T_reducing, residual.rho_reducing)
+        if isinstance(residual, Multiparameter)
+        else (curve.Tc, curve.rhoc)
+        for residual, curve in (
+            (fluid.equation.helmholtz.residual, fluid.equation.curve) for fluid in components
+        )
+    ]
+    return Reducing(*np.transpose(states))
+
+
+def _without_empty_terms(residual: Residual) -> Residual:
+    if not isinstance(residual, Multiparameter):
+        return residual
+    return dataclasses.replace(residual, terms=tuple(terms for terms in residual.terms if np.any(terms.n)))
+
+
+def multi_fluid(components: Sequence[Fluid]) -> MultiFluid:
+    residuals = tuple(_without_empty_terms(fluid.equation.helmholtz.residual) for fluid in components)
+    return MultiFluid(residuals, reducing_of(components))
+
+
+def equation_of(components: Sequence[Fluid], residual: Residual) -> MixtureEquation:
+    """`residual` with the components' ideal gases and ranges; no pair has a range of its own yet."""
+    parts = [fluid.equation.helmholtz for fluid in components]
+    ranges = {
+        name: np.where(np.eye(len(parts)), [getattr(fluid.validity, name) for fluid in components], unbounded)
+        for name, unbounded in _UNBOUNDED.items()
+    }
+    return MixtureEquation(
+        residual,
+        tuple(part.ideal for part in parts),
+        [part.R for part in parts],
+        [part.molar_mass for part in parts],
+        Estimates.of([fluid.equation.curve for fluid in components]),
+        MixtureValidity(**ranges),
+    )
+
+
+def joined(components: Sequence[Fluid], members: Iterable[int] | None = None) -> str:
+    return "+".join(components[i].name for i in (range(len(components)) if members is None else members))
+
+
+def component_origins(components: Sequence[Fluid]) -> dict[str, str]:
+    return {fluid.name: fluid.provenance.get("origin", "fitted") for fluid in components}
+
+
+def _renamed(covariance: Covariance, prefixes: dict[str, str]) -> Covariance | None:
+    """The covariance for a model that holds the same arrays elsewhere; None if it does not hold them all."""
+    paths = [
+        new + path[len(old) :]
+        for path in covariance.paths
+        for old, new in prefixes.items()
+        if path == old or path.startswith(old + ".")
+    ]
+    return Covariance(tuple(paths), covariance.factor) if len(paths) == len(covariance.paths) else None
+
+
+def component_covariances(components: Sequence[Fluid], base: str) -> list[Covariance]:
+    """Those of the components' own fits, for a mixture that has its `MultiFluid` at the path `base`."""
+    moved = (
+        _renamed(
+            covariance,
+            {
+                "equation.helmholtz.residual": f"{base}.components.{i}",
+                "equation.helmholtz.ideal": f"equation.ideals.{i}",
+            },
+        )
+        for i, fluid in enumerate(components)
+        for covariance in fluid.covariances
+    )
+    return [covariance for covariance in moved if covariance is not None]
+
+
+def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mixture:
+    """`fitted` are mixtures of some of the components, whose networks are taken over."""
+    if len(components) < 2:
+        raise InputError(f"a mixture needs at least two different fluids; got {len(components)}")
+    limits.check(len(components), limits.COMPONENTS, "components", "the mixture")
+    base = multi_fluid(components)
+    equation = equation_of(components, base)
+    ranges = {name: np.array(getattr(equation.validity, name)) for name in _UNBOUNDED}
+    members: list[tuple[int, ...]] = []
+    networks: list[Any] = []
+    covariances: list[Covariance | None] = []
+    for part in fitted:
+        places, residual = _places(part, components), part.equation.residual
+        if not isinstance(residual, Distorted) or not isinstance(residual.factors, PairFactors):
+            continue
+        prefixes = {}
+        for k, own in enumerate(residual.factors.members):
+            group, network = tuple(places[i] for i in own), residual.factors.networks[k]
+            twin = next((n for n, other in enumerate(members) if set(other) == set(group)), None)
+            if twin is not None:
+                if not np.array_equal(networks[twin].output_bias, network.output_bias):
+                    raise InputError(
+                        f"two different fits of {joined(components, group)} were given: keep one"
+                    )
+                continue
+            prefixes[f"{NETWORKS}.{k}"] = f"{NETWORKS}.{len(networks)}"
+            members.append(group)
+            networks.append(network)
+            for name, matrix in ranges.items() if len(group) == 2 else ():
+                matrix[group] = matrix[group[::-1]] = getattr(part.validity, name)[own]
+        covariances += [_renamed(covariance, prefixes) for covariance in part.covariances]
+    mixed = Distorted(base, PairFactors(base.reducing, tuple(members), tuple(networks))) if members else base
+    covariances += component_covariances(components, "equation.residual" + (".base" if members else ""))
+    pairs = itertools.combinations(range(len(components)), 2)
+    info = Info.of(
+        joined(components),
+        origin="assembled from fitted mixtures" if members else "prediction from the components alone",
+        components=component_origins(components),
+        predicted_pairs=[joined(components, pair) for pair in pairs if not {pair, pair[::-1]} & set(members)],
+        parts={part.name: part.provenance for part in fitted},
+    )
+    equation = dataclasses.replace(equation, residual=mixed, validity=MixtureValidity(**ranges))
+    return Mixture(
+        equation, tuple(components), info, tuple(found for found in covariances if found is not None)
+    )
+
+
+def _places(part: Mixture, components: Sequence[Fluid]) -> list[int]:
+    if not is_pairwise(part):
+        raise InputError(
+            f"{part.name} was fitted over another base, so it cannot be part of a larger mixture"
+        )
+    places = []
+    for fluid in part.components:
+        place = position(fluid, components)
+        if place is None or not same_equation(fluid, components[place]):
+            raise InputError(
+                f"{part.name} was fitted with another equation of {fluid.name} than this mixture has"
+            )
+        places.append(place)
+    return places
+
+
+def reordered(mixture: Mixture, order: Sequence[int]) -> Mixture:
+    """The same mixture with its component `order[k]` in place k."""
+    if list(order) == sorted(order):
+        return mixture
+    components, equation = tuple(mixture.components[i] for i in order), mixture.equation
+    if is_pairwise(mixture):
+        built = assemble(components, [mixture])
+        residual, covariances = built.equation.residual, built.covariances
+    else:
+        residual = Reordered(equation.residual, tuple(np.argsort(order).tolist()))
+        moved = (
+            _renamed(found, {"equation.residual": "equation.residual.inner"}) for found in mixture.covariances
+        )
+        covariances = tuple(found for found in moved if found is not None)
+    equation = dataclasses.replace(
+        equation_of(components, residual),
+        ideals=tuple(equation.ideals[i] for i in order),
+        validity=jax.tree.map(lambda matrix: matrix[np.ix_(order, order)], equation.validity),
+    )
+    info = dataclasses.replace(mixture.info, name=joined(components))
+    composition = mixture.composition and tuple(mixture.composition[i] for i in order)
+    return dataclasses.replace(
+        mixture,
+        equation=equation,
+        components=components,
+        info=info,
+        covariances=covariances,
+        composition=composition,
+    )

@@ -1,0 +1,298 @@
+"""A mixture's model: the public face of the mixture solvers."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ecsnn.compiling import float64
+from ecsnn.eos.mixing import weighted
+from ecsnn.eos.parameters import Covariance
+from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError, StateError
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.info import Info
+from ecsnn.model.inputs import read_branch, read_keywords
+from ecsnn.model.mixture_inputs import Batch, read_batch
+from ecsnn.model.mixture_uncertainty import mixture_uncertainty
+from ecsnn.model.reference_state import reference_shift
+from ecsnn.properties.codes import CAUSES, Phase, Status
+from ecsnn.properties.point import namespace
+from ecsnn.properties.state import Saturation, State, Values
+from ecsnn.solvers.flash import Request
+from ecsnn.solvers.mixture.azeotrope import azeotropic_fraction, boiling
+from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
+from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
+from ecsnn.solvers.mixture.critical import critical_logs
+from ecsnn.solvers.mixture.describe import Description
+from ecsnn.solvers.mixture.equation import MixtureEquation, MixtureValidity
+
+_CAUSES = CAUSES | {Status.ABOVE_CRITICAL: "the phase envelope of this composition has no such point"}
+# ln of the ratio of the phases' densities at the two ends of an envelope's branch.
+_WIDEST_CONTRAST, _NARROWEST_CONTRAST = 7.0, 0.02
+
+
+class Split(NamedTuple):
+    """A state and its phases; `state.q` is the lighter one's share. A single phase is given as both."""
+
+    state: State
+    dense: State
+    light: State
+
+
+class Envelope(NamedTuple):
+    """Bubble points rising to the critical point, and dew points falling from it, on the last axis."""
+
+    bubble: Saturation
+    critical: State
+    dew: Saturation
+
+    @property
+    def T(self) -> Array:
+        """Along the whole curve."""
+        return self._along("T")
+
+    @property
+    def p(self) -> Array:
+        """Along the whole curve."""
+        return self._along("p")
+
+    def _along(self, name: str) -> Array:
+        bubble, critical, dew = (getattr(part, name) for part in self)
+        with float64():
+            return namespace(bubble).concatenate([bubble, critical[..., None], dew], axis=-1)
+
+
+class Mixture(eqx.Module):
+    """An immutable pytree. Get one from `ecsnn.load`, `ecsnn.mix` or `ecsnn.train`.
+
+    Every call takes the composition as `x` (mole fractions) or `x_mass`, on the last axis. A blend has its
+    own, which serves where a call gives none.
+    """
+
+    equation: MixtureEquation
+    components: tuple[Fluid, ...]
+    info: Info = eqx.field(static=True)
+    covariances: tuple[Covariance, ...] = ()
+    composition: tuple[float, ...] | None = eqx.field(static=True, default=None)
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the components, in the order of the fractions."""
+        return tuple(component.name for component in self.components)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """Sources, data hashes, settings and deviations, as saved with the model."""
+        return self.info.provenance
+
+    @property
+    def predicted_pairs(self) -> tuple[str, ...]:
+        """The pairs that no data were fitted to, such as "R32+R143a". Their mixing is a prediction."""
+        return tuple(self.provenance.get("predicted_pairs", ()))
+
+    @property
+    def validity(self) -> MixtureValidity:
+        """`T_min`, `T_max` and `p_max` as matrices: components on the diagonal, pairs beside it."""
+        return self.equation.validity
+
+    def state(
+        self, *, x: Any = None, x_mass: Any = None, phase: str | Phase | None = None, **inputs: Any
+    ) -> State:
+        """The stable state at T and one of p, q, rho_* and s_*, or at p and one of q, h_*, s_*, u_* and rho_*.
+
+        `phase="liquid"` or `"vapor"` asks for that phase, metastable if need be. Arrays broadcast, and a
+        point that fails is NaN with a `status` that says why; plain scalars raise `StateError` instead.
+        """
+        with float64():
+            batch, found = self._solve(x, x_mass, phase, inputs)
+            return self._state(batch, found.whole, batch.z)
+
+    def split(self, *, x: Any = None, x_mass: Any = None, **inputs: Any) -> Split:
+        """`state`, with the phases that make it up: a liquid and a vapour, or two liquids."""
+        with float64():
+            batch, found = self._solve(x, x_mass, None, inputs)
+            return Split(self._state(batch, found.whole, batch.z), *self._phases(batch, found))
+
+    def bubble(self, *, T: Any = None, p: Any = None, x: Any = None, x_mass: Any = None) -> Saturation:
+        """The liquid of this composition and its first vapour, at a temperature or a pressure."""
+        with float64():
+            return self._phases(*self._solve(x, x_mass, None, _either("bubble", T, p) | {"q": 0.0}))
+
+    def dew(self, *, T: Any = None, p: Any = None, x: Any = None, x_mass: Any = None) -> Saturation:
+        """The vapour of this composition and its first liquid. Of two, it is the one joined to low pressures."""
+        with float64():
+            return self._phases(*self._solve(x, x_mass, None, _either("dew", T, p) | {"q": 1.0}))
+
+    def azeotrope(self, *, T: Any = None, p: Any = None) -> Saturation:
+        """A binary's liquid and vapour of equal composition, which is `.liquid.x`."""
+        given = _either("azeotrope", T, p)
+        if len(self.components) != 2:
+            raise InputError(
+                f"azeotropes are found for two components; {self.name} has {len(self.components)}"
+            )
+        with float64():
+            batch, (name,) = self._batch((0.5, 0.5), None, given), given
+            problem = boiling(azeotropic_fraction(name, self.equation, batch.columns[0]), batch.columns[0])
+            found = _not_found_where(
+                problem.z[0], batch.columns[0], solve(Request((name, "q")), self.equation, problem)
+            )
+            self._check(batch, found, given, "the mixture has no azeotrope there")
+            return self._phases(batch, found)
+
+    def critical_point(self, *, x: Any = None, x_mass: Any = None) -> State:
+        """The gas-liquid critical state of this composition."""
+        with float64():
+            batch = self._batch(x, x_mass, {})
+            found = self._critical(batch)
+            self._check(batch, found, {}, "no critical point of this composition was found")
+            return self._state(batch, found.whole, batch.z)
+
+    @property
+    def critical(self) -> State:
+        """A blend's critical state."""
+        return self.critical_point()
+
+    def envelope(self, *, x: Any = None, x_mass: Any = None, points: int = 60) -> Envelope:
+        """The phase envelope, with `points` on each branch. Where a part does not exist, it is NaN."""
+        if not isinstance(points, int | np.integer) or points < 2:
+            raise InputError(f"an envelope needs at least 2 points on each branch; got {points!r}")
+        with float64():
+            batch = self._batch(x, x_mass, {})
+            xp, feeds = namespace(batch.z), batch.z.shape[1]
+            contrast = np.linspace(_WIDEST_CONTRAST**0.6, _NARROWEST_CONTRAST**0.6, points) ** (1 / 0.6)
+            curve = batch._replace(z=xp.repeat(batch.z, points, axis=1), shape=(*batch.shape, points))
+
+            def branch(contrast: Array, q: float) -> Saturation:
+                problem = Problem(curve.z, xp.tile(contrast, feeds), xp.full(feeds * points, q))
+                return self._phases(curve, solve(Request((CONTRAST, "q")), self.equation, problem))
+
+            critical = self._state(batch, self._critical(batch).whole, batch.z)
+            return Envelope(branch(contrast, 0.0), critical, branch(contrast[::-1], 1.0))
+
+    def alphar(self, T: Any, rho_molar: Any, x: Any = None) -> Array:
+        """Residual Helmholtz energy over RT of the homogeneous mixture, inside the two-phase region too."""
+        return self._residual("a", T, rho_molar, x)
+
+    def second_virial(self, T: Any, x: Any = None) -> Array:
+        """B, m3/mol."""
+        return self._residual("a_rho", T, 0.0, x)
+
+    def uncertainty(self, name: str, *, phase: str | None = None, **inputs: Any) -> Array:
+        """The standard uncertainty of the property `name` at a state, in that property's unit."""
+        return mixture_uncertainty(self, name, inputs, phase)
+
+    def blend(self, *, x: Any = None, x_mass: Any = None, name: str | None = None) -> Mixture:
+        """The same model with a composition of its own."""
+        with float64():
+            batch = self._batch(x, x_mass, {})
+        if batch.shape != ():
+            raise InputError("a blend has one composition, not an array of them")
+        info = dataclasses.replace(self.info, name=name or self.name)
+        return dataclasses.replace(self, info=info, composition=tuple(np.asarray(batch.z)[:, 0].tolist()))
+
+    def with_reference_state(self, convention: str, *, x: Any = None, x_mass: Any = None) -> Mixture:
+        """The same model with the zero of "IIR", "ASHRAE" or "NBP" at this composition's bubble point."""
+        blend, equation = self.blend(x=x, x_mass=x_mass), self.equation
+        h, s = reference_shift(convention, lambda **given: blend.state(q=0.0, **given))
+        ideals = tuple(gas.shifted(h / R, s / R) for gas, R in zip(equation.ideals, equation.R, strict=True))
+        return dataclasses.replace(
+            self,
+            equation=dataclasses.replace(equation, ideals=ideals),
+            info=self.info.adding(reference_state=convention.upper()),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes one self-contained HDF5 file, whole or not at all."""
+        from ecsnn.storage.model_file import save_model
+
+        save_model(self, path)
+
+    def _batch(self, x: Any, x_mass: Any, inputs: dict[str, Any]) -> Batch:
+        x = self.composition if x is None and x_mass is None else x
+        return read_batch(self.equation, self.names, self.equation.molar_mass, x, x_mass, inputs)
+
+    def _solve(
+        self, x: Any, x_mass: Any, phase: str | Phase | None, inputs: dict[str, Any]
+    ) -> tuple[Batch, Description]:
+        reading = read_keywords(tuple(inputs), PAIRS)
+        request = Request(reading.pair, read_branch(phase))
+        if request.branch is not None and "q" in request.pair:
+            raise InputError("phase= cannot go with q, which already says what the phases are")
+        batch = self._batch(x, x_mass, {keyword: inputs[keyword] for keyword in reading.keywords})
+        a, b = reading.molar(batch.columns, self._mean(self.equation.molar_mass, batch.z))
+        found = solve(request, self.equation, Problem(batch.z, a, b))
+        self._check(batch, found, inputs)
+        return batch, found
+
+    def _critical(self, batch: Batch) -> Description:
+        T, rho = namespace(batch.z).exp(critical_logs(self.equation, batch.z))
+        found = solve(Request(("T", "rho"), Phase.LIQUID), self.equation, Problem(batch.z, T, rho))
+        return _not_found_where(T, batch.z.sum(axis=0), found)
+
+    def _residual(self, name: str, T: Any, rho: Any, x: Any) -> Array:
+        with float64():
+            batch = self._batch(x, None, {"T": T, "rho_molar": rho})
+            found = batch.shaped(getattr(residual_at(self.equation, Problem(batch.z, *batch.columns)), name))
+        if batch.plain and not (T > 0 and rho >= 0 and np.isfinite(found)):
+            raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
+        return found
+
+    def _check(self, batch: Batch, found: Description, inputs: dict[str, Any], missing: str = "") -> None:
+        if batch.plain and found.whole.status[0] > Status.EXTRAPOLATED:
+            status = Status(int(found.whole.status[0]))
+            where = [f"{name}={value:.10g}" for name, value in inputs.items()]
+            where += [] if missing and inputs else [f"x={np.round(batch.z[:, 0], 6).tolist()}"]
+            cause = missing if missing and status == Status.NO_SOLUTION else _CAUSES[status]
+            raise StateError(f"{self.name} at {', '.join(where)}: {status.name}: {cause}")
+
+    @staticmethod
+    def _mean(values: Array, x: Array) -> Array:
+        """It is finite for a failed point too, whose NaN would spoil the gradients of the others."""
+        xp = namespace(x)
+        return weighted(values, xp.where(xp.isnan(x), 1 / len(x), x))
+
+    def _state(self, batch: Batch, values: Values, x: Array) -> State:
+        R, molar_mass = self._mean(self.equation.R, x), self._mean(self.equation.molar_mass, x)
+        return State(*batch.shaped((values, R, molar_mass, x)), self)
+
+    def _phases(self, batch: Batch, found: Description) -> Saturation:
+        dense, light = (
+            jax.tree.map(lambda both, k=k: both[..., k, :], (found.each, found.x)) for k in range(2)
+        )
+        return Saturation(self._state(batch, *dense), self._state(batch, *light))
+
+    def _transport_property(self, name: str, state: State) -> Array:
+        raise InputError(f"{self.name} has no model of {name}")
+
+    def __repr__(self) -> str:
+        predicted = (
+            f", predicted without data: {', '.join(self.predicted_pairs)}" if self.predicted_pairs else ""
+        )
+        return f"Mixture({self.name!r}{predicted})"
+
+
+def _either(what: str, T: Any, p: Any) -> dict[str, Any]:
+    if (T is None) == (p is None):
+        raise InputError(f"{what} needs either T or p")
+    return {"T": T} if p is None else {"p": p}
+
+
+def _not_found_where(located: Array, given: Array, found: Description) -> Description:
+    """A search that ends in NaN from a positive `given` has found no solution; the input was not at fault."""
+    xp = namespace(found.whole.status)
+    missing = xp.isnan(located) & xp.isfinite(given) & (given > 0)
+    whole, each = (
+        values._replace(status=xp.where(missing, int(Status.NO_SOLUTION), values.status))
+        for values in found[:2]
+    )
+    return found._replace(whole=whole, each=each)

@@ -1,0 +1,193 @@
+"""A whole batch of mixture states, with exact derivatives of every order."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.compiling import current_device, in_threads, is_traced, thread_count
+from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.properties.codes import Status
+from ecsnn.properties.derivatives import ResidualDerivatives
+from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.flash import Request, valid_inputs
+from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
+from ecsnn.solvers.mixture.describe import Description, conclude, describe
+from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
+from ecsnn.solvers.mixture.looping import choose
+from ecsnn.solvers.mixture.phases import Phases, evaluate
+from ecsnn.solvers.mixture.saturation import saturate, splits_further
+from ecsnn.solvers.mixture.search import lowest_temperature, search
+from ecsnn.solvers.mixture.surface import Surface, compiled_surface
+
+PAIRS: tuple[Pair, ...] = (
+    *(("T", name) for name in ("p", "rho", "s", "q")),
+    *(("p", name) for name in ("h", "s", "u", "rho", "q")),
+)
+_VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
+_ENTRIES_PER_CHUNK = 1 << 14  # points times components that one thread solves together
+
+
+class Solution(NamedTuple):
+    found: Description
+    phases: Phases  # which derivatives are taken at
+
+
+def _off_vacuum(pair: Pair, problem: Problem) -> Problem:
+    return problem._replace(b=problem.b + _VACUUM) if pair in (("T", "p"), ("T", "rho")) else problem
+
+
+def _locate(request: Request, surface: Surface, problem: Problem, active: Array) -> Outcome:
+    (pair, branch), xp, (z, T, b) = request, surface.xp, problem
+    if pair[1] == "q":
+        return saturate(pair, surface, problem, active)
+    if pair == ("T", "p"):
+        return flash(surface, problem, branch, active)
+    if pair == ("T", "rho") and branch is not None:
+        p = evaluate(surface, z, T, 0 * T, 0 * z, b).excess_pressure * b * GAS_CONSTANT * T
+        status = status_where(xp.isfinite(p), int(Status.NO_SOLUTION), surface)
+        return Outcome(Phases.single(T, p, b, len(z)), xp.zeros(T.shape, bool), status)
+    return search(pair, surface, problem, branch, active)
+
+
+def _solve_on(request: Request, surface: Surface, given: Problem) -> Solution:
+    pair, xp, problem = request.pair, surface.xp, _off_vacuum(request.pair, given)
+    z, coldest = problem.z, lowest_temperature(surface, problem.z)
+    valid = valid_inputs(pair, given.a, given.b) & xp.isfinite(z).all(axis=0) & (given.a > 0)
+    phases, split, status = _locate(
+        request, surface, problem, valid & ((pair[0] != "T") | (problem.a >= coldest))
+    )
+    at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+    if pair[1] == "q":
+        status = xp.where(
+            splits_further(surface, z, phases, at, status == Status.OK), int(Status.THREE_PHASES), status
+        )
+    status = xp.where((problem.a if pair[0] == "T" else phases.T) < coldest, int(Status.TOO_COLD), status)
+    outcome = Outcome(phases, split, xp.where(valid, status, int(Status.INVALID_INPUT)))
+    found = conclude(surface, z, outcome, describe(pair, surface, problem, phases, split, at))
+    if problem is not given:
+        empty, whole = (given.b == 0) & (found.whole.status <= Status.EXTRAPOLATED), found.whole
+        p, rho, s = (xp.where(empty, *both) for both in ((0.0, whole.p), (0.0, whole.rho), (xp.inf, whole.s)))
+        found = found._replace(whole=whole._replace(p=p, rho=rho, s=s))
+    return Solution(found, phases)
+
+
+def run(
+    solver: Callable[[Any, Surface, Any], Any], static: Any, equation: MixtureEquation, inputs: Any
+) -> Any:
+    """`solver(static, surface, inputs)` in NumPy over the CPU's cores, or else as one XLA program."""
+    if is_traced((equation, inputs)) or current_device().platform != "cpu":
+        return _as_program(solver, static, equation, inputs)
+    surface, inputs = compiled_surface(equation), jax.tree.map(np.asarray, inputs)
+    size = jax.tree.leaves(inputs)[0].shape[-1]
+    stride = min(_ENTRIES_PER_CHUNK // len(surface.R), max(-(-size // thread_count()), 1024))
+
+    def chunk(start: int) -> Any:
+        with np.errstate(all="ignore"):
+            return solver(
+                static, surface, jax.tree.map(lambda rows: rows[..., start : start + stride], inputs)
+            )
+
+    parts = in_threads(chunk, range(0, size, stride))
+    return jax.tree.map(lambda *columns: np.concatenate(columns, axis=-1), *parts)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _as_program(
+    solver: Callable[[Any, Surface, Any], Any], static: Any, equation: MixtureEquation, inputs: Any
+) -> Any:
+    return solver(static, Surface(equation), inputs)
+
+
+def _residual_on(_: None, surface: Surface, states: Problem) -> ResidualDerivatives:
+    return surface.potentials(states.a, states.b, states.z).residual
+
+
+def residual_at(equation: MixtureEquation, states: Problem) -> ResidualDerivatives:
+    """Of homogeneous phases whose two specifications are T and rho."""
+    return run(_residual_on, None, equation, states)
+
+
+def solve(request: Request, equation: MixtureEquation, problem: Problem) -> Description:
+    """`problem` has at least one point; an unusable feed is NaN. Needs float64 for JAX arrays."""
+    if is_traced((equation, problem)):
+        return differentiable_solution(request, equation, problem).found
+    return run(_solve_on, request, equation, problem).found
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def differentiable_solution(request: Request, equation: MixtureEquation, problem: Problem) -> Solution:
+    return jax.tree.map(jnp.asarray, run(_solve_on, request, equation, problem))
+
+
+@differentiable_solution.defjvp
+def _solution_jvp(request: Request, primals: tuple, tangents: tuple) -> tuple[Solution, Solution]:
+    """The implicit function theorem. The rule is differentiable itself, which gives the higher orders."""
+    solution = differentiable_solution(request, *primals)
+    moved = _tangent(request.pair, solution, primals, tangents)
+    whole, each = (
+        values._replace(phase=zero, status=zero)
+        for values, primal in zip(moved.found[:2], solution.found[:2], strict=True)
+        for zero in [jax.custom_derivatives.zero_from_primal(primal.status)]
+    )
+    return solution, moved._replace(found=moved.found._replace(whole=whole, each=each))
+
+
+def _either(condition: Array, yes: Specification, no: Specification) -> Specification:
+    return Specification._make(
+        None if a is b else jnp.where(condition, 0.0 if a is None else a, 0.0 if b is None else b)
+        for a, b in zip(yes, no, strict=True)
+    )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _tangent(pair: Pair, solution: Solution, primals: tuple, tangents: tuple) -> Solution:
+    """How a solution moves when the equation and the inputs do. Failed points do not move."""
+    (equation, problem), (d_equation, d_problem), whole = primals, tangents, solution.found.whole
+    solved, split = whole.status <= Status.EXTRAPOLATED, ~jnp.isnan(whole.q)
+
+    def kept(tree: Any) -> Any:
+        return jax.tree.map(lambda value: jnp.where(solved, value, 0.0), tree)
+
+    # A failed point is differentiated as a thin gas instead: its NaN would reach every weight's gradient.
+    one, count = jnp.ones_like(whole.T), len(problem.z)
+    T = one * jax.lax.stop_gradient(equation.estimates.Tc.max())
+    phases = choose(solved, solution.phases, Phases.single(T, GAS_CONSTANT * T, one, count))
+    problem = choose(
+        solved, _off_vacuum(pair, problem), Problem(jnp.full_like(problem.z, 1 / count), one, one)
+    )
+    d_problem = kept(d_problem)
+
+    def gaps(equation: MixtureEquation, problem: Problem) -> tuple[Any, Any]:
+        linear = linearize(pair, Surface(equation), problem, phases)
+        return linear.gaps, linear
+
+    def described(equation: MixtureEquation, problem: Problem, phases: Phases) -> Description:
+        surface = Surface(equation)
+        at = evaluate(surface, problem.z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+        return describe(pair, surface, problem, phases, split, at)
+
+    _, d_gaps, linear = jax.jvp(gaps, (equation, problem), (d_equation, d_problem), has_aux=True)
+    # No single phase could meet some specifications, so the stand-ins are held at their T and p.
+    held = (specification(name, Surface(equation), phases, linear.at, one) for name in ("T", "p"))
+    first, second = (_either(solved, *both) for both in zip(linear.specifications, held, strict=True))
+    linear = linear._replace(specifications=(first, second))
+    step, _ = newton_step(phases, linear, d_gaps, split)
+    d_ln_rho = (linear.at.x * step.ln_densities).sum(axis=0)
+    d_phases = kept(
+        Phases(
+            step.ln_densities - d_ln_rho,
+            phases.rho * d_ln_rho,
+            step.share,
+            phases.T * step.ln_T,
+            phases.p * step.ln_p,
+        )
+    )
+    _, d_found = jax.jvp(described, (equation, problem, phases), (d_equation, d_problem, d_phases))
+    return Solution(kept(d_found), d_phases)

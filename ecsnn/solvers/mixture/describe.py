@@ -1,0 +1,90 @@
+"""Every property of solved phases, and of the whole that they make up."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+
+from ecsnn.eos.mixing import weighted
+from ecsnn.eos.residual import Array
+from ecsnn.properties.codes import Phase, Status
+from ecsnn.properties.state import Values
+from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.mixture.conditions import Problem, homogeneous
+from ecsnn.solvers.mixture.estimates import column
+from ecsnn.solvers.mixture.flash import Outcome
+from ecsnn.solvers.mixture.phases import Evaluated, Phases
+from ecsnn.solvers.mixture.surface import Surface
+
+
+class Description(NamedTuple):
+    """Arrays have the points last; before them come the two phases, and first of all the components."""
+
+    whole: Values
+    each: Values
+    x: Array
+
+
+def describe(
+    pair: Pair, surface: Surface, problem: Problem, phases: Phases, split: Array, at: Evaluated
+) -> Description:
+    """The inputs are returned as given. Codes are left to `conclude`."""
+    xp, given, share = surface.xp, dict(zip(pair, problem[1:], strict=True)), phases.share
+    one = homogeneous(surface, phases, at, surface.thermal(phases.T))
+    # In a liquid at low pressure 1 + rho dalphar/drho has lost its digits, while p has not.
+    Z = phases.p / (phases.rho * one.R * phases.T)
+    stretched = Z <= 0
+    ln_phi = at.found.mu + xp.log(column(surface.R, at.x) / (one.R * xp.where(stretched, 1.0, Z)))
+    T, p = xp.broadcast_to(phases.T, Z.shape), xp.broadcast_to(phases.p, Z.shape)
+    cp = xp.where(one.stiffness > 0, one.cp, xp.inf)
+    local = one.cv, cp, xp.sqrt(xp.maximum(one.w_squared, 1e-300)), one.mu_jt, one.dp_dT, one.dp_drho
+    ends = xp.where(split, column(xp.arange(2.0), Z), xp.nan)
+    h = one.u + p / phases.rho
+    each = Values(
+        T, p, phases.rho, ends, Z, h, one.s, *local, xp.where(stretched, xp.nan, ln_phi), None, None
+    )
+
+    inside = split & (share > 0).all(axis=0)
+    rho = given.get("rho", 1 / (share / phases.rho).sum(axis=0))
+    overall = (
+        phases.T,
+        phases.p,
+        rho,
+        xp.where(split, share[1], xp.nan),
+        phases.p / (rho * weighted(surface.R, problem.z) * phases.T),
+        given.get("h", (share * each.h).sum(axis=0)),
+        given.get("s", (share * each.s).sum(axis=0)),
+    )
+    # The ends of the two-phase region are single phases, with heat capacities and a speed of sound.
+    intensive = (xp.where(inside, xp.nan, xp.where(share[0] > 0, value[0], value[1])) for value in local)
+    of_feed = each.ln_phi[:, 1] + xp.log(at.ratio[:, 1])  # ln(f_i/(z_i p))
+    return Description(Values(*overall, *intensive, of_feed, None, None), each, at.x)
+
+
+def conclude(surface: Surface, z: Array, outcome: Outcome, found: Description) -> Description:
+    """Adds the phases' labels and the final status, and blanks the points that failed."""
+    xp, estimates, (whole, each, x) = surface.xp, surface.estimates, found
+    stable = ((each.cv > 0) & (each.dp_drho > -1e-7 * each.T)).all(axis=0)
+    status = xp.where((outcome.status == Status.OK) & ~stable, int(Status.UNSTABLE), outcome.status)
+    solved = status == Status.OK
+    backed = surface.validity.contains(whole.T, whole.p, z)
+    status = xp.where(solved & ~backed, int(Status.EXTRAPOLATED), status).astype("int8")
+
+    packing, hot = each.rho * estimates.volume(x), estimates.temperature(x) <= each.T
+    alone = xp.where(packing > 1, int(Phase.LIQUID), int(Phase.VAPOR))
+    alone = xp.where(hot & (each.p >= weighted(estimates.pc, x)), int(Phase.SUPERCRITICAL), alone)
+    second_liquid = (packing[1] > 1.5) & ~hot[1]
+    coexisting = xp.stack(
+        [0 * status + int(Phase.LIQUID), xp.where(second_liquid, int(Phase.LIQUID), int(Phase.VAPOR))]
+    )
+    labels = xp.where(outcome.split, coexisting, alone)
+    label = xp.where(whole.q >= 1, labels[1], xp.where(whole.q > 0, int(Phase.TWO_PHASE), labels[0]))
+
+    def coded(values: Values, phase: Array) -> Values:
+        phase = xp.where(solved, phase, int(Phase.UNKNOWN)).astype("int8")
+        return values._replace(phase=phase, status=xp.broadcast_to(status, phase.shape))
+
+    if xp is jax.numpy or not solved.all():
+        whole, each, x = jax.tree.map(lambda value: xp.where(solved, value, xp.nan), found)
+    return Description(coded(whole, label), coded(each, labels), x)

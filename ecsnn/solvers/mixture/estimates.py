@@ -1,0 +1,75 @@
+"""Rough corresponding-states values, which start the solvers and size their steps.
+
+Compositions have the components on their first axis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import numpy as np
+
+from ecsnn.eos.mixing import reducing_state, weighted
+from ecsnn.eos.residual import GAS_CONSTANT, Array, floats
+from ecsnn.properties.point import namespace
+from ecsnn.solvers.saturation_curve import SaturationCurve
+
+_DENSITY_EXPONENT = 0.35
+
+
+def column(values: Array, like: Array) -> Array:
+    """One value per component, shaped to broadcast against `like`, whose first axis is the components."""
+    return values.reshape(-1, *[1] * (like.ndim - 1))
+
+
+class Estimates(eqx.Module):
+    """Per component, read off its own saturation curve."""
+
+    Tc: Array = floats()
+    pc: Array = floats()
+    rhoc: Array = floats()
+    T_low: Array = floats()
+    volatility: Array = floats()  # ln(p/pc) = volatility (1 - Tc/T), as in Wilson's K-factors
+    liquid: Array = floats()  # (2, components): rho'/rhoc = 1 + [0] t^0.35 + [1] t, with t = 1 - T/Tc
+
+    @classmethod
+    def of(cls, curves: Sequence[SaturationCurve]) -> Estimates:
+        rows = []
+        for curve in curves:
+            t = min(0.4, 1 - float(curve.T_low / curve.Tc)) * np.array([0.25, 0.75, 1.0])
+            T = curve.Tc * (1 - t)
+            volatility = np.log(curve.pressure(T)[1] / curve.pc) / (1 - curve.Tc / T[1])
+            terms = np.column_stack([t**_DENSITY_EXPONENT, t])
+            liquid = np.linalg.lstsq(terms, curve.densities(T)[0] / curve.rhoc - 1)[0]
+            rows.append([curve.Tc, curve.pc, curve.rhoc, curve.T_low, volatility, *liquid])
+        table = np.array(rows).T
+        return cls(table[0], table[1], table[2], table[3], table[4], table[5:])
+
+    def volume(self, x: Array) -> Array:
+        """Times the molar density it gives the packing, which is 1 near the critical point."""
+        return weighted(1 / self.rhoc, x)
+
+    def temperature(self, x: Array) -> Array:
+        """Pseudo-critical; large molecules count for more."""
+        return (weighted(self.Tc / self.rhoc, x) / self.volume(x) + weighted(self.Tc, x)) / 2
+
+    def ln_vapor_pressures(self, T: Array) -> Array:
+        ln_pc, volatility, Tc = (
+            column(values, T[None]) for values in (namespace(self.pc).log(self.pc), self.volatility, self.Tc)
+        )
+        return ln_pc + volatility * (1 - Tc / T)
+
+    def liquid_density(self, T: Array, x: Array) -> Array:
+        """A little above that of the boiling liquid: an equation may run wild below it."""
+        xp, scales = namespace(T), reducing_state(self.Tc, self.rhoc, x)
+        t = xp.maximum(1 - T / scales.T, 0.02)
+        rise = weighted(self.liquid[0], x) * t**_DENSITY_EXPONENT + weighted(self.liquid[1], x) * t
+        return 1.01 * (1 + rise) * scales.rho
+
+    def safe_gas_packing(self, T: Array, x: Array) -> Array:
+        """Below the vapour's spinodal, whatever the fluid."""
+        return 0.3 * namespace(T).minimum(T / self.temperature(x), 1.15) ** 7
+
+    def gas_density(self, T: Array, p: Array, x: Array) -> Array:
+        return namespace(T).minimum(p / (GAS_CONSTANT * T), self.safe_gas_packing(T, x) / self.volume(x))

@@ -1,0 +1,79 @@
+"""The stable phases of a feed at T and p."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ecsnn.eos.residual import Array
+from ecsnn.properties.codes import Phase, Status
+from ecsnn.solvers.mixture.conditions import Problem
+from ecsnn.solvers.mixture.density import best_root, branch_root
+from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.solvers.mixture.newton import converge
+from ecsnn.solvers.mixture.phases import Phases, packings
+from ecsnn.solvers.mixture.stability import Trial, most_stable_trial
+from ecsnn.solvers.mixture.surface import Surface
+
+_ROUNDS = 5
+
+
+class Outcome(NamedTuple):
+    phases: Phases
+    split: Array
+    status: Array
+
+
+def status_where(solved: Array, failure: Array, surface: Surface) -> Array:
+    return surface.xp.where(solved, int(Status.OK), failure).astype("int8")
+
+
+def denser_first(surface: Surface, z: Array, phases: Phases, split: Array) -> Phases:
+    packing = packings(surface.estimates, z, phases)
+    return choose(split & (packing[0] < packing[1]), phases.swapped(), phases)
+
+
+def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Array) -> Outcome:
+    """Adds the phase that the stability test finds, until it finds none. A `branch` is taken untested."""
+    xp, (z, T, p) = surface.xp, problem
+    if branch is None:
+        root = best_root(surface, T, p, z, active)
+    else:
+        root = branch_root(surface, T, p, z, xp.full(T.shape, branch == Phase.LIQUID), active)
+    found = xp.isfinite(root.gibbs)
+    status = status_where(found, int(Status.NO_SOLUTION if branch is None else Status.UNSTABLE), surface)
+    feed = Outcome(
+        Phases.single(T, p, xp.where(found, root.rho, xp.nan), len(z)), xp.zeros(T.shape, bool), status
+    )
+    if branch is not None:
+        return feed
+
+    def round_(problem: Problem, last: Outcome, active: Array, count: Array) -> tuple[Outcome, Array]:
+        trial = most_stable_trial(surface, problem.z, last.phases, active)
+        start = _with_trial(surface, problem.z, last, trial)
+        phases, solved = converge(("T", "p"), surface, problem, start, None, active & trial.forms, 80)
+        solved &= (phases.share > 0).all(axis=0)
+        # Until a later round finds it stable, a split stands as one that still wants a third phase.
+        failure = xp.where(solved | last.split, int(Status.THREE_PHASES), int(Status.NO_SOLUTION))
+        status = status_where(~trial.forms, failure, surface)
+        return Outcome(choose(solved, phases, last.phases), last.split | solved, status), solved
+
+    outcome = iterate(round_, problem, feed, active & found, _ROUNDS)
+    return outcome._replace(phases=denser_first(surface, z, outcome.phases, outcome.split))
+
+
+def _with_trial(surface: Surface, z: Array, last: Outcome, trial: Trial) -> Phases:
+    """The trial beside the feed, or beside that phase of a split with which it comes closest to the feed."""
+    xp, phases = surface.xp, last.phases
+    kept, new = z[:, None] * xp.exp(phases.ln_ratio), (z * xp.exp(trial.ln_ratio))[:, None]
+    span, needed = new - kept, z[:, None] - kept
+    share = xp.clip((span * needed).sum(axis=0) / ((span**2).sum(axis=0) + 1e-300), 0.0, 1.0)
+    miss = ((needed - share * span) ** 2).sum(axis=0)
+    second = last.split & (miss[1] < miss[0])
+    ln_ratio, rho, share = (
+        xp.where(second, both[..., 1, :], both[..., 0, :]) for both in (phases.ln_ratio, phases.rho, share)
+    )
+    return phases._replace(
+        ln_ratio=xp.stack([ln_ratio, trial.ln_ratio], axis=1),
+        rho=xp.stack([rho, trial.rho]),
+        share=xp.stack([1 - share, share]),
+    )

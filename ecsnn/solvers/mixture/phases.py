@@ -1,0 +1,146 @@
+"""Phases of a feed z, the equation evaluated at them, and how far they may move in one step.
+
+A phase's composition is kept as ln(x_i/z_i), which stays finite for a component that the feed lacks.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.properties.point import namespace
+from ecsnn.properties.potentials import Potentials
+from ecsnn.solvers.mixture.estimates import Estimates, column
+from ecsnn.solvers.mixture.surface import Surface
+
+# Multiparameter equations have false stable branches inside the two-phase region. A search that has come
+# from outside turns back at this stiffness; the shallow loop near a critical point stays open to it.
+_DEEP_INSIDE = -0.12
+_LARGEST_LN_RATIO = 300.0
+DISTINCT = 1e-3  # phases closer than this in every ln rho_i are one phase
+
+
+class Phases(NamedTuple):
+    """A solution has the denser phase first. A single phase is stored twice, its copy with no share."""
+
+    ln_ratio: Array  # (components, phases, points)
+    rho: Array  # (phases, points)
+    share: Array  # (phases, points), by amount
+    T: Array  # (points,)
+    p: Array
+
+    @classmethod
+    def single(cls, T: Array, p: Array, rho: Array, components: int) -> Phases:
+        xp = namespace(T)
+        share = xp.stack([xp.ones_like(T), xp.zeros_like(T)])
+        return cls(xp.zeros((components, 2, len(T))), xp.stack([rho, rho]), share, T, p)
+
+    @property
+    def distinct(self) -> Array:
+        """False for the trivial solution."""
+        ln_densities = self.ln_ratio + namespace(self.T).log(self.rho)
+        return abs(ln_densities[:, 0] - ln_densities[:, 1]).max(axis=0) > DISTINCT
+
+    def swapped(self) -> Phases:
+        return self._replace(ln_ratio=self.ln_ratio[:, ::-1], rho=self.rho[::-1], share=self.share[::-1])
+
+
+def normalized(z: Array, ln_ratio: Array) -> tuple[Array, Array]:
+    """ln(x_i/z_i) and x_i/z_i, shifted so that x sums to 1."""
+    xp = namespace(ln_ratio)
+    ratio = xp.exp(ln_ratio)
+    total = (z * ratio).sum(axis=0)
+    return ln_ratio - xp.log(total), ratio / total
+
+
+def packings(estimates: Estimates, z: Array, phases: Phases) -> Array:
+    """What tells the denser phase: a gas of small molecules can hold more moles than the liquid below it."""
+    return phases.rho * estimates.volume(z[:, None] * normalized(z[:, None], phases.ln_ratio)[1])
+
+
+class Evaluated(NamedTuple):
+    """Energies are over RT with the standard gas constant, except that `mu` is over R_i T."""
+
+    ratio: Array
+    x: Array
+    weights: Array  # x_i R_i/R
+    found: Potentials
+    mu: Array  # chemical potentials, less ln z_i and a function of T
+    excess_pressure: Array  # (the phase's own pressure - p)/(rho R T)
+    stiffness: Array
+
+    @property
+    def gibbs(self) -> Array:
+        """Molar a + p v at the imposed p, less what is the same for any split of the feed."""
+        return (self.weights * self.mu).sum(axis=0) - self.excess_pressure
+
+    @property
+    def sound(self) -> Array:
+        return (self.stiffness > _DEEP_INSIDE) & namespace(self.x).isfinite(self.gibbs)
+
+    @property
+    def hessian(self) -> Array:
+        """dmu_i/dln rho_j. Its pivots are all positive where the phase is stable against small changes."""
+        return identity(self.x) + self.found.mu_by_density * self.x
+
+
+def identity(x: Array) -> Array:
+    xp = namespace(x)
+    return xp.broadcast_to(xp.eye(len(x)).reshape(len(x), len(x), *[1] * (x.ndim - 1)), (len(x), *x.shape))
+
+
+def evaluate(surface: Surface, z: Array, T: Array, p: Array, ln_ratio: Array, rho: Array) -> Evaluated:
+    """`z` broadcasts against `ln_ratio`."""
+    ln_ratio, ratio = normalized(z, ln_ratio)
+    x = z * ratio
+    found, weights = surface.potentials(T, rho, x), x * column(surface.R / GAS_CONSTANT, x)
+    a = found.residual
+    excess = weights.sum(axis=0) * (1 + rho * a.a_rho) - p / (rho * GAS_CONSTANT * T)
+    mu = ln_ratio + surface.xp.log(rho) + found.mu
+    return Evaluated(ratio, x, weights, found, mu, excess, 1 + rho * (2 * a.a_rho + rho * a.a_rhorho))
+
+
+class Move(NamedTuple):
+    """A step of phases. In a liquid it is the packing that must change little, not the molar density."""
+
+    ln_ratio: Array
+    ln_density: Array  # of the packing where `dense`, else of the molar density
+    dense: Array
+
+    @classmethod
+    def outwards(cls, estimates: Estimates, x: Array, rho: Array) -> Move:
+        """Away from the two-phase region."""
+        xp, dense = namespace(x), rho * estimates.volume(x) > 1
+        return cls(xp.zeros_like(x), xp.where(dense, 0.05, -0.4) + 0 * rho, dense)
+
+
+def planned(estimates: Estimates, T: Array, x: Array, rho: Array, change: Array) -> tuple[Move, Array]:
+    """The move that changes each ln rho_i by `change`, and its length in units of the longest safe one."""
+    xp, volume = namespace(x), estimates.volume(x)
+    packing, mean = rho * volume, (x * change).sum(axis=0)
+    move = Move(
+        change - mean, xp.where(packing > 1, estimates.volume(x * change) / volume, mean), packing > 1
+    )
+    # Short enough not to jump the unstable stretch before a false branch.
+    short = xp.minimum(0.5, 0.2 / packing)
+    up = xp.maximum(short, xp.log(estimates.safe_gas_packing(T, x) / packing))
+    down = xp.where(packing < 0.3, 3.0, short)
+    by_density = xp.maximum(move.ln_density / up, -move.ln_density / down)
+    # A trace may change by orders of magnitude, but no mole fraction by more than a few tenths.
+    by_fraction = xp.maximum(move.ln_ratio / xp.log1p(0.5 / (x + 1e-200)), -move.ln_ratio * x / 0.6)
+    return move, xp.maximum(by_density, by_fraction.max(axis=0))
+
+
+def displaced(
+    estimates: Estimates, z: Array, ln_ratio: Array, rho: Array, move: Move, new_ln_ratio: Array, scale: Array
+) -> Array:
+    """The density after `scale` times a move that has ended at the normalised `new_ln_ratio`."""
+    xp = namespace(rho)
+    swelling = estimates.volume(z * xp.exp(new_ln_ratio)) / estimates.volume(z * xp.exp(ln_ratio))
+    return rho * xp.exp(scale * move.ln_density) / xp.where(move.dense, swelling, 1.0)
+
+
+def shifted(z: Array, ln_ratio: Array, move: Move, scale: Array) -> tuple[Array, Array]:
+    """`normalized` after `scale` times a move."""
+    moved = ln_ratio + scale * move.ln_ratio
+    return normalized(z, namespace(moved).clip(moved, -_LARGEST_LN_RATIO, _LARGEST_LN_RATIO))

@@ -1,0 +1,112 @@
+"""Two phases at a given vapour fraction: bubble points, dew points and all between.
+
+Newton's method starts from Raoult's law. Where that fails, as it may near a critical point, the solution is
+followed up from a lower pressure, which also picks the branch that is joined to low pressures where a
+retrograde mixture has two.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ecsnn.eos.mixing import weighted
+from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.properties.codes import Status
+from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
+from ecsnn.solvers.mixture.flash import Outcome, status_where
+from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.solvers.mixture.newton import converge
+from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, normalized, packings
+from ecsnn.solvers.mixture.stability import most_stable_trial
+from ecsnn.solvers.mixture.surface import Surface
+
+# How far ln T, ln p or ln(contrast) moves to reach an easier problem, and the share of that at which
+# following the solution gives up.
+_RETREATS = {"T": -0.08, "p": -0.6, CONTRAST: 0.7}
+_SMALLEST_STRIDE = 1e-4
+# A liquid splits in two where its Margules parameter passes 2. Half of that is reason to test it.
+_SUSPECT_MARGULES = 1.0
+
+
+def _raoult(name: str, surface: Surface, problem: Problem) -> Phases:
+    xp, estimates, (z, given, q) = surface.xp, surface.estimates, problem
+    pc, Tc = weighted(estimates.pc, z), estimates.temperature(z)
+    T, p = (
+        (given, xp.exp((z * estimates.ln_vapor_pressures(given)).sum(axis=0)))
+        if name == "T"
+        else (0.7 * Tc, given)
+    )
+    if name == CONTRAST:  # a curve that simple fluids follow roughly
+        p = pc / (1 + (xp.expm1(given) - given) / 8)
+    for _ in range(4):
+        K = xp.exp(xp.clip(estimates.ln_vapor_pressures(T) - xp.log(p), -200.0, 200.0))
+        held = 1 - q + q * K
+        x, y = z / held, z * K / held
+        sum_x, sum_y = x.sum(axis=0), y.sum(axis=0)
+        # In this form the Rachford-Rice equation is linear in ln p at both ends of q.
+        by_ln_K = (y * (1 - q) / held) / sum_y + (x * q * K / held) / sum_x
+        gap = xp.log(sum_y / sum_x)
+        if name == "T":
+            p = p * xp.exp(gap / xp.maximum(by_ln_K.sum(axis=0), 0.2))
+        else:
+            slope = xp.maximum(weighted(estimates.volatility * estimates.Tc, by_ln_K), Tc)
+            T = 1 / xp.clip(1 / T + gap / slope, 0.6 / T, 1.6 / T)
+    ln_ratio, ratio = normalized(z[:, None], xp.log(xp.stack([1 / held, K / held], axis=1)))
+    x, y = z * ratio[:, 0], z * ratio[:, 1]
+    nearness = (
+        xp.minimum(p / weighted(estimates.pc, y), 0.9) * xp.minimum(estimates.temperature(y) / T, 1.0) ** 3
+    )
+    vapor = xp.minimum(
+        p / (GAS_CONSTANT * T * (1 - nearness) ** 0.4 * (1 - 0.25 * nearness**0.5)), 0.6 / estimates.volume(y)
+    )
+    vapor = xp.minimum(vapor, 3 * estimates.safe_gas_packing(T, y) / estimates.volume(y))
+    return Phases(ln_ratio, xp.stack([estimates.liquid_density(T, x), vapor]), xp.stack([1 - q, q]), T, p)
+
+
+class _March(NamedTuple):
+    phases: Phases  # the solution nearest to the goal so far
+    behind: Array  # by how many retreats it falls short; infinite until there is one
+    aim: Array
+
+
+def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Outcome:
+    xp, name = surface.xp, pair[0]
+
+    def stride(problem: Problem, march: _March, active: Array, count: Array) -> tuple[_March, Array]:
+        eased = problem._replace(a=problem.a * xp.exp(_RETREATS[name] * march.aim))
+        begun = xp.isfinite(march.behind)
+        start = choose(begun, march.phases, _raoult(name, surface, eased))
+        phases, solved = converge(pair, surface, eased, start, None, active, 24)
+        packing = packings(surface.estimates, problem.z, phases)
+        solved &= packing[0] > packing[1] * (1 + DISTINCT)  # else a bubble point has turned into a dew point
+        length = march.behind - march.aim
+        onwards = xp.maximum(march.aim - xp.where(begun, length, 0.6 * march.aim + 0.4), 0.0)
+        aim = xp.where(solved, onwards, xp.where(begun, march.behind - length / 2, 1.5 * march.aim + 1))
+        behind = xp.where(solved, march.aim, march.behind)
+        going = (behind > 0) & (behind - aim > xp.minimum(_SMALLEST_STRIDE, behind / 2)) & (aim < 25)
+        # Strides that have shrunk far below the distance left are closing in on the end of the curve.
+        going &= ~xp.isfinite(behind) | (behind - aim > 0.02 * behind)
+        return _March(choose(solved, phases, march.phases), behind, aim), going
+
+    zero = xp.zeros_like(problem.a)
+    blank = Phases.single(zero + xp.nan, zero + xp.nan, zero + xp.nan, len(problem.z))
+    march = iterate(stride, problem, _March(blank, zero + xp.inf, zero), active, 60)
+    failure = xp.where(xp.isfinite(march.behind), int(Status.ABOVE_CRITICAL), int(Status.NO_SOLUTION))
+    return Outcome(march.phases, zero == 0, status_where(march.behind == 0, failure, surface))
+
+
+def splits_further(surface: Surface, z: Array, phases: Phases, at: Evaluated, active: Array) -> Array:
+    """Whether a second liquid would form. Only a liquid that is far from an ideal solution is tested."""
+    xp, x, by_density = surface.xp, at.x[:, 0], at.found.mu_by_density[:, :, 0]
+    by_pressure = 1 + (by_density * x).sum(axis=1)
+    # n dln phi_i/dn_j at fixed T and p, but for a constant.
+    coupling = by_density - by_pressure[:, None] * by_pressure / at.stiffness[0]
+    own = xp.stack([coupling[i, i] for i in range(len(x))])
+    margules = (coupling - (own[:, None] + own) / 2) * (z[:, None] * z > 0)
+    suspect = active & (margules.max(axis=(0, 1)) > _SUSPECT_MARGULES)
+
+    def test(fixed: tuple[Array, Phases], _: Array, active: Array, count: Array) -> tuple[Array, Array]:
+        return most_stable_trial(surface, *fixed, active).forms, ~active
+
+    return iterate(test, (z, phases), xp.zeros_like(suspect), suspect, 1)

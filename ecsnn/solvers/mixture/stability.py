@@ -1,0 +1,110 @@
+"""The tangent-plane test (Michelsen 1982, Fluid Phase Equilib. 9, 1).
+
+The distance is minimised over a trial phase's composition and density together, so that no step needs a
+density solved for. Trials start as a vapour, as a liquid, and as a nearly pure liquid of each component.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ecsnn.eos.residual import Array
+from ecsnn.solvers.mixture.estimates import column
+from ecsnn.solvers.mixture.linear import solve_definite
+from ecsnn.solvers.mixture.looping import attempts, choose, iterate, pick, repeated
+from ecsnn.solvers.mixture.phases import (
+    Move,
+    Phases,
+    displaced,
+    evaluate,
+    identity,
+    normalized,
+    planned,
+    shifted,
+)
+from ecsnn.solvers.mixture.surface import Surface
+
+_ROUNDING = 2e-11
+_IMPURITY = 1e-3
+
+
+class Trial(NamedTuple):
+    ln_ratio: Array
+    rho: Array
+    distance: Array  # of its Gibbs energy over RT from the tangent plane
+
+    @property
+    def forms(self) -> Array:
+        return self.distance < -_ROUNDING
+
+
+class _Plane(NamedTuple):
+    z: Array
+    T: Array
+    p: Array
+    mu: Array
+    touching: Array  # ln(rho_i/z_i) of the phases that are known to lie on it
+
+
+class _Search(NamedTuple):
+    base: Trial
+    move: Move
+    scale: Array
+
+
+def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array) -> Trial:
+    """The phase that lies deepest below the tangent plane of `phases`, which are in equilibrium."""
+    xp, estimates, T = surface.xp, surface.estimates, phases.T
+
+    def step(plane: _Plane, search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
+        base, move, scale = search
+        ln_ratio, _ = shifted(plane.z, base.ln_ratio, move, scale)
+        rho = displaced(estimates, plane.z, base.ln_ratio, base.rho, move, ln_ratio, scale)
+        at = evaluate(surface, plane.z, plane.T, plane.p, ln_ratio, rho)
+        distance = at.gibbs - (at.weights * plane.mu).sum(axis=0)
+        downhill = distance / at.weights.sum(axis=0) - (at.mu - plane.mu)
+        solved, convex = solve_definite(at.hessian, downhill[:, None])
+        change = solved[:, 0]
+        move, length = planned(estimates, plane.T, at.x, rho, change)
+        size, gain = abs(change).max(axis=0), (at.weights * downhill * change).sum(axis=0)
+        accepted = at.sound & (distance <= base.distance + 1e-12)
+        sign_is_known = convex & (size < 0.3) & (gain < 0.02 * abs(distance) + 1e-13)
+        offset = (ln_ratio + xp.log(rho))[:, None] - plane.touching
+        now, then = abs(offset).max(axis=0), abs(offset + change[:, None]).max(axis=0)
+        is_trivial = convex & (distance > -_ROUNDING) & ((then < 0.15 * now) & (then < 0.05)).any(axis=0)
+        forward = _Search(Trial(ln_ratio, rho, distance), move, 1 / xp.maximum(length, 1.0))
+        unstarted = xp.isinf(base.distance)
+        back = search._replace(scale=xp.where(unstarted, scale + 1, scale / 3))
+        # A trial that slides past its spinodal with the distance still positive has no minimum on its branch.
+        fell = ~at.sound & ~unstarted & (base.distance > 0) & (distance < base.distance) & (distance > 0)
+        going = xp.where(
+            accepted, ~sign_is_known & ~is_trivial, ~fell & (back.scale > 1e-3) & (back.scale < 5)
+        )
+        return choose(accepted, forward, back), going
+
+    known, ratio = normalized(z[:, None], phases.ln_ratio)
+    mu = evaluate(surface, z, T, phases.p, known[:, 0], phases.rho[0]).mu
+    ln_K = estimates.ln_vapor_pressures(T)
+    pure = xp.log(_IMPURITY + identity(z) / xp.maximum(z, 1e-100))
+    # The vapour starts as the ideal gas that has the plane's fugacities.
+    starts = xp.concatenate([mu[:, None], (known[:, 0] - ln_K)[:, None], pure], axis=1)
+    ln_ratio, start_ratio = normalized(z[:, None], starts - starts.max(axis=0))
+    x = z[:, None] * start_ratio
+    rho = xp.concatenate(
+        [estimates.gas_density(T, phases.p, x[:, :1]), estimates.liquid_density(T, x[:, 1:])]
+    )
+    thin = (phases.rho * estimates.volume(z[:, None] * ratio) < 0.3).any(axis=0)
+    condensable = (z > 0) & (column(estimates.Tc, z) > 0.8 * T)
+    wanted = active & xp.concatenate([~thin[None], condensable.any(axis=0)[None], condensable])
+
+    def flat(array: Array) -> Array:
+        return array.reshape(*array.shape[:-2], -1)
+
+    plane = repeated(_Plane(z, T, phases.p, mu, known + xp.log(phases.rho)), len(rho))
+    zero = xp.zeros_like(flat(rho))
+    first = _Search(
+        Trial(flat(ln_ratio), flat(rho), zero + xp.inf), Move.outwards(estimates, flat(x), flat(rho)), zero
+    )
+    trials = attempts(iterate(step, plane, first, flat(wanted), 50).base, len(rho))
+    best = trials.distance.argmin(axis=0)
+    return Trial(*(pick(best, field) for field in trials))

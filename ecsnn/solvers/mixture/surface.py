@@ -1,0 +1,114 @@
+"""Evaluates a mixture's equation for the solvers, on NumPy arrays or inside an XLA program.
+
+On NumPy arrays every solver shares one compiled kernel per equation, so that a new kind of call, like a new
+batch length, compiles nothing.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.compiling import Kernel, float64
+from ecsnn.eos.ideal import IdealGas
+from ecsnn.eos.residual import Array, Residual
+from ecsnn.properties.derivatives import ResidualDerivatives, with_curvature
+from ecsnn.properties.mixture_expansion import over_alike
+from ecsnn.properties.potentials import Potentials, potentials
+from ecsnn.solvers.dispatch import Layout, unpack
+from ecsnn.solvers.mixture.equation import MixtureEquation
+
+_BLOCK = 128  # points whose intermediates fit a CPU's cache
+_CHUNK = 16 * _BLOCK
+
+
+@jax.jit
+def _potential_rows(model: tuple[Residual, Array], rows: Array) -> Array:
+    found = potentials(*model, rows[0], rows[1], rows[2:])
+    by_density = found.mu_by_density.reshape(-1, rows.shape[1])
+    return jnp.concatenate([jnp.stack(found.residual), found.mu, found.mu_by_ln_T, by_density])
+
+
+@jax.jit
+def _thermal_rows(ideals: tuple[IdealGas, ...], rows: Array) -> Array:
+    return jnp.concatenate(
+        over_alike(lambda gas: jax.vmap(lambda T: with_curvature(gas.thermal, T))(rows[0]), ideals)
+    )
+
+
+@Kernel
+def _chunk(
+    packed: Array, rows: Array, count: Array, *, layout: Layout, function: Callable[..., Array]
+) -> Array:
+    model = unpack(packed, layout)
+
+    def block(index: Array, results: Array) -> Array:
+        found = function(model, jax.lax.dynamic_slice_in_dim(rows, index * _BLOCK, _BLOCK, axis=1))
+        return jax.lax.dynamic_update_slice_in_dim(results, found, index * _BLOCK, axis=1)
+
+    height = jax.eval_shape(function, model, rows[:, :_BLOCK]).shape[0]
+    return jax.lax.fori_loop(0, -(-count // _BLOCK), block, jnp.zeros((height, _CHUNK)))
+
+
+class _Compiled:
+    """A function of a model and of rows of inputs, for NumPy rows of any length."""
+
+    def __init__(self, function: Callable[..., Array], model: Any) -> None:
+        leaves, structure = jax.tree.flatten(model)
+        self._static = {"layout": (structure, tuple(map(np.shape, leaves))), "function": function}
+        self._packed = np.concatenate([np.ravel(leaf) for leaf in leaves])
+        self._executable: Callable[..., Array] | None = None
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        parts = []
+        for start in range(0, max(rows.shape[1], 1), _CHUNK):
+            count, padded = min(_CHUNK, rows.shape[1] - start), np.ones((len(rows), _CHUNK))
+            padded[:, :count] = rows[:, start : start + count]
+            arguments = self._packed, padded, np.int32(count)
+            if self._executable is None:
+                self._executable = _chunk.executable(*arguments, **self._static)
+            with float64():
+                parts.append((self._executable(*arguments), count))
+        return np.concatenate([np.asarray(part)[:, :count] for part, count in parts], axis=1)
+
+
+class Surface:
+    """The equation as the solvers see it. Arrays have the components first and the points last."""
+
+    def __init__(self, equation: MixtureEquation, *, compiled: bool = False) -> None:
+        if compiled:
+            equation = jax.tree.map(np.asarray, equation)
+        self.R, self.molar_mass = equation.R, equation.molar_mass
+        self.estimates, self.validity = equation.estimates, equation.validity
+        bind = _Compiled if compiled else jax.tree_util.Partial
+        self._potentials = bind(_potential_rows, (equation.residual, equation.R))
+        self._thermal = bind(_thermal_rows, equation.ideals)
+        self.xp = np if compiled else jnp
+
+    def potentials(self, T: Array, rho: Array, x: Array) -> Potentials:
+        count, xp = len(x), self.xp
+        inputs = xp.concatenate([xp.broadcast_to(T, rho.shape)[None], rho[None], x])
+        rows = self._potentials(inputs.reshape(count + 2, -1))
+        rows = rows.reshape(len(rows), *rho.shape)
+        mu, by_T, by_density = rows[6 : 6 + count], rows[6 + count : 6 + 2 * count], rows[6 + 2 * count :]
+        return Potentials(ResidualDerivatives(*rows[:6]), mu, by_T, by_density.reshape(count, *x.shape))
+
+    def thermal(self, T: Array) -> Array:
+        """(3, components, points): each ideal gas's `thermal` and its first two derivatives."""
+        return self._thermal(T[None]).reshape(3, len(self.R), len(T))
+
+
+_surfaces: dict[int, Surface] = {}
+
+
+def compiled_surface(equation: MixtureEquation) -> Surface:
+    # Kept beside the equation, not in it, so that the equation stays a plain immutable pytree.
+    if id(equation) not in _surfaces:
+        _surfaces[id(equation)] = Surface(equation, compiled=True)
+        weakref.finalize(equation, _surfaces.pop, id(equation), None)
+    return _surfaces[id(equation)]
