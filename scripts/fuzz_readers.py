@@ -30,7 +30,8 @@ TABLES = [
     "280,1,,,0.5,0.6,B\n",
     'Title\nt;P;cp;U(cp);w1;FLD1;FLD2;phase\n°C;bar;kJ/(kg K);%;;;;\n7,5;20;1,4;2;0,3;R32;"R125";L\n',
     "T (K)  psat / kPa  rho_liq [mol/L]  z(R32) weight\n280 1000 19 1 0.5\n# Fluid: R32\n290 1300 18 1 1\n",
-    'fluid,T,T_units,p/Pa,v/(m3/kg),type,z (molar),hmix/(J/mol)\nR32+R125,27,C,1e5,0.3,PTcrit,"[0.2, 0.8]",5\n',
+    "fluid,T,T_units,p/Pa,v/(m3/kg),type,z (molar),hmix/(J/mol)\n"
+    'R32+R125,27,C,1e5,0.3,PTcrit,"[0.2, 0.8]",5\n',
 ]
 CONFIG = """[fluids.R32]
 Tc = "78 degC"

@@ -22,8 +22,12 @@ SPACES = " "
 _DELIMITERS = (SPACES, "|", ",", ";", "\t")  # the later wins a tie
 # A spreadsheet quotes a comment that holds a comma, and writes errors such as #N/A.
 _COMMENT = re.compile(r"""[\s"]*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|```|%(?=\s))""")
-_DECLARATION = re.compile(r"(?:component|fluid|compound|substance|system|mixture)s?\s*[:=][\s,;]*(.+)", re.I)
+_DECLARATION = re.compile(
+    r"((?:component|fluid|compound|substance)s?|system|mixture)\s*[:=][\s,;]*(.+)", re.I
+)
 _SEPARATOR_HINT = re.compile(r'"?sep=."?\s*')  # Excel's
+# Brackets after a name that hold its number, purity or supplier: anything but a CAS number, E or Z.
+_REMARK = re.compile(r" \((?![EZ]\))(?![^()]*[0-9]-[0-9]{2}-[0-9]\))[^()]*\)")
 _WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,60}\)|\[[^\]]{0,60}\]|[^\s"])+)')
 
 
@@ -53,10 +57,13 @@ def declared_components(comments: list[str]) -> tuple[Substance, ...]:
     """From a line such as `Fluid: R32` or `Components: 1 = ethanol (CAS 64-17-5), 2 = water. Any remark`."""
     for comment in reversed(comments):
         if match := _DECLARATION.match(comment[:1000]):
-            listing = re.split(r"\.(?: |$)", match[1])[0]
+            keyword, listing = match[1].lower(), re.split(r"\.(?: |$)", _REMARK.sub("", match[2]))[0]
+            if not keyword.endswith("s") and "=" not in listing:
+                listing = re.split("[;,] ", listing)[0]
             names = re.split(r"(?:^|[,;] ?)[0-9]{1,2} ?= ?|[;,] | and | ?\+ ?", listing)
-            names = [re.sub(r" \([0-9]\)$", "", name.strip(' "')) for name in names]
-            return tuple(Substance.named(name) for name in names if name)
+            substances = tuple(Substance.named(name.strip(' "')) for name in names if name.strip(' "'))
+            if len(substances) > 1 or keyword not in ("system", "mixture"):
+                return substances
     return ()
 
 

@@ -132,10 +132,14 @@ class _Collector:
     def _doubts_from_name(self, path: Path, content: FileContent) -> list[str]:
         if not any(series.system[0].is_unnamed for series in content.series):
             return []
-        named = {reference_name(word) for word in re.split(r"[_ .-]", path.stem) if len(word) > 2} - {None}
+        title = next(iter(content.citations.values()), "")[:200]
+        words = re.split(r"[_ .,:-]", f"{path.stem} {title}")
+        named = {reference_name(word) for word in words if len(word) > 2} - {None}
         if not named or named & {compound.reference for compound in self.compounds}:
             return []
-        return [f"the file's name suggests another fluid, {min(map(str, named))}; check that it belongs here"]
+        return [
+            f"its name or title suggests another fluid, {min(map(str, named))}; check that it belongs here"
+        ]
 
     def _with_distinct_label(self, selected: list[Measurements], content: FileContent) -> list[Measurements]:
         """A second paper of one author and year becomes "Hu 2017b"."""

@@ -50,7 +50,11 @@ class TableSeries:
         self.phase = self._classified("phase", _PHASES)
         self.stated_kind = self._classified(
             "kind",
-            {"bubble": r"bub(ble)?( point)?|ptx|vle|psat", "dew": r"dew( point)?", "critical": r".*crit.*"},
+            {
+                "bubble": r"bub(ble)?( point)?|ptx|vle|psat",
+                "dew": r"dew( point)?",
+                "critical": r"(pt)?crit(ical)?( point)?",
+            },
         )
         self.added = np.array(table.label("added"), dtype=object)
         weights = [table.numbers(index) for index in table.find(Role.LABEL, "weight")]

@@ -39,7 +39,14 @@ from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
 _LOOKS_LIKE_COMPOSITION = re.compile(r"frac|compos|conc|molal|(?:mole?|wt|mass)\.? ?%|^[xy][0-9_]?[A-Z0-9]")
+_STATED_FRACTION = re.compile(r"(?<![A-Za-z])[xyzw](?:[0-9_(][^=]{0,30})? ?= ?0[.,][0-9]")
 _SUBHEADING = re.compile(r"(?<![A-Za-z])(?:[TtPp]|[xyzw][0-9_(][^=]{0,30}|[xy])(?: ?/ ?\w+)? ?= ?[0-9]")
+
+
+def _is_text(line: str, cells: list[str]) -> bool:
+    if "=" in line and _SUBHEADING.match(comment_text(line[:500])):
+        return True
+    return not any(map(is_number, cells))
 
 
 @contextlib.contextmanager
@@ -86,7 +93,7 @@ class _FileReader:
     def read_sheet(self, sheet: Sheet) -> None:
         """A sheet may hold several tables below one another, each with its own header or fluid."""
         layout: Layout | None = find_layout(sheet, self.settings)
-        declared: System = ()
+        declared: System = (Substance.named(sheet.title),) if reference_name(sheet.title) else ()
         while layout:
             self.tables += 1
             limits.check(self.tables, limits.TABLES_IN_FILE, "tables", self.path)
@@ -113,7 +120,7 @@ class _FileReader:
             if self.rows > limits.ROWS or self.cells > limits.CELLS:
                 limits.check(self.rows, limits.ROWS, "rows", self.path)
                 limits.check(self.cells, limits.CELLS, "cells", self.path)
-            if is_comment(line) or not any(map(is_number, cells)):
+            if is_comment(line) or _is_text(line, cells):
                 between.append((number, line))
                 if len(between) <= limits.LINES_ABOVE_HEADER and self._starts_table(line, sheet):
                     lines = itertools.chain(between, layout.body)
@@ -145,6 +152,8 @@ class _FileReader:
     ) -> list[str]:
         """Counts lines of text among the rows, unless they would change the meaning of the rows below."""
         for number, line in lines:
+            if is_comment(line) and not is_last and _STATED_FRACTION.search(line[:500]):
+                self.content.note("a comment among the rows gives a fraction, which is not applied to them")
             if is_comment(line) or declared_components([comment_text(line)]):
                 continue
             cells = [cell.strip() for cell in split_cells(line, layout.delimiter)]
@@ -197,6 +206,10 @@ class _FileReader:
             if column.is_weak and column.name != "T" and table.units_column(index) is None:
                 table.columns[index] = Column(column.header, Role.UNKNOWN)
         self._review_columns(table)
+        if not table.find(Role.FRACTION) and any(_STATED_FRACTION.search(text) for text in layout.comments):
+            self.content.note(
+                "the text above the table gives a fraction, but rows without one are taken as pure"
+            )
         source = self.settings.source or " ".join(filter(None, (self.path.stem, sheet.title)))
         file_label = f"{self.path.name}[{sheet.title}]" if sheet.title else self.path.name
         reader = TableSeries(table, self.content, source, file_label)

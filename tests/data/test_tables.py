@@ -45,6 +45,8 @@ SAVED_AS = {
     "thousands": SEMICOLONS.replace("1275", "1,275").replace("1208", "1 208"),
     "german thousands": SEMICOLONS.replace(".", ",").replace("1275", "1.275"),
     "title": "Table 2. Temperature, pressure, density\nT p rho data,,\nDate,2020,3\n\n" + CLEAN,
+    "remarks on the fluid": "# Fluid: R134a (Linde, 99.9 %), dried\n# System: vibrating tube\n" + CLEAN,
+    "type column": CLEAN.replace("%", "%,type").replace("5\n", "5,supercritical\n"),
     "quoted comment": '"# Smith, 2010",,,\n' + CLEAN,
     "units row": "Temperature,Pressure,Density,u(rho)\nK,[MPa],(kg/m3),%\n" + BODY,
     "blank rows": CLEAN.replace("\n", ",,\n,,,\n\n"),
@@ -55,11 +57,13 @@ SAVED_AS = {
     "words": 'Temperature in K,"Pressure, MPa",rho_exp / kg/m3,Uncertainty (%)\n' + BODY,
     "calculated beside": CLEAN.replace("%", "%,rho_calc/(kg/m3)").replace("5\n", "5,1\n"),
     "index column": ",T/K,p/MPa,rho/(kg/m3),u(rho)/%\n0,280.15,1.5,1275.25,0.05\n1,300.15,2.125,1208.5,0.1\n",
-    "expanded": "T/K,p/MPa,rho/(kg/m3),U(rho)/(kg/m3)\n280.15,1.5,1275.25,1.27525\n300.15,2.125,1208.5,2.417\n",
+    "expanded": "T/K,p/MPa,rho/(kg/m3),U(rho)/(kg/m3)\n"
+    "280.15,1.5,1275.25,1.27525\n300.15,2.125,1208.5,2.417\n",
     "stated k": "T/K,p/MPa,rho/(kg/m3),U_{k=3}(rho)/%\n280.15,1.5,1275.25,0.15%\n300.15,2.125,1208.5,0.3\n",
     "scaled": "T/K,p/MPa,10⁻³ρ/(kg/m3),100 u(ρ)/ρ\n280.15,1.5,1.27525,0.05\n300.15,2.125,1.2085,0.1\n",
     "exponents": CLEAN.replace("1275.25", "1.27525D+03").replace("1208.5", "1.2085×10³"),
-    "units by row": "T,T_units,p,unit,rho/(kg/m3),u(rho)/%\n7,C,15,bar,1275.25,0.05\n300.15,K,2125,kPa,1208.5,.1",
+    "units by row": "T,T_units,p,unit,rho/(kg/m3),u(rho)/%\n"
+    "7,C,15,bar,1275.25,0.05\n300.15,K,2125,kPa,1208.5,.1",
     "two tables": CLEAN.rpartition("300.15")[0] + "\nSecond run\n" + SIGNS.replace("7,15,1.27525,0.05\n", ""),
     "line break in cell": 'T/K,p/MPa,rho/(kg/m3),u(rho)/%,note\n280.15,1.5,1275.25,0.05,"a\n1,2,3"\n'
     "300.15,2.125,1208.5,0.1,\n",
@@ -116,6 +120,7 @@ def test_hdf5(read, tmp_path, form):
         (CLEAN.title(), "title case"),
         (CLEAN.replace("rho/(kg/m3)", "cp/(kJ/kg)"), "not a unit of cp"),
         (CLEAN.replace("300.15", "x1 = 0.5\n300.15"), "line 3: .*set a value"),
+        (CLEAN.replace(",", " ").replace("300.15", "x1 = 0.5\n300.15"), "line 3: .*set a value"),
         (CLEAN.replace("300.15", "degC,bar,kg/m3,%\n300.15"), "line 3: .*set a value"),
         (CLEAN.replace("300.15", "R32\n300.15"), "line 3: .*Fluid: NAME"),
         (CLEAN.replace("280.15", "K,bar,kg/m3,%\n280.15"), "has the unit 'bar' below it"),
@@ -166,6 +171,23 @@ def test_rows_of_other_fluids_are_left(read):
     assert list(read("fluid,T/K,psat/MPa\nR32,280,1.0\nR134a,280,0.37\n", "R32").measurements.value) == [1e6]
     with pytest.raises(InputError, match=r"Values found instead: R32 \(1\), R134a \(1\)"):
         read(text, "R125")
+
+
+def test_sheets_named_after_fluids_stay_apart(read, tmp_path):
+    book = openpyxl.Workbook()
+    for name, psat in (("R32", 1.0), ("R134a", 0.37)):
+        sheet = book.create_sheet(name)
+        sheet.append(["T/K", "psat/MPa"])
+        sheet.append([280, psat])
+    book.save(tmp_path / "book.xlsx")
+    assert list(read(tmp_path / "book.xlsx").measurements.value) == [0.37e6]
+
+
+@pytest.mark.parametrize(
+    ("title", "doubt"), [("Densities of R32", "another fluid"), ("x1 = 0.5", "a fraction")]
+)
+def test_a_title_that_casts_doubt_is_reported(read, title, doubt):
+    assert doubt in " ".join(read(f"{title}\n{CLEAN}").summary())
 
 
 VLE = "T/K,p/kPa,x(R32),y(R32)\n280,372,0,0\n281,700,0.5,0.7\n282,800,0.6,\n283,600,,0.5\n284,1130,1,1\n"
