@@ -21,15 +21,20 @@ def _quadratic(matrix: Array, x: Array) -> Array:
     return weighted(weighted(matrix.reshape(matrix.shape + (1,) * (x.ndim - 1)), x), x)
 
 
-def reducing_state(T: Array, rho: Array, x: Array) -> Scales:
-    """A mixture's reducing state, quadratic in the mole fractions, from those of its components."""
+def cross_values(T: Array, rho: Array) -> tuple[Array, Array]:
+    """The matrices of every pair's reducing temperature and volume, from those of the components."""
     volume = 1 / rho
     cross_volume = (volume[:, None] ** (1 / 3) + volume ** (1 / 3)) ** 3 / 8
     # The cross temperature makes each equimolar pair obey the van der Waals one-fluid rule, which suits
     # molecules of unlike size, while the sum stays one over pairs.
     energy = (T * volume)[:, None] + T * volume + 2 * (T[:, None] * T) ** 0.5 * cross_volume
     equimolar = energy / (volume[:, None] + volume + 2 * cross_volume)
-    cross_T = 2 * equimolar - (T[:, None] + T) / 2
+    return 2 * equimolar - (T[:, None] + T) / 2, cross_volume
+
+
+def reducing_state(T: Array, rho: Array, x: Array) -> Scales:
+    """A mixture's reducing state, quadratic in the mole fractions."""
+    cross_T, cross_volume = cross_values(T, rho)
     return Scales(_quadratic(cross_T, x), 1 / _quadratic(cross_volume, x))
 
 

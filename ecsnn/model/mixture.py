@@ -181,11 +181,11 @@ class Mixture(eqx.Module):
 
     def alphar(self, T: Any, rho_molar: Any, x: Any = None) -> Array:
         """Residual Helmholtz energy over RT of the homogeneous mixture, inside the two-phase region too."""
-        return self._residual("a", T, rho_molar, x)
+        return self._residual(T, rho_molar, x)[0]
 
     def second_virial(self, T: Any, x: Any = None) -> Array:
         """B, m3/mol."""
-        return self._residual("a_rho", T, 0.0, x)
+        return self._residual(T, 0.0, x)[1]
 
     def uncertainty(self, name: str, *, phase: str | None = None, **inputs: Any) -> Array:
         """The standard uncertainty of the property `name` at a state, in that property's unit."""
@@ -239,11 +239,11 @@ class Mixture(eqx.Module):
         found = solve(Request(("T", "rho"), Phase.LIQUID), self.equation, Problem(batch.z, T, rho))
         return _not_found_where(T, batch.z.sum(axis=0), found)
 
-    def _residual(self, name: str, T: Any, rho: Any, x: Any) -> Array:
+    def _residual(self, T: Any, rho: Any, x: Any) -> tuple[Array, Array]:
         with float64():
             batch = self._batch(x, None, {"T": T, "rho_molar": rho})
-            found = batch.shaped(getattr(residual_at(self.equation, Problem(batch.z, *batch.columns)), name))
-        if batch.plain and not (T > 0 and rho >= 0 and np.isfinite(found)):
+            found = batch.shaped(residual_at(self.equation, Problem(batch.z, *batch.columns)))
+        if batch.plain and not (T > 0 and rho >= 0 and np.isfinite(found).all()):
             raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
         return found
 

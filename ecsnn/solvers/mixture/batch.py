@@ -13,7 +13,7 @@ import numpy as np
 from ecsnn.compiling import current_device, in_threads, is_traced, thread_count
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.codes import Status
-from ecsnn.properties.derivatives import ResidualDerivatives
+from ecsnn.properties.derivatives import with_slope
 from ecsnn.solvers.conditions import Pair
 from ecsnn.solvers.flash import Request, valid_inputs
 from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
@@ -105,13 +105,20 @@ def _as_program(
     return solver(static, Surface(equation), inputs)
 
 
-def _residual_on(_: None, surface: Surface, states: Problem) -> ResidualDerivatives:
-    return surface.potentials(states.a, states.b, states.z).residual
+def _residual_on(_: None, surface: Surface, states: Problem) -> tuple[Array, Array]:
+    found = surface.potentials(states.a, states.b + _VACUUM, states.z).residual
+    return np.where(states.b == 0, 0 * found.a, found.a), found.a_rho
 
 
-def residual_at(equation: MixtureEquation, states: Problem) -> ResidualDerivatives:
-    """Of homogeneous phases whose two specifications are T and rho."""
-    return run(_residual_on, None, equation, states)
+def residual_at(equation: MixtureEquation, states: Problem) -> tuple[Array, Array]:
+    """alphar and its slope by density, of homogeneous phases whose two specifications are T and rho."""
+    if not isinstance(states.z, jax.Array):
+        return run(_residual_on, None, equation, states)
+
+    def at(z: Array, T: Array, rho: Array) -> tuple[Array, Array]:
+        return with_slope(lambda rho: equation.residual.alphar(T, rho, z), rho)
+
+    return jax.vmap(at)(states.z.T, states.a, states.b)
 
 
 def solve(request: Request, equation: MixtureEquation, problem: Problem) -> Description:

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from ecsnn.eos.mixing import reducing_state
-from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.eos.residual import Array
 from ecsnn.solvers.mixture.batch import run
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import column
@@ -29,7 +29,7 @@ _STENCIL = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e
 
 
 def _conditions(surface: Surface, z: Array, logs: Array) -> tuple[Array, Array]:
-    """The two conditions at (ln T, ln rho), and the pressure."""
+    """The two conditions at (ln T, ln rho), and whether a fluid could exist there."""
     xp, (T, rho) = surface.xp, surface.xp.exp(logs)
     at = evaluate(surface, z, T, 0 * T, 0 * z, rho)
     # Adding z to every row makes the matrix regular at the critical point. The solution is then the
@@ -44,16 +44,18 @@ def _conditions(surface: Surface, z: Array, logs: Array) -> tuple[Array, Array]:
     nearby = surface.potentials(T, rho * swelling, amounts / swelling).mu_by_density / swelling
     slope = sum(weight * nearby[:, :, k] for k, weight in enumerate(_STENCIL.values()))
     cubic = (at.weights * direction * ((slope * z * direction).sum(axis=1) - direction**2)).sum(axis=0)
-    return xp.stack([(1 / total - 1) / length**2, cubic]), at.excess_pressure * rho * GAS_CONSTANT * T
+    return xp.stack([(1 / total - 1) / length**2, cubic]), (at.excess_pressure > 0) & (
+        at.stiffness > -1e-6
+    ) & at.sound
 
 
 def _linearized(surface: Surface, z: Array, logs: Array) -> tuple[Array, Array, Array]:
-    """The conditions, their Jacobian and the pressure."""
+    """The conditions, their Jacobian, and whether a fluid could exist there."""
     xp = surface.xp
     nudges = _NUDGE * xp.asarray([[0.0, 1, 0, -1, 0], [0, 0, 1, 0, -1]])
     around = (logs[:, None] + nudges[:, :, None]).reshape(2, -1)
-    gaps, p = attempts(_conditions(surface, repeated(z, 5), around), 5)
-    return gaps[:, 0], (gaps[:, 1:3] - gaps[:, 3:]) / (2 * _NUDGE), p[0]
+    gaps, real = attempts(_conditions(surface, repeated(z, 5), around), 5)
+    return gaps[:, 0], (gaps[:, 1:3] - gaps[:, 3:]) / (2 * _NUDGE), real[0]
 
 
 class _Search(NamedTuple):
@@ -65,12 +67,12 @@ def _locate(_: None, surface: Surface, z: Array) -> Array:
     xp, estimates = surface.xp, surface.estimates
 
     def step(z: Array, search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
-        gaps, jacobian, p = _linearized(surface, z, search.logs)
+        gaps, jacobian, real = _linearized(surface, z, search.logs)
         change = -solve_pivoted(xp.concatenate([jacobian, gaps[:, None]], axis=1))
         length = xp.maximum(abs(change[0]) / 0.04, abs(change[1]) / 0.1)
         settled = length < 2e-8
         return _Search(
-            search.logs + change / xp.maximum(length, 1.0), settled & (p > 0)
+            search.logs + change / xp.maximum(length, 1.0), settled & real
         ), ~settled & xp.isfinite(length)
 
     scales = xp.stack(reducing_state(estimates.Tc, estimates.rhoc, z))

@@ -32,7 +32,7 @@ def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, a
         (T, p, x, liquid, unit, safe), rho = fixed, search.root.rho
         at = evaluate(surface, x, T, p, xp.zeros_like(x), rho)
         overpacked = ~xp.isfinite(at.gibbs)
-        stable, above = (at.stiffness > 0) & ~overpacked, at.excess_pressure > 0
+        stable, above = (at.stiffness > 0) & at.sound, at.excess_pressure > 0
         low = xp.where(stable & ~above, rho, search.low)
         high = xp.where((stable & above) | overpacked, rho, search.high)
         change = -at.excess_pressure / (at.stiffness * at.weights.sum(axis=0))

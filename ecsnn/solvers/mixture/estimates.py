@@ -71,5 +71,10 @@ class Estimates(eqx.Module):
         """Below the vapour's spinodal, whatever the fluid."""
         return 0.3 * namespace(T).minimum(T / self.temperature(x), 1.15) ** 7
 
+    def is_deep_inside(self, T: Array, rho: Array, x: Array) -> Array:
+        """Between the spinodals of any fluid, with room for an error of a tenth in the temperature's scale."""
+        excess, packing = self.temperature(x) / T - 1.15, rho * self.volume(x)
+        return (excess > 0) & (packing * (1 + 6 * excess) > 0.8) & (packing < 1.3 + excess) & (packing < 1.8)
+
     def gas_density(self, T: Array, p: Array, x: Array) -> Array:
         return namespace(T).minimum(p / (GAS_CONSTANT * T), self.safe_gas_packing(T, x) / self.volume(x))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.point import namespace
 from ecsnn.properties.potentials import Potentials
@@ -68,6 +69,7 @@ class Evaluated(NamedTuple):
     mu: Array  # chemical potentials, less ln z_i and a function of T
     excess_pressure: Array  # (the phase's own pressure - p)/(rho R T)
     stiffness: Array
+    inside: Array  # deep in the two-phase region
 
     @property
     def gibbs(self) -> Array:
@@ -76,7 +78,7 @@ class Evaluated(NamedTuple):
 
     @property
     def sound(self) -> Array:
-        return (self.stiffness > _DEEP_INSIDE) & namespace(self.x).isfinite(self.gibbs)
+        return ~self.inside & namespace(self.x).isfinite(self.gibbs)
 
     @property
     def hessian(self) -> Array:
@@ -97,7 +99,9 @@ def evaluate(surface: Surface, z: Array, T: Array, p: Array, ln_ratio: Array, rh
     a = found.residual
     excess = weights.sum(axis=0) * (1 + rho * a.a_rho) - p / (rho * GAS_CONSTANT * T)
     mu = ln_ratio + surface.xp.log(rho) + found.mu
-    return Evaluated(ratio, x, weights, found, mu, excess, 1 + rho * (2 * a.a_rho + rho * a.a_rhorho))
+    stiffness = 1 + rho * (2 * a.a_rho + rho * a.a_rhorho)
+    inside = (stiffness < _DEEP_INSIDE) | surface.estimates.is_deep_inside(T, rho, x)
+    return Evaluated(ratio, x, weights, found, mu, excess, stiffness, inside)
 
 
 class Move(NamedTuple):
@@ -126,8 +130,13 @@ def planned(estimates: Estimates, T: Array, x: Array, rho: Array, change: Array)
     up = xp.maximum(short, xp.log(estimates.safe_gas_packing(T, x) / packing))
     down = xp.where(packing < 0.3, 3.0, short)
     by_density = xp.maximum(move.ln_density / up, -move.ln_density / down)
-    # A trace may change by orders of magnitude, but no mole fraction by more than a few tenths.
-    by_fraction = xp.maximum(move.ln_ratio / xp.log1p(0.5 / (x + 1e-200)), -move.ln_ratio * x / 0.6)
+    # A trace may change by orders of magnitude, but no mole fraction by more than a half, nor, outside a
+    # thin gas, by enough to move the reduced temperature by a tenth.
+    unlike = abs(column(estimates.Tc, x) / weighted(estimates.Tc, x) - 1)
+    allowed = 0.1 / xp.maximum(unlike * (packing > 0.01), 0.2)
+    by_fraction = xp.maximum(
+        move.ln_ratio / xp.log1p(allowed / (x + 1e-200)), -move.ln_ratio * x / (1.2 * allowed)
+    )
     return move, xp.maximum(by_density, by_fraction.max(axis=0))
 
 

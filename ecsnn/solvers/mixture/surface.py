@@ -14,17 +14,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import Kernel, float64
+from ecsnn.compiling import float64, quick_kernel
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import Array, Residual
 from ecsnn.properties.derivatives import ResidualDerivatives, with_curvature
-from ecsnn.properties.mixture_expansion import over_alike
+from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
 from ecsnn.solvers.dispatch import Layout, unpack
 from ecsnn.solvers.mixture.equation import MixtureEquation
 
-_BLOCK = 128  # points whose intermediates fit a CPU's cache
-_CHUNK = 16 * _BLOCK
+_BLOCK = 256  # points whose intermediates fit a CPU's cache
+_CHUNK = 8 * _BLOCK
 
 
 @jax.jit
@@ -41,7 +41,7 @@ def _thermal_rows(ideals: tuple[IdealGas, ...], rows: Array) -> Array:
     )
 
 
-@Kernel
+@quick_kernel
 def _chunk(
     packed: Array, rows: Array, count: Array, *, layout: Layout, function: Callable[..., Array]
 ) -> Array:
