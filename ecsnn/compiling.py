@@ -1,31 +1,28 @@
-"""Compiles kernels ahead of time, in float64, and keeps the executables in memory and on disk.
-
-JAX's own persistent cache is a process-wide setting, which a library must leave to its caller.
-"""
+"""Compiles kernels ahead of time, in float64, and runs them over the CPU's cores."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 import os
-import platform
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
 
+from ecsnn import kernel_cache
 from ecsnn.errors import InputError
 
-_CACHE_LIMIT_BYTES = 1 << 30
+_WORKER = "ecsnn-worker"
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
-# Halves the time to compile, and costs run time only where loops are long. Newer JAX lacks the option.
-_QUICK_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+# These halve the time to compile and cost run time only in long loops. The first that JAX knows is used.
+_QUICK_CPU_OPTIONS = (
+    _CPU_OPTIONS | {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False},
+    _CPU_OPTIONS | {"xla_backend_optimization_level": 1},
+)
 
 
 def float64() -> contextlib.AbstractContextManager[Any]:
@@ -66,13 +63,15 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
             return function(item)
 
     workers = min(thread_count(), len(items))
-    if workers <= 1:
+    if workers <= 1 or threading.current_thread().name.startswith(_WORKER):
         return [call(item) for item in items]
-    pool = ThreadPoolExecutor(workers)
-    try:
-        return list(pool.map(call, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return list(_pool(thread_count(), os.getpid()).map(call, items))
+
+
+@functools.cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(workers, thread_name_prefix=_WORKER)
 
 
 class Kernel:
@@ -111,15 +110,30 @@ class Kernel:
         key = (structure, types, tuple(static.items()), device)
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._executables:
-
-                def on_leaves(*flat: Any) -> Any:
-                    return self.function(*jax.tree.unflatten(structure, flat), **static)
-
-                shapes = [jax.ShapeDtypeStruct(shape, np.dtype(dtype)) for shape, dtype in types]
-                self._executables[key] = _load_or_compile(
-                    jax.jit(on_leaves).lower(*shapes), device, self._quick_compile
-                )
+                self._executables[key] = self._build(structure, types, static, device)
             return self._executables[key]
+
+    def _build(self, structure: Any, types: tuple[Any, ...], static: dict[str, Hashable], device: Any) -> Any:
+        # An entry is found by its source if possible, which saves tracing; else by its program text.
+        name, by_source = f"{self.function.__module__}.{self.function.__qualname__}", None
+        if name.startswith("ecsnn.") and "<" not in name and _is_all_ours((structure, *static.values())):
+            by_source = kernel_cache.entry(device, kernel_cache.SOURCE_STAMP, name, structure, types, static)
+        if (found := kernel_cache.load(by_source, device)) is not None:
+            return found
+
+        def on_leaves(*flat: Any) -> Any:
+            return self.function(*jax.tree.unflatten(structure, flat), **static)
+
+        # Unused arguments are kept, so that the program text says which argument is which.
+        lowered = jax.jit(on_leaves, keep_unused=True).lower(
+            *(jax.ShapeDtypeStruct(shape, np.dtype(dtype)) for shape, dtype in types)
+        )
+        by_text = kernel_cache.entry(device, lowered.as_text(), str(lowered.out_tree), self._quick_compile)
+        if (found := kernel_cache.load(by_text, device)) is None:
+            found = _compile(lowered, device, self._quick_compile)
+            kernel_cache.store(by_text, found)
+        kernel_cache.alias(by_source, of=by_text)
+        return found
 
 
 def quick_kernel(function: Callable[..., Any]) -> Kernel:
@@ -127,69 +141,27 @@ def quick_kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function, quick_compile=True)
 
 
-def _load_or_compile(lowered: Any, device: Any, quick: bool) -> Any:
-    folder = _cache_folder()
-    if folder is None:
-        return _compile(lowered, device, quick)
-    identity = (lowered.as_text(), jax.__version__, str(device), device.device_kind, str(quick), _machine())
-    path = folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.kernel"
-    # The cache only saves time, so no failure to read or write it may reach the user.
-    with contextlib.suppress(Exception):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            path.touch()
-            return serialize_executable.deserialize_and_load(
-                stored[32:],
-                lowered.in_tree,
-                lowered.out_tree,
-                backend=device.client,
-                execution_devices=[device],
-            )
-    compiled = _compile(lowered, device, quick)
-    with contextlib.suppress(Exception):
-        _store(path, serialize_executable.serialize(compiled)[0])
-    return compiled
+def _is_all_ours(value: Any) -> bool:
+    """Whether this package's source and the value's repr say all there is to say about a static value."""
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        node = value.node_data()
+        known = (
+            node is None
+            or node[0] in (tuple, list, dict, type(None))
+            or node[0].__module__.startswith("ecsnn.")
+        )
+        return known and " at 0x" not in repr(node) and all(map(_is_all_ours, value.children()))
+    if isinstance(value, tuple):
+        return all(map(_is_all_ours, value))
+    return " at 0x" not in repr(value)
 
 
 def _compile(lowered: Any, device: Any, quick: bool) -> Any:
     if device.platform == "cpu":
-        choices = [_CPU_OPTIONS | _QUICK_CPU_OPTIONS] if quick else []
-        for options in [*choices, _CPU_OPTIONS]:
+        for options in [*(_QUICK_CPU_OPTIONS if quick else ()), _CPU_OPTIONS]:
             try:
                 return lowered.compile(compiler_options=options)
             except jax.errors.JaxRuntimeError as error:
                 if "No such compile option" not in str(error):
                     raise
     return lowered.compile()
-
-
-def _store(path: Path, executable: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-    partial = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}.kernel")
-    partial.write_bytes(hashlib.sha256(executable).digest() + executable)
-    partial.replace(path)
-    total = 0
-    for entry in sorted(path.parent.glob("*.kernel"), key=lambda entry: -entry.stat().st_mtime):
-        total += entry.stat().st_size
-        if total > _CACHE_LIMIT_BYTES:
-            entry.unlink()
-
-
-def _cache_folder() -> Path | None:
-    setting = os.environ.get("ECSNN_CACHE")
-    if setting is None:
-        import platformdirs
-
-        return platformdirs.user_cache_path("ecsnn")
-    return None if setting in ("", "off") else Path(setting)
-
-
-@functools.cache
-def _machine() -> str:
-    """What an executable depends on beside its program: a home folder may be shared by unlike hosts."""
-    try:
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    except (OSError, StopIteration):
-        processor = platform.node()
-    return f"{platform.machine()} {processor} {os.environ.get('XLA_FLAGS', '')}"

@@ -7,7 +7,9 @@ import dataclasses
 from typing import Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Array, Residual, Scales, floats
@@ -33,27 +35,42 @@ class ScaleFactors(eqx.Module):
 
 class _NetworkFactors(ScaleFactors):
     network: Network
+    center: Array = floats()  # of the two coordinates
+    half_width: Array = floats()
 
     @abc.abstractmethod
-    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]: ...
+    def coordinates(self, T: Array, rho: Array) -> tuple[Array, Array]: ...
+
+    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]:
+        u, v = self.coordinates(T, rho)
+        return (u - self.center[0]) / self.half_width[0], (v - self.center[1]) / self.half_width[1]
+
+    def spanning(self, T: Array, rho: Array) -> Self:
+        """The same factors with inputs that run from -1 to 1 between two temperatures and two densities."""
+        ends = np.sort(self.coordinates(np.asarray(T), np.asarray(rho)))
+        return dataclasses.replace(self, center=ends.mean(axis=1), half_width=np.diff(ends).ravel() / 2)
 
     def near(self, T: Array, rho: Array, x: Array) -> Self:
         return dataclasses.replace(self, network=self.network.near(jnp.stack(self.inputs(T, rho))))  # type: ignore[arg-type]
 
 
 class ShapeFactors(_NetworkFactors):
-    """f = f0 theta and h = h0 phi, with ln theta and ln phi a network of 1/T and rho.
+    """f = f0 theta and h = h0 phi, with ln theta and ln phi a network of 1/sqrt(T) and rho.
 
-    In 1/T the hot end of the range is a finite point, so the factors level off there.
+    In 1/sqrt(T) infinite temperature is a nearby point, so the factors level off towards it, while a wide
+    liquid range does not squeeze the critical region into a corner as it would in 1/T.
     """
 
-    center: Array = floats()  # of 1/T and rho
-    half_width: Array = floats()
+    knee: Array = floats()  # mol/m3
+    stretch: Array = floats()  # mol/m3
     f0: Array = floats(default=1.0)
     h0: Array = floats(default=1.0)
 
-    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]:
-        return (1 / T - self.center[0]) / self.half_width[0], (rho - self.center[1]) / self.half_width[1]
+    def coordinates(self, T: Array, rho: Array) -> tuple[Array, Array]:
+        """The second stretches the gas, where a polar fluid changes over densities far below the critical."""
+        return 1 / (jnp.sqrt(T) if isinstance(T, jax.Array) else np.sqrt(T)), rho + self.stretch * rho / (
+            rho + self.knee
+        )
 
     def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         ln_theta, ln_phi = self.network.outputs(*self.inputs(T, rho))
@@ -69,13 +86,11 @@ class ThesisFactors(_NetworkFactors):
     His gains and the offsets of his transfer function are folded into the weights.
     """
 
-    center: Array = floats()  # of T and rho
-    half_width: Array = floats()
     middle: Array = floats()  # f and h where the network's output is zero
     swing: Array = floats()  # their change per radian of the output's arctangent
 
-    def inputs(self, T: Array, rho: Array) -> tuple[Array, Array]:
-        return (T - self.center[0]) / self.half_width[0], (rho - self.center[1]) / self.half_width[1]
+    def coordinates(self, T: Array, rho: Array) -> tuple[Array, Array]:
+        return T, rho
 
     def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         first, second = self.network.outputs(*self.inputs(T, rho))

@@ -49,6 +49,13 @@ class IdealGas(eqx.Module):
             self, constant=self.constant - s_over_R, linear=self.linear + h_over_R / self.T_reducing
         )
 
+    def trimmed(self) -> IdealGas:
+        """The same gas without zero terms."""
+        columns = {}
+        for names in (("power_n", "power_t"), ("einstein_n", "einstein_theta", "einstein_sign")):
+            columns |= {name: getattr(self, name)[getattr(self, names[0]) != 0] for name in names}
+        return dataclasses.replace(self, **columns)
+
     def padded(self, powers: int, einsteins: int) -> IdealGas:
         """The same gas with zero terms appended, so that many fluids share one compiled kernel."""
         spare_powers, spare_einsteins = (0, powers - len(self.power_n)), (0, einsteins - len(self.einstein_n))

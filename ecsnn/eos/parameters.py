@@ -34,14 +34,14 @@ class Parameters:
         return namespace(leaves[0]).concatenate([leaf.reshape(-1) for leaf in leaves])
 
     def write(self, model: Model, vector: Array) -> Model:
-        leaves, start = [], 0
-        for name, leaf in _named_leaves(model).items():
-            if self._chosen(name):
-                leaf, start = (
-                    vector[start : start + np.size(leaf)].reshape(np.shape(leaf)),
-                    start + np.size(leaf),
-                )
-            leaves.append(leaf)
+        named = _named_leaves(model)
+        sizes = [np.size(leaf) for name, leaf in named.items() if self._chosen(name)]
+        # One split differentiates to one concatenation, where slices would each make a padded copy.
+        parts = iter(namespace(vector).split(vector, np.cumsum(sizes)[:-1]))
+        leaves = [
+            next(parts).reshape(np.shape(leaf)) if self._chosen(name) else leaf
+            for name, leaf in named.items()
+        ]
         return jax.tree.unflatten(jax.tree.structure(model), leaves)
 
     def below(self, prefix: str) -> Parameters:

@@ -17,6 +17,7 @@ from ecsnn.fitting.objective import DEGREES_OF_FREEDOM, Group, Objective, Role
 
 # A group's scale leans on the other groups' as much as on this many rows of its own.
 _POOLING = 1.0
+HOPE = 1.0
 
 
 class Assessment(NamedTuple):
@@ -46,7 +47,13 @@ def _floor(objective: Objective, precision: Array) -> float:
     return max(float(objective.ridge.min()), 1e-15 * float(np.trace(precision)))
 
 
-def assess(objective: Objective, descent: Descent, groups: Sequence[Group], scales: Array) -> Assessment:
+def assess(
+    objective: Objective, descent: Descent, groups: Sequence[Group], scales: Array, hopeful: bool = False
+) -> Assessment:
+    """`hopeful` asks of every group that already meets its uncertainties the accuracy of the typical one.
+
+    Otherwise a small group that the network has not learnt yet loses weight, and so is never learnt.
+    """
     prior, data = _precisions(objective, descent, groups)
     posterior_root = _root_of_inverse(prior + data, _floor(objective, prior + data))
     prior_root = _root_of_inverse(prior, _floor(objective, prior))
@@ -68,6 +75,8 @@ def assess(objective: Objective, descent: Descent, groups: Sequence[Group], scal
     typical = np.exp(np.average(np.log(variances[is_data]), weights=freedom[is_data] + 1e-9))
     pooled = (squares * scales**2 + _POOLING * typical) / (freedom + _POOLING)
     wanted = np.where(is_data, np.sqrt(pooled), np.sqrt(variances))
+    if hopeful:
+        wanted = np.where(is_data & (wanted < 1), np.minimum(wanted, HOPE * np.sqrt(typical)), wanted)
     wanted = np.clip(wanted, scales * np.where(is_data, 0.2, 0.5), scales * np.where(is_data, 5, 2))
     bounded = np.clip(wanted, [group.lowest for group in groups], [group.highest for group in groups])
     occam = (

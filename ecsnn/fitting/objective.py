@@ -55,8 +55,13 @@ class Linearization(NamedTuple):
 
 
 @quick_kernel
-def _transposed_product(jacobian: Array, vector: Array) -> Array:
-    return vector @ jacobian
+def _product_on_device(jacobian: Array, other: Array) -> Array:
+    return jacobian.T @ other
+
+
+def _transposed_product(jacobian: Array, other: Array) -> Array:
+    """On a CPU, BLAS does this several times faster than XLA."""
+    return jacobian.T @ other if isinstance(jacobian, np.ndarray) else _product_on_device(jacobian, other)
 
 
 class Objective:
@@ -130,14 +135,16 @@ class Objective:
 
         def of_block(index: int) -> tuple[Array, Array]:
             weight = weights[index].reshape(self._blocks[index].sigma.shape)
-            return self._run(weighted_jacobian, index, trial.vector, trial.z[index], weight)
+            block = self._run(weighted_jacobian, index, trial.vector, trial.z[index], weight)
+            block = np.asarray(block) if self._on_host else block
+            return block, _transposed_product(block, block)
 
         normal, blocks = np.diag(self.ridge), []
         for start in range(
             0, len(weights), 32
         ):  # in batches, so that memory does not hold every block's product
             for block, product in in_threads(of_block, range(start, min(start + 32, len(weights)))):
-                normal += np.asarray(product)
+                normal += product
                 blocks.append(block)
         gradient = self.pull_back(blocks, roots * trial.residuals) + self.ridge * trial.vector
         return Linearization(roots, blocks, normal, gradient)
@@ -145,8 +152,6 @@ class Objective:
     def pull_back(self, blocks: list[Array], residuals: Array) -> Array:
         """J.T @ residuals."""
         pairs = zip(blocks, np.split(residuals, self._splits), strict=True)
-        if self._on_host:
-            return sum(part @ np.asarray(block) for block, part in pairs)
         return sum(_transposed_product(block, part) for block, part in pairs)
 
     def pieces(self, linear: Linearization) -> list[tuple[slice, Array]]:

@@ -35,6 +35,15 @@ class Rows(eqx.Module):
         A NaN deviation marks a root that is not the wanted one.
         """
 
+    def with_slope(self, model: Any, z: Array) -> tuple[Array, tuple[Array, Array]]:
+        """The equations' derivatives by `z`, and `evaluate`. Rows that know them override this, to compile faster."""
+
+        def equations(z: Array) -> tuple[Array, tuple[Array, Array]]:
+            found = self.evaluate(model, z)
+            return found[0], found
+
+        return jax.jacfwd(equations, has_aux=True)(z)
+
 
 @dataclasses.dataclass(frozen=True)
 class Term:
@@ -82,17 +91,15 @@ def deviations(
     if z.shape[1] == 0:
         return z, jax.vmap(lambda row, z: row.evaluate(model, z)[1])(rows, z)
 
+    @jax.jit
+    @jax.vmap
     def newton(row: Rows, z: Array) -> tuple[Array, Array]:
-        def equations(z: Array) -> tuple[Array, tuple[Array, Array]]:
-            found = row.evaluate(model, z)
-            return found[0], found
-
-        slope, (gap, found) = jax.jacfwd(equations, has_aux=True)(z)
+        slope, (gap, found) = row.with_slope(model, z)
         return -_solve(slope, gap), found
 
     def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         z, safe, _, _, count = carry
-        change, found = jax.vmap(newton)(rows, z)
+        change, found = newton(rows, z)
         size = abs(change).max(axis=1, keepdims=True)
         moved = z + change * jnp.minimum(1, rows.largest_step / size)
         # A step into a region without values, such as beyond close packing, is halved.
@@ -103,7 +110,7 @@ def deviations(
         size, count = carry[2], carry[4]
         return (count < _NEWTON_STEPS) & ((size > 1e-10).any() | (jnp.isnan(size).any() & (count < 6)))
 
-    blank = jnp.zeros_like(jax.eval_shape(jax.vmap(newton), rows, z)[1])
+    blank = jnp.zeros_like(jax.eval_shape(newton, rows, z)[1])
     z, _, size, found, _ = jax.lax.while_loop(unfinished, step, (z, z, jnp.ones((len(z), 1)), blank, 0))
     return z, jnp.where(size < 1e-7, found, jnp.nan)
 
@@ -111,8 +118,8 @@ def deviations(
 @quick_kernel
 def weighted_jacobian(
     template: Any, vector: Array, rows: Rows, z: Array, weight: Array, *, parameters: Parameters
-) -> tuple[Array, Array]:
-    """A block's Jacobian J, each deviation's row times its `weight`, and J.T @ J. The fit's heavy work."""
+) -> Array:
+    """A block's Jacobian, each deviation's row times its `weight`. This is the fit's heavy work."""
     unknowns = z.shape[1]
 
     def of_row(row: Rows, z: Array) -> Array:
@@ -126,5 +133,4 @@ def weighted_jacobian(
         return by_vector[unknowns:] - (multipliers[:, :, None] * by_vector[:unknowns, None, :]).sum(axis=0)
 
     jacobian = (weight[..., None] * jax.vmap(of_row)(rows, z)).reshape(-1, len(vector))
-    jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)
-    return jacobian, jacobian.T @ jacobian
+    return jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)

@@ -181,7 +181,8 @@ class Trainer:
             or not np.isfinite(objective.sigma[objective.robust]).any()
         ):
             raise StateError("the equation cannot be evaluated at the measured states")
-        return objective, descent, assess(objective, descent, self.task.groups, progress.scales)
+        hopeful = progress.stage < 0.75 * self.schedule.stages and not progress.calm
+        return objective, descent, assess(objective, descent, self.task.groups, progress.scales, hopeful)
 
     def _stage(self, progress: Progress) -> None:
         # The first stages are short, because their roots and weights come from a poor model.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -163,8 +163,11 @@ class Fluid(eqx.Module):
             raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
         return found
 
-    def uncertainty(self, name: str, *, phase: str | None = None, **inputs: Any) -> Array:
-        """The standard uncertainty of the property `name` at a state, in that property's unit."""
+    def uncertainty(self, name: str | Sequence[str], *, phase: str | None = None, **inputs: Any) -> Array:
+        """The standard uncertainty of the property `name` at a state, in that property's unit.
+
+        A list of names gives a dict.
+        """
         return standard_uncertainty(self, name, inputs, phase)
 
     def with_reference_state(self, convention: str) -> Fluid:

@@ -2,69 +2,89 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import float64, is_traced, quick_kernel
+from ecsnn.compiling import float64, in_threads, is_traced, quick_kernel
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
+from ecsnn.model.info import Info
 from ecsnn.model.inputs import broadcast_inputs, has_jax_array
 from ecsnn.properties.state import PROPERTY_NAMES
 
 _BLOCK = 64
+_TRANSPORT = ("viscosity", "conductivity")
 _FRACTIONS = ("x", "x_mass")
 
 
 @quick_kernel
-def _deviations(model: Any, inputs: dict[str, Array], *, name: str, phase: str | None) -> Array:
-    def at_point(point: dict[str, Array]) -> Array:
-        def value(vectors: list[Array]) -> tuple[Array, Array]:
+def _deviations(
+    model: Any, inputs: dict[str, Array], *, names: tuple[str, ...], phase: str | None
+) -> dict[str, Array]:
+    def at_point(point: dict[str, Array]) -> dict[str, Array]:
+        def values(vectors: list[Array]) -> tuple[dict[str, Array], dict[str, Array]]:
             moved = model
             for covariance, vector in zip(model.covariances, vectors, strict=True):
                 moved = covariance.parameters.write(moved, vector)
-            found = getattr(moved.state(**point, **({"phase": phase} if phase else {})), name)
+            state = moved.state(**point, **({"phase": phase} if phase else {}))
+            found = {name: getattr(state, name) for name in names}
             return found, found
 
+        def deviation(value: Array, gradients: list[Array]) -> Array:
+            pairs = zip(gradients, model.covariances, strict=True)
+            variance = sum(
+                jnp.sum((gradient @ covariance.factor) ** 2, axis=-1) for gradient, covariance in pairs
+            )
+            return jnp.where(jnp.isnan(value), jnp.nan, jnp.sqrt(variance))
+
         vectors = [covariance.parameters.read(model) for covariance in model.covariances]
-        gradients, found = jax.jacrev(value, has_aux=True)(vectors)
-        pairs = zip(gradients, model.covariances, strict=True)
-        variance = sum(
-            jnp.sum((gradient @ covariance.factor) ** 2, axis=-1) for gradient, covariance in pairs
-        )
-        return jnp.where(jnp.isnan(found), jnp.nan, jnp.sqrt(variance))
+        gradients, found = jax.jacrev(values, has_aux=True)(vectors)
+        return {name: deviation(found[name], gradients[name]) for name in names}
 
     return jax.vmap(at_point)(inputs)
 
 
-def standard_uncertainty(model: Any, name: str, inputs: dict[str, Any], phase: str | None) -> Array:
+def standard_uncertainty(
+    model: Any, name: str | Sequence[str], inputs: dict[str, Any], phase: str | None
+) -> Any:
     """`model` has `covariances` and a `state` method; `inputs` are that method's numeric keywords."""
-    if name not in PROPERTY_NAMES:
-        raise InputError(f"no uncertainty of {name!r}; choose from {', '.join(PROPERTY_NAMES)}")
+    wanted = [name] if isinstance(name, str) else list(name)
+    for each in wanted:
+        if each not in PROPERTY_NAMES:
+            raise InputError(f"no uncertainty of {each!r}; choose from {', '.join(PROPERTY_NAMES)}")
     if not model.covariances:
         raise InputError(f"{model.name} was not fitted by ecsnn, so it carries no uncertainty")
     # The plain call gives the usual errors for bad input, and the batch's shape.
     shape = np.shape(model.state(**inputs, **({"phase": phase} if phase else {})).T)
-    traced = is_traced((model, inputs))
+    # All thermodynamic properties come from one kernel: compiling takes far longer than the spare ones do.
+    names = tuple(each for each in PROPERTY_NAMES if each in wanted or each not in _TRANSPORT)
+    traced, size = is_traced((model, inputs)), int(np.prod(shape))
     with float64():
         xp, flat = jnp if traced else np, {}
         for key, value in inputs.items():
             (array,) = broadcast_inputs({key: value}, xp)
             tail = array.shape[-1:] if key in _FRACTIONS else ()
-            flat[key] = xp.broadcast_to(array, shape + tail).reshape(-1, *tail)
+            flat[key] = xp.broadcast_to(array, shape + tail).reshape(size, *tail)
         if traced:
-            found = _deviations(model, flat, name=name, phase=phase)
+            blocks = [_deviations(model, flat, names=tuple(wanted), phase=phase)]
         else:
-            size, blocks = int(np.prod(shape)), [np.empty(0)] if not np.prod(shape) else []
-            for start in range(0, size, _BLOCK):
+            nameless = dataclasses.replace(
+                model, info=Info("")
+            )  # so that models of one shape share the kernel
+
+            def block(start: int) -> dict[str, Array]:
                 rows = np.minimum(np.arange(start, start + _BLOCK), size - 1)
-                blocks.append(
-                    _deviations(
-                        model, {key: column[rows] for key, column in flat.items()}, name=name, phase=phase
-                    )
-                )
-            found = np.concatenate(blocks)[:size]
-        found = found.reshape(shape + found.shape[1:])
-        return jnp.asarray(found) if has_jax_array(inputs.values()) or traced else found[()]
+                return _deviations(nameless, {key: flat[key][rows] for key in flat}, names=names, phase=phase)
+
+            blocks = in_threads(block, range(0, size, _BLOCK)) or [dict.fromkeys(wanted, np.empty(0))]
+        found = {}
+        for each in wanted:
+            column = xp.concatenate([part[each] for part in blocks])[:size]
+            column = column.reshape(shape + column.shape[1:])
+            found[each] = jnp.asarray(column) if has_jax_array(inputs.values()) or traced else column[()]
+    return found[name] if isinstance(name, str) else found

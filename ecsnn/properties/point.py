@@ -137,6 +137,7 @@ class Point(NamedTuple):
         raise KeyError(name)
 
 
+@jax.jit
 def point(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     """A pure fluid at one (T, rho)."""
     residual = residual_derivatives(helmholtz.residual, T, rho, PURE)

@@ -1,0 +1,68 @@
+"""`ecsnn list` and `ecsnn info`."""
+
+from __future__ import annotations
+
+import json
+import textwrap
+from typing import Any
+
+import ecsnn
+from ecsnn.cli.common import JsonOption, ModelArgument, print_checks, print_deviations, print_table
+from ecsnn.text import printable
+
+
+def list_models(as_json: JsonOption = False) -> None:
+    """List the shipped models and the reference equations."""
+    from ecsnn.data.compounds import reference_index
+    from ecsnn.model.loading import REFERENCE_PREFIX, shipped_models
+
+    models = {name: ecsnn.load(name).provenance.get("origin", "") for name in shipped_models()}
+    references = [REFERENCE_PREFIX + name for name in reference_index()]
+    if as_json:
+        print(json.dumps({"models": models, "references": references}, indent=2))
+        return
+    print_table([("model", "origin"), *models.items()], text_columns=2)
+    print(f"\n{len(references)} reference equations:")
+    print(textwrap.fill("  ".join(references), 100, break_on_hyphens=False))
+
+
+def info(model: ModelArgument, as_json: JsonOption = False) -> None:
+    """Show what a model is, where it is valid, and where it came from."""
+    loaded = ecsnn.load(model)
+    facts = {"name": loaded.name} | (_pure_facts(loaded) if isinstance(loaded, ecsnn.Fluid) else {})
+    provenance = loaded.provenance
+    if as_json:
+        print(json.dumps(facts | provenance, indent=2))
+        return
+    tables = {key: provenance.pop(key, []) for key in ("deviations", "checks")}
+    rows = [
+        (key if line == 0 else "", text)
+        for key, value in (facts | provenance).items()
+        for line, text in enumerate(_lines(value))
+    ]
+    print_table(rows, text_columns=2)
+    print_checks(tables["checks"])
+    if tables["deviations"]:
+        print_deviations([entry for entry in tables["deviations"] if entry["by"] == "all"], "base")
+
+
+def _pure_facts(fluid: Any) -> dict[str, Any]:
+    curve, validity = fluid.equation.curve, fluid.validity
+    return {
+        "molar_mass/(kg/mol)": float(fluid.molar_mass),
+        "critical": {"T/K": float(curve.Tc), "p/Pa": float(curve.pc), "rho/(mol/m3)": float(curve.rhoc)},
+        "validity": {
+            "T_min/K": float(validity.T_min),
+            "T_max/K": float(validity.T_max),
+            "p_max/Pa": float(validity.p_max),
+        },
+    }
+
+
+def _lines(value: Any) -> list[str]:
+    if isinstance(value, list):
+        return [line for item in value for line in _lines(item)]
+    if isinstance(value, dict):
+        known = [f"{key} {' '.join(_lines(item))}" for key, item in value.items() if item is not None]
+        return [", ".join(known)] if known else []
+    return [f"{value:.7g}" if isinstance(value, float) else printable(value)]

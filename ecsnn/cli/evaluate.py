@@ -1,0 +1,224 @@
+"""`ecsnn eval`."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import ecsnn
+from ecsnn.cli.common import (
+    ConfigOption,
+    DeviceOption,
+    JsonOption,
+    ModelArgument,
+    model_files,
+    on_device,
+    print_table,
+    progress_bar,
+    say,
+)
+from ecsnn.errors import InputError
+
+_BY_BASIS = ("rho", "h", "s", "u", "cv", "cp")
+_ONE_STATE = (
+    "T",
+    "p",
+    "q",
+    *(f"{name}_{basis}" for name in _BY_BASIS for basis in ("mass", "molar")),
+    "w",
+    "Z",
+    "mu_jt",
+    "ln_phi",
+)
+_TABLE = ("T", "p", "q", "rho_molar", *(f"{name}_mass" for name in _BY_BASIS), "w", "Z")
+
+
+def evaluate(
+    model: ModelArgument,
+    state: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="Two of T, p, q, rho, h, s and u, such as T=300K p=2MPa or p=5bar h=400kJ/kg.",
+        ),
+    ] = None,
+    states: Annotated[
+        Path | None, typer.Option("--input", metavar="STATES", help="A table of states: CSV, xlsx or HDF5.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .csv or .h5 file.  [default: stdout]")
+    ] = None,
+    properties: Annotated[
+        str | None, typer.Option(help="Comma-separated, such as rho_mass,cp_molar,w.")
+    ] = None,
+    pair: Annotated[
+        str | None, typer.Option(help="The two input columns, such as T,p, if STATES has more.")
+    ] = None,
+    phase: Annotated[
+        str | None, typer.Option(help="liquid or vapor: that phase, metastable if need be.")
+    ] = None,
+    uncertainty: Annotated[bool, typer.Option("--uncertainty", help="Add standard uncertainties.")] = False,
+    as_json: JsonOption = False,
+    config: ConfigOption = None,
+    device: DeviceOption = None,
+) -> None:
+    """Calculate properties, in SI units, at one state or at a table of states."""
+    if bool(state) == bool(states):
+        raise InputError("give either one state, such as T=300K p=2MPa, or a table of states with --input")
+    if as_json and (states or output):
+        raise InputError("--json prints one state; a table goes to CSV or HDF5")
+    with on_device(device):
+        loaded = ecsnn.load(model)
+        options = {"phase": phase} if phase else {}
+        reader = _Reader(loaded, _chosen(properties, _TABLE if states else _ONE_STATE), options, uncertainty)
+        protected = [*model_files(model), *filter(None, [states, config])]
+        if states:
+            _evaluate_table(reader, states, pair, config, output, protected)
+        else:
+            _evaluate_one(reader, _assignments(state or []), output, protected, as_json)
+
+
+def _chosen(properties: str | None, default: tuple[str, ...]) -> tuple[str, ...]:
+    from ecsnn.properties.state import PROPERTY_NAMES
+
+    names = tuple(name.strip() for name in properties.split(",")) if properties else default
+    for name in names:
+        if name not in PROPERTY_NAMES:
+            raise InputError(f"unknown property {name!r}; choose from {', '.join(PROPERTY_NAMES)}")
+    return names
+
+
+def _assignments(words: list[str]) -> dict[str, Any]:
+    from ecsnn.data.units import parse_assignment
+
+    inputs: dict[str, Any] = {}
+    for word in words:
+        name, value = parse_assignment(word)
+        if name in inputs:
+            raise InputError(f"{name} is given twice")
+        inputs[name] = value
+    return inputs
+
+
+class _Reader:
+    """The wanted columns at any inputs."""
+
+    def __init__(
+        self, model: Any, names: tuple[str, ...], options: dict[str, str], uncertainty: bool
+    ) -> None:
+        self.model, self.names, self.options, self.uncertainty = model, names, options, uncertainty
+        self.components = list(getattr(model, "names", [model.name]))
+
+    def __call__(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        state = self.model.state(**inputs, **self.options)
+        fractions = {name: inputs[name] for name in ("x", "x_mass") if name in inputs}
+        columns = {name: getattr(state, name) for name in self.names} | fractions
+        if self.uncertainty:
+            given = {name.partition("_")[0] for name in inputs}
+            wanted = [name for name in self.names if name.partition("_")[0] not in given]
+            found = self.model.uncertainty(wanted, **inputs, **self.options)
+            columns |= {f"u({name})": value for name, value in found.items()}
+        return columns | {"phase": state.phase, "status": state.status}
+
+    @contextlib.contextmanager
+    def writer(self, output: Path | None, protected: list[Any]) -> Any:
+        from ecsnn.data.results import CsvResults, open_results
+
+        labels = {
+            name: {code.value: code.name for code in codes}
+            for name, codes in (("phase", ecsnn.Phase), ("status", ecsnn.Status))
+        }
+        if output is None:
+            yield CsvResults(sys.stdout.buffer, self.components, labels)
+        else:
+            with open_results(output, self.components, labels, protected) as results:
+                yield results
+
+
+def _evaluate_one(
+    reader: _Reader, inputs: dict[str, Any], output: Path | None, protected: list[Any], as_json: bool
+) -> None:
+    import numpy as np
+
+    from ecsnn.data.results import unit_of_result
+
+    columns = reader(inputs)
+    if columns["status"] == ecsnn.Status.EXTRAPOLATED:
+        say(f"warning: this state is beyond the range that the data of {reader.model.name} cover")
+    if output:
+        with reader.writer(output, protected) as results:
+            results.write({name: np.asarray(value)[None] for name, value in columns.items()})
+        return
+    codes = {name: columns.pop(name).name for name in ("phase", "status")}
+    numbers = {name: np.ravel(value).tolist() for name, value in columns.items()}
+    if as_json:
+        finite = {
+            name: [value if math.isfinite(value) else None for value in values]
+            for name, values in numbers.items()
+        }
+        print(
+            json.dumps(
+                {name: values if np.ndim(columns[name]) else values[0] for name, values in finite.items()}
+                | codes,
+                indent=2,
+            )
+        )
+        return
+    rows = [
+        [
+            name,
+            " ".join(f"{value:.10g}" for value in values),
+            "+- " + " ".join(f"{value:.2g}" for value in numbers[f"u({name})"])
+            if f"u({name})" in numbers
+            else "",
+            unit_of_result(name) or "",
+        ]
+        for name, values in numbers.items()
+        if not name.startswith("u(") and not (name == "q" and math.isnan(values[0]))
+    ]
+    print_table([*rows, *([name, code, "", ""] for name, code in codes.items())], text_columns=4)
+
+
+def _evaluate_table(
+    reader: _Reader,
+    states: Path,
+    pair: str | None,
+    config: Path | None,
+    output: Path | None,
+    protected: list[Any],
+) -> None:
+    import numpy as np
+
+    from ecsnn.data.config import read_config
+    from ecsnn.data.states import open_states
+
+    counts, chosen = (
+        np.zeros(len(ecsnn.Status), int),
+        [name.strip() for name in pair.split(",")] if pair else None,
+    )
+    with open_states(states, reader.components, read_config(config), chosen) as table:
+        if len(table.names) != 2:
+            hint = ": choose two with --pair" if len(table.names) > 2 else ""
+            raise InputError(
+                f"{states}: a state needs two inputs, and the table has {', '.join(table.names)}{hint}"
+            )
+        with reader.writer(output, protected) as results, progress_bar() as advance:
+            for chunk in table:
+                columns = reader(chunk)
+                results.write(columns)
+                counts += np.bincount(columns["status"], minlength=len(counts))
+                advance("states", table.progress)
+    if table.bad_rows:
+        say(
+            f"warning: {table.bad_rows} rows have a cell that is blank or not a number (first at {table.first_bad})"
+        )
+    say(
+        f"{counts.sum()} states: "
+        + ", ".join(f"{counts[status]} {status.name}" for status in ecsnn.Status if counts[status])
+    )

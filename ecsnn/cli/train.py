@@ -1,0 +1,81 @@
+"""`ecsnn train`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ecsnn
+from ecsnn.cli.common import (
+    ConfigOption,
+    DeviceOption,
+    model_files,
+    on_device,
+    print_checks,
+    print_deviations,
+    progress_bar,
+    say,
+)
+from ecsnn.text import printable
+
+
+def train(
+    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Tables, ThermoML files or folders.")],
+    fluid: Annotated[
+        list[str], typer.Option(metavar="NAME", help="Name, CAS number or InChIKey; repeat it for a mixture.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="MODEL.h5", help="The model file to write.")
+    ],
+    base: Annotated[
+        str | None,
+        typer.Option(
+            help="srk, pr, rk or vdw (EEoS-NN), or a reference fluid such as R134a (ECS-NN).  [default: srk]"
+        ),
+    ] = None,
+    hidden: Annotated[int | None, typer.Option(help="Neurons.  [default: chosen from the data]")] = None,
+    holdout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FRACTION", help="Withhold this share of the data, in whole isotherms, to test on."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The same seed gives the same model.  [default: 0]")
+    ] = None,
+    config: ConfigOption = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue an interrupted fit from its checkpoint.")
+    ] = False,
+    device: DeviceOption = None,
+) -> None:
+    """Fit an equation of state to measurements, and print how far it is from them."""
+    from ecsnn.data.files import find_files
+    from ecsnn.storage.atomic import check_output
+
+    inputs = [*(path for path, _ in find_files(data)), *filter(None, [config]), *model_files(base, *fluid)]
+    check_output(output, inputs)
+    checkpoint = output.with_name(f".{output.name}.checkpoint")
+    with on_device(device), progress_bar() as advance:
+        fit = ecsnn.train(
+            data,
+            fluid,
+            base=base,
+            hidden=hidden,
+            holdout=holdout,
+            seed=seed,
+            config=config,
+            checkpoint=checkpoint,
+            resume=resume,
+            log=say,
+            progress=advance,
+        )
+    fit.model.save(output)
+    checkpoint.unlink(missing_ok=True)
+    print_deviations(fit.statistics, "base")
+    print_checks(fit.model.provenance.get("checks", []))
+    for warning in fit.warnings:
+        say(f"warning: {warning}")
+    print(printable(f"Wrote {output}"))

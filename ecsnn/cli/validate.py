@@ -1,0 +1,70 @@
+"""`ecsnn validate`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ecsnn
+from ecsnn.cli.common import ConfigOption, JsonOption, ModelArgument, print_checks, print_deviations, say
+from ecsnn.errors import InputError
+
+
+def validate(
+    model: ModelArgument,
+    data: Annotated[
+        list[Path] | None, typer.Argument(metavar="[DATA]...", help="Tables, ThermoML files or folders.")
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help="A rival on the same data; without DATA, the source of the data."),
+    ] = None,
+    as_json: JsonOption = False,
+    config: ConfigOption = None,
+) -> None:
+    """Compare a model with measurements or with another model, and check that it is physical.
+
+    With neither DATA nor --against, the deviations are those saved when the model was fitted.
+    """
+    from ecsnn.data.config import read_config
+    from ecsnn.data.reading import read_measurements
+    from ecsnn.fitting import validation
+
+    loaded, rival = ecsnn.load(model), ecsnn.load(against) if against else None
+    is_pure, compounds = isinstance(loaded, ecsnn.Fluid), validation.compounds_of(loaded)
+    if rival is not None and not validation.same_system(compounds, validation.compounds_of(rival)):
+        raise InputError(f"{loaded.name} and {rival.name} are not models of the same fluid")
+    comparison, other = None, None
+    if data:
+        reading = read_measurements(data, compounds, read_config(config))
+        for line in reading.summary():
+            say(line)
+        comparison, other = validation.compare(loaded, reading.measurements, rival), against
+        if left := len(reading.measurements) - len(comparison.rows):
+            say(f"Left {left}: of kinds that this model does not calculate")
+        if not len(comparison.rows):
+            raise InputError(f"{loaded.name} calculates none of the properties in these data")
+    elif rival is not None:
+        comparison = validation.compare(loaded, validation.rows_from(rival, loaded))
+    if comparison is None:
+        statistics, other = loaded.provenance.get("deviations", []), "base"
+    else:
+        statistics = [entry | {"set": "all"} for entry in comparison.statistics()]
+    checks = validation.physical_checks(loaded) if is_pure else loaded.provenance.get("checks", [])
+    if as_json:
+        print(
+            json.dumps(
+                {"model": loaded.name, "other": other, "deviations": statistics, "checks": checks}, indent=2
+            )
+        )
+        return
+    if statistics:
+        print_deviations(statistics, other, sets=comparison is None)
+    if unsolved := sum(entry["without_value"] for entry in statistics if entry["by"] == "all"):
+        say(
+            f"warning: {unsolved} rows have no calculated value (two-phase or out of range) and are not counted"
+        )
+    print_checks(checks)

@@ -1,0 +1,83 @@
+"""An equation's values beside the measured ones, and the statistics of their deviations."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data.measurements import Measurements
+from ecsnn.eos.residual import Array
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Comparison:
+    rows: Measurements
+    calculated: Array  # NaN where the equation has no value
+    region: Array
+    withheld: Array  # True for rows that the fit did not see
+    other: Array | None = None  # the values of the bare base, or of a rival model
+
+    @classmethod
+    def join(cls, parts: list[Comparison]) -> Comparison:
+        def column(name: str) -> Array:
+            found = [getattr(part, name) for part in parts]
+            return np.concatenate(
+                [np.full(len(p.rows), np.nan) if c is None else c for p, c in zip(parts, found, strict=True)]
+            )
+
+        other = None if all(part.other is None for part in parts) else column("other")
+        return cls(
+            Measurements.join([part.rows for part in parts]),
+            column("calculated"),
+            column("region"),
+            column("withheld"),
+            other,
+        )
+
+    def percent(self, calculated: Array | None = None) -> Array:
+        """100 (calculated - measured)/|measured|."""
+        with np.errstate(all="ignore"):
+            difference = (self.calculated if calculated is None else calculated) - self.rows.value
+            return np.where(self.rows.value == 0, np.nan, 100 * difference / abs(self.rows.value))
+
+    def statistics(self) -> list[dict[str, Any]]:
+        """One entry per property and set: overall, by region and by source. Deviations are in per cent."""
+        entries, ours = [], self.percent()
+        theirs = None if self.other is None else self.percent(self.other)
+        for kind in dict.fromkeys(self.rows.kind):
+            for name, in_set in (("fitted", ~self.withheld), ("withheld", self.withheld)):
+                chosen = in_set & (self.rows.kind == kind)
+                parts = [("all", "all", chosen)]
+                for by, column in (("region", self.region), ("source", self.rows.source)):
+                    parts += [
+                        (by, label, chosen & (column == label)) for label in sorted(set(column[chosen]))
+                    ]
+                for by, label, members in parts if chosen.any() else ():
+                    entry = {
+                        "property": str(kind),
+                        "set": name,
+                        "by": by,
+                        "group": str(label),
+                        **_summary(ours[members]),
+                    }
+                    if theirs is not None:
+                        rival = _summary(theirs[members & np.isfinite(ours)])
+                        entry |= {"other_aad": rival["aad"], "other_median": rival["median"]}
+                    entries.append(entry)
+        return entries
+
+
+def _summary(percent: Array) -> dict[str, Any]:
+    known = percent[np.isfinite(percent)]
+    counts = {"n": len(known), "without_value": len(percent) - len(known)}
+    if not len(known):
+        return counts | dict.fromkeys(("aad", "median", "bias", "max"))
+    size = abs(known)
+    return counts | {
+        "aad": float(size.mean()),
+        "median": float(np.median(size)),
+        "bias": float(known.mean()),
+        "max": float(size.max()),
+    }

@@ -1,0 +1,118 @@
+"""What every kind of fit is given, and what it returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ecsnn
+from ecsnn.data.config import Config
+from ecsnn.data.measurements import Measurements
+from ecsnn.data.reading import Reading
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.checkpoint import Checkpoint
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.holdout import withhold
+from ecsnn.fitting.sampling import GENERATED
+from ecsnn.fitting.trainer import Outcome, Progress, Schedule, Task, Trainer
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `ecsnn.train`."""
+
+    model: Any
+    comparison: Comparison  # every measurement, with the model's and the bare base's values
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def statistics(self) -> list[dict[str, Any]]:
+        """n, AAD, median, bias and largest deviation in per cent, by property, set, region and source."""
+        return self.comparison.statistics()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Job:
+    """Settings, and the ways in which a running fit talks to its caller."""
+
+    config: Config
+    say: Callable[[str], None] = lambda line: None
+    advance: Callable[[str, float], None] = lambda part, share: None
+    checkpoint: Checkpoint | None = None
+
+    @property
+    def seed(self) -> int:
+        return self.config.fit.seed or 0
+
+    def checkpointed(self, path: str | os.PathLike[str] | None, resume: bool, reading: Reading) -> Job:
+        if path is None:
+            return self
+        rows, settings = reading.measurements, dataclasses.replace(self.config, path=None)
+        numbers = np.column_stack([rows.value, rows.u_value, rows.T, rows.p, rows.rho, rows.x])
+        identity = repr((rows.components, settings, ecsnn.__version__)).encode() + numbers.tobytes()
+        checkpoint = Checkpoint(Path(path), hashlib.sha256(identity).hexdigest())
+        if not resume:
+            checkpoint.discard()
+        elif not checkpoint.path.exists():
+            self.say(f"No checkpoint at {checkpoint.path}: starting from the beginning")
+        return dataclasses.replace(self, checkpoint=checkpoint)
+
+    def withheld(self, rows: Measurements) -> Array:
+        return withhold(rows, self.config.fit.holdout or 0.0, self.seed)
+
+    def schedule(self, sizes: tuple[int, ...], **changes: int) -> Schedule:
+        """`sizes` are the network sizes to choose from unless the user has fixed one."""
+        fit = self.config.fit
+        changes |= {} if fit.restarts is None else {"restarts": fit.restarts}
+        return Schedule(sizes if fit.hidden is None else (fit.hidden,), self.seed, **changes)
+
+    def run(self, part: str, task: Task, schedule: Schedule) -> Outcome:
+        """Trains one named part of the model, with progress reports and checkpoints."""
+
+        def on_stage(progress: Progress, share: float) -> None:
+            self.advance(part, max(share, 0.0))
+            if self.checkpoint and share >= 0:
+                self.checkpoint.save(part, progress)
+
+        resumed = self.checkpoint.load(part) if self.checkpoint else None
+        if resumed:
+            self.say(f"Resuming the {part} after stage {resumed.stage}")
+        self.advance(part, 0.0)
+        outcome = Trainer(task, schedule, on_stage).run(resumed)
+        self.advance(part, 1.0)
+        return outcome
+
+    def provenance(self, reading: Reading) -> dict[str, Any]:
+        """What every trained model records of its data and settings. Files go by name, without their folder."""
+        settings = {
+            name: value for name, value in dataclasses.asdict(self.config.fit).items() if value is not None
+        }
+        generated = any(source.startswith(GENERATED) for source in set(reading.measurements.source))
+        if "base" in settings:
+            settings["base"] = os.path.basename(settings["base"])
+        return {
+            "origin": "fitted to generated data" if generated else "fitted to measurements",
+            "version": ecsnn.__version__,
+            "seed": self.seed,
+            "settings": settings,
+            "data": [{"file": file.path.name, "sha256": file.sha256} for file in reading.files],
+            "citations": [
+                citation if citation.startswith(label) else f"{label}: {citation}"
+                for label, citation in reading.citations.items()
+            ],
+        }
+
+
+def source_warnings(verdicts: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"{verdict['source']} ({verdict['kind']}) disagrees with the rest, at {verdict['scale']:.1f} times its "
+        'uncertainty, and was down-weighted; role = "primary" under [sources] in the config overrules this'
+        for verdict in verdicts
+        if verdict["role"] == "secondary" and not verdict["by_config"]
+    ]

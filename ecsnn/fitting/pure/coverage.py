@@ -1,0 +1,66 @@
+"""The range of validity that a set of measurements supports."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecsnn.data.config import FitConfig
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.placement import place
+from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.solvers.pure_equation import CEILING_KNOTS, Validity
+from ecsnn.solvers.surface import surface
+
+_T_MARGIN = 1e-3
+_MARGIN = 1.02
+
+
+def coverage(chart: Chart, rows: Measurements, settings: FitConfig) -> Validity:
+    """The measured temperatures, under the convex hull of the pressures, without a phase that has no data."""
+    rows = rows[~rows.is_kind(Kind.IDEAL_CP)]
+    where, dome, on_curve = place(chart, rows), chart.saturation(rows.T), rows.is_kind(*SATURATION_KINDS)
+    p = np.where(
+        on_curve, dome.p, np.where(np.isnan(where.p), surface(chart.helmholtz, rows.T, where.rho).p, where.p)
+    )
+    known = np.isfinite(p) & ~where.two_phase
+    T_min, T_max = (
+        settings.T_min or rows.T.min() * (1 - _T_MARGIN),
+        settings.T_max or rows.T.max() * (1 + _T_MARGIN),
+    )
+    knots = np.linspace(T_min, max(T_max, T_min * (1 + _T_MARGIN)), CEILING_KNOTS)
+    ceiling = (
+        np.full(CEILING_KNOTS, settings.p_max)
+        if settings.p_max
+        else _MARGIN * _hull(rows.T[known], p[known], knots)
+    )
+    # A vapour pressure vouches for the gas below it, but says nothing of the liquid's density.
+    liquid = rows.is_kind(Kind.LIQUID_DENSITY)
+    densities = np.where(on_curve, np.where(liquid, dome.liquid, dome.vapor), where.rho)[known]
+    thinnest, densest = np.nanmin(densities), np.nanmax(densities)
+    rhoc = chart.critical.rho
+    rho_min = 0.0 if thinnest < 0.5 * rhoc else thinnest / _MARGIN**5
+    return Validity(
+        T_min, knots[-1], knots, ceiling, rho_min, 1e9 if densest > 1.5 * rhoc else densest * _MARGIN**5
+    )
+
+
+def _hull(T: Array, p: Array, knots: Array) -> Array:
+    """Values at the knots of a broken line that lies on or above the upper convex hull of the points."""
+    corners: list[tuple[float, float]] = []
+    for point in sorted(zip(T, p, strict=True)):
+        while len(corners) > 1:
+            (T0, p0), (T1, p1) = corners[-2:]
+            if (T1 - T0) * (point[1] - p0) < (p1 - p0) * (point[0] - T0):
+                break
+            corners.pop()
+        corners.append(point)
+    corner_T, corner_p = np.array(corners).T
+    values = np.interp(knots, corner_T, corner_p)
+    lift = np.zeros(len(knots))
+    for interval, cut in zip(
+        np.searchsorted(knots[1:-1], corner_T), corner_p - np.interp(corner_T, knots, values), strict=True
+    ):
+        lift[interval : interval + 2] = np.maximum(lift[interval : interval + 2], cut)
+    return values + lift

@@ -1,0 +1,203 @@
+"""From a pure fluid's measurements to its finished model."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data.constants import FluidConstants
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.reading import Reading
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.errors import FitError, InputError, StateError
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.job import Fit, Job, source_warnings
+from ecsnn.fitting.pure import physics
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.coverage import coverage
+from ecsnn.fitting.pure.placement import FITTED_KINDS, TWO_PHASE, predict
+from ecsnn.fitting.pure.task import PureTask
+from ecsnn.fitting.replicates import merge_replicates
+from ecsnn.fitting.trainer import Outcome
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.info import Info
+from ecsnn.model.reference_state import CONVENTIONS
+from ecsnn.solvers.pure_equation import PureEquation
+from ecsnn.solvers.saturation_curve import SaturationCurve, build_saturation_curve
+from ecsnn.solvers.surface import surface
+
+FEWEST_ROWS = 8
+CRITICAL_KINDS = {
+    "Tc": Kind.CRITICAL_TEMPERATURE,
+    "pc": Kind.CRITICAL_PRESSURE,
+    "rhoc": Kind.CRITICAL_DENSITY,
+}
+# A fit whose median deviation is this many stated uncertainties has not found the fluid.
+_HOPELESS = 30.0
+
+
+def fit_pure(reading: Reading, constants: FluidConstants, job: Job) -> Fit:
+    constants = _with_measured_critical_point(constants, reading.measurements, job)
+    rows = reading.measurements[reading.measurements.is_kind(*FITTED_KINDS)]
+    withheld = job.withheld(rows)
+    distinct = merge_replicates(rows[~withheld & (rows.weight > 0)])
+    _require_enough(distinct, constants)
+    job.say(f"Fitting {len(distinct)} distinct values; {withheld.sum()} rows are withheld")
+    task = PureTask(distinct, constants, job.config)
+    outcome = job.run("equation of state", task, job.schedule(_network_sizes(len(distinct))))
+    try:
+        return _finish(task, outcome, rows, withheld, job, job.provenance(reading))
+    except StateError as error:
+        raise FitError(
+            f"the fit of {constants.compound.name} did not give a usable equation: {error}"
+        ) from None
+
+
+def _network_sizes(rows: int) -> tuple[int, ...]:
+    """The prior, not the size, keeps a network from following noise; a spare neuron only costs time."""
+    return (8, 16) if rows < 100 else (16, 24) if rows < 400 else (24, 36)
+
+
+def _with_measured_critical_point(constants: FluidConstants, rows: Measurements, job: Job) -> FluidConstants:
+    for name, kind in CRITICAL_KINDS.items():
+        measured = rows.value[rows.is_kind(kind)]
+        if len(measured) and constants.origins[name] != "config":
+            changes: dict[str, Any] = {
+                name: float(np.median(measured)),
+                "origins": constants.origins | {name: "measured"},
+            }
+            constants = dataclasses.replace(constants, **changes)
+    for origin in dict.fromkeys(constants.origins.values()):
+        job.say(
+            f"{', '.join(name for name in constants.origins if constants.origins[name] == origin)}: {origin}"
+        )
+    return constants
+
+
+def _require_enough(rows: Measurements, constants: FluidConstants) -> None:
+    count = int((~rows.is_kind(Kind.IDEAL_CP)).sum())
+    if count < FEWEST_ROWS:
+        raise InputError(
+            f"too few data: {count} distinct values of {constants.compound.name} are left to fit, and an equation "
+            f"needs at least {FEWEST_ROWS} (densities, vapour pressures or other properties of the real fluid)"
+        )
+    on_curve = rows.is_kind(Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
+    if (on_curve & (1.1 * constants.Tc < rows.T)).sum() > 0.5 * len(rows):
+        raise InputError(
+            f"most rows are saturation states far above the critical temperature, {constants.Tc:.5g} K"
+        )
+
+
+def _finish(
+    task: PureTask,
+    outcome: Outcome,
+    rows: Measurements,
+    withheld: np.ndarray,
+    job: Job,
+    provenance: dict[str, Any],
+) -> Fit:
+    helmholtz, constants, progress = outcome.model, task.constants, outcome.progress
+    chart = task.chart(helmholtz)
+    calculated, region = predict(chart, rows)
+    comparison = Comparison(
+        rows, calculated, region, withheld, predict(task.chart(task.bare(progress.neurons)), rows)[0]
+    )
+    _require_agreement(task, chart)
+    validity = coverage(chart, task.rows, job.config.fit)
+    curve = build_saturation_curve(helmholtz, task.domain.T_low, chart.critical)
+    helmholtz, convention = _at_reference_state(helmholtz, curve, job.config.fit.reference_state)
+    checked = physics.Domain(float(validity.T_min), task.domain.T_high, float(validity.p_max))
+    checks = physics.verdicts(physics.inspect(chart, checked, 160, 300))
+    sources = task.sources.verdicts(progress.scales, job.config)
+    warnings = [*source_warnings(sources), *_warnings(task, comparison, checks, curve)]
+    compound = constants.compound
+    info = Info.of(
+        compound.name,
+        **provenance,
+        compound={
+            "name": compound.name,
+            "cas": compound.cas,
+            "inchikey": compound.inchikey,
+            "formula": compound.formula,
+        },
+        constants={name: getattr(constants, name) for name in ("Tc", "pc", "rhoc", "acentric", "T_triple")},
+        constant_origins=constants.origins,
+        base=task.base.name,
+        neurons=progress.neurons,
+        parameters_determined=round(progress.determined, 1),
+        reference_state=convention,
+        sources=sources,
+        checks=checks,
+        warnings=warnings,
+        deviations=comparison.statistics(),
+    )
+    helmholtz = dataclasses.replace(
+        helmholtz, ideal=helmholtz.ideal.trimmed() if constants.cp0 is None else helmholtz.ideal
+    )
+    covariance = dataclasses.replace(
+        outcome.covariance, paths=task.parameters.below("equation.helmholtz").paths
+    )
+    return Fit(
+        Fluid(PureEquation(helmholtz, curve, validity), info, (covariance,)), comparison, tuple(warnings)
+    )
+
+
+def _require_agreement(task: PureTask, chart: Chart) -> None:
+    rows = task.rows
+    misfit = np.nan_to_num(abs(predict(chart, rows)[0] - rows.value), nan=np.inf)
+    typical = np.median(misfit / np.maximum(rows.u_value, 1e-3 * abs(rows.value)))
+    if typical > _HOPELESS:
+        raise FitError(
+            f"no equation of {task.constants.compound.name} comes near most of these data. "
+            "Check that they are of this fluid, and check their units with `ecsnn data`"
+        )
+
+
+def _at_reference_state(
+    helmholtz: Helmholtz, curve: SaturationCurve, wanted: str | None
+) -> tuple[Helmholtz, str | None]:
+    """By default the first of IIR and NBP that the fluid has."""
+    for convention in [wanted] if wanted else ["IIR", "NBP"]:
+        where, h, s = CONVENTIONS[convention]
+        T = np.array(where["T"]) if "T" in where else curve.temperature(np.array(where["p"]))
+        if curve.T_low * (1 + 1e-9) < T < curve.Tc:
+            liquid, M = surface(helmholtz, T, curve.densities(T)[0]), helmholtz.molar_mass
+            ideal = helmholtz.ideal.shifted(
+                (h * M - liquid.h) / helmholtz.R, (s * M - liquid.s) / helmholtz.R
+            )
+            return dataclasses.replace(helmholtz, ideal=ideal), convention
+    if wanted:
+        raise InputError(
+            f"the {wanted} reference state needs a saturated liquid that this fluid does not have"
+        )
+    return helmholtz, None
+
+
+def _warnings(
+    task: PureTask, comparison: Comparison, checks: list[dict[str, Any]], curve: SaturationCurve
+) -> list[str]:
+    found = []
+    for check in checks:
+        if not check["passed"]:
+            inherited = (
+                ""
+                if task.base.single_loop
+                else " (a multiparameter base brings false loops of its own; the solvers avoid them)"
+            )
+            found.append(f"a physical check fails at {check['where']}: {check['check']}{inherited}")
+    if two_phase := int((comparison.region == TWO_PHASE).sum()):
+        found.append(f"{two_phase} rows lie inside the two-phase region and were left out")
+    if unsolved := int((np.isnan(comparison.calculated) & (comparison.region != TWO_PHASE)).sum()):
+        found.append(
+            f"the equation has no value for {unsolved} rows, such as saturation above its critical point"
+        )
+    estimated = [name for name, origin in task.constants.origins.items() if origin.startswith("estimate")]
+    if estimated:
+        found.append(f"these constants are estimates, not measurements: {', '.join(estimated)}")
+    if abs(curve.Tc / task.constants.Tc - 1) > 0.03:
+        found.append(
+            f"the equation's critical temperature is {curve.Tc:.1f} K, not {task.constants.Tc:.1f} K"
+        )
+    return found

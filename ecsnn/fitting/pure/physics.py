@@ -1,0 +1,120 @@
+"""Checks that an equation's surface is physical, and turns what is not into constraints for the fit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.rows import ShapeRows
+from ecsnn.solvers.surface import surface
+
+ONE_LOOP, STIFF, WARMING = range(3)  # what a constraint asks for: dp/drho < 0, dp/drho > 0, cv > 0
+CHECKS = {
+    ONE_LOOP: "each subcritical isotherm has one van der Waals loop, so there is one critical point",
+    STIFF: "dp/drho is positive in every stable state, and no supercritical isotherm has a loop",
+    WARMING: "cv is positive in every stable state",
+}
+_LEAST_CV = 0.6  # of the ideal gas's; real fluids do not go below the ideal gas
+
+
+class Domain(NamedTuple):
+    T_low: float
+    T_high: float
+    p_high: float
+
+
+class Finding(NamedTuple):
+    """The worst place of each run of grid points that comes too close to a violation."""
+
+    points: Array  # (n, 3): T, rho and the check
+    violated: Array
+
+
+def _margin(check: Array, T: Array, Tc: float) -> Array:
+    """How far on the right side a constraint asks the stiffness to stay; it vanishes at Tc as that does."""
+    return np.where(check == WARMING, 0.0, 0.1 * abs(1 - T / Tc))
+
+
+def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Finding:
+    Tc, _, rhoc = chart.critical
+    T_low = max(domain.T_low, chart.T_low)
+    below = Tc * (1 - np.linspace(0.01, np.sqrt(max(1 - T_low / Tc, 1e-4)), isotherms) ** 2)
+    above = Tc * (1 + np.linspace(0.01, np.sqrt(max(domain.T_high / Tc - 1, 1e-4)), isotherms // 2) ** 2)
+    T = np.append(below[below >= domain.T_low * (1 - 1e-9)], above)[:, None]
+    dome, top = chart.saturation(T), 1.25 * chart.saturation(np.array(min(T_low, 0.6 * Tc))).liquid
+    shares = np.linspace(0, 1, densities)
+    # Half the points span the dome, however narrow; its thin end gets a few more.
+    width = np.where(Tc > T, dome.liquid - dome.vapor, 0.4 * rhoc)
+    start = np.where(Tc > T, dome.vapor, 0.8 * rhoc)
+    rho = np.sort(
+        np.hstack([top * shares[1:] + 0 * T, start + width * shares, start + width * shares[1::8] ** 3])
+    )
+    with np.errstate(all="ignore"):
+        at = surface(chart.helmholtz, T, rho)
+        stiffness, spare_cv = at.stiffness, (at.cv - _LEAST_CV * (at.cp0 - at.R)) / at.R
+        stable = ((rho <= dome.vapor) | (rho >= dome.liquid)) & ~np.isnan(stiffness)
+        reached = stable & ~np.maximum.accumulate(stable & (at.p > domain.p_high), axis=1)
+        unstable = (stiffness < 0) & ~stable
+        between = (
+            np.maximum.accumulate(unstable, axis=1)
+            & np.maximum.accumulate(unstable[:, ::-1], axis=1)[:, ::-1]
+        )
+        cases = (
+            (ONE_LOOP, between, -stiffness, stiffness > 0),
+            (STIFF, stable, stiffness, stiffness < 0),
+            (WARMING, reached, spare_cv, at.cv <= 0),
+        )
+        points, violated = [], []
+        for check, region, slack, broken in cases:
+            padded = np.pad(np.where(region, slack, np.inf), ((0, 0), (1, 1)), constant_values=np.inf)
+            dips = region & (slack <= padded[:, :-2]) & (slack < padded[:, 2:])
+            if check == ONE_LOOP:  # the spinodals themselves are no dips
+                dips &= np.isfinite(padded[:, :-2]) & np.isfinite(padded[:, 2:])
+            dips &= slack < 0.5 * _margin(np.array(check), T, Tc)
+            row, column = np.nonzero(dips)
+            points.append(np.column_stack([T[row, 0], rho[row, column], np.full(len(row), check)]))
+            violated.append(broken[row, column])
+    return Finding(np.vstack(points), np.concatenate(violated))
+
+
+def standing_points(chart: Chart, domain: Domain) -> Array:
+    """Places well between the spinodals of any real fluid, which keep false loops from forming at all."""
+    Tc = chart.critical.T
+    T = Tc * (1 - np.linspace(0.08, np.sqrt(1 - max(domain.T_low, chart.T_low) / Tc), 14)[:, None] ** 2)
+    dome = chart.saturation(T)
+    rho = dome.vapor + (dome.liquid - dome.vapor) * np.linspace(0.27, 0.68, 8)
+    return np.column_stack([np.broadcast_to(T, rho.shape).ravel(), rho.ravel(), np.full(rho.size, ONE_LOOP)])
+
+
+def still_apply(chart: Chart, points: Array) -> Array:
+    """Drops remembered points that the dome has since moved over or away from."""
+    T, rho, check = points.T
+    dome = chart.saturation(T)
+    share = (rho - dome.vapor) / np.maximum(dome.liquid - dome.vapor, 1e-9)
+    inside = (T < chart.critical.T) & (share > 0) & (share < 1)
+    return points[np.where(check == ONE_LOOP, inside & (share < 0.9), ~inside)]
+
+
+def constraint_rows(chart: Chart, points: Array) -> tuple[ShapeRows, Array]:
+    """One-sided rows, and the violation that counts as one standard deviation."""
+    T, rho, check = points.T
+    weights = np.column_stack(
+        [np.select([check == ONE_LOOP, check == STIFF], [-1.0, 1.0]), check == WARMING, 0 * T]
+    )
+    margin, gas = _margin(check, T, chart.critical.T), surface(chart.helmholtz, T, 0.0)
+    target = np.where(check == WARMING, 1.2 * _LEAST_CV * gas.cv / gas.R, margin)
+    sigma = np.where(check == WARMING, 0.1 * target, 0.5 * margin + 1e-6)
+    return ShapeRows(T, rho, weights, target, np.ones(len(T), bool)), sigma
+
+
+def verdicts(finding: Finding) -> list[dict[str, object]]:
+    """One entry per check, for the provenance and the report."""
+    found: list[dict[str, object]] = []
+    for check, statement in CHECKS.items():
+        T = finding.points[finding.violated & (finding.points[:, 2] == check), 0]
+        where = f"{T.min():.1f} to {T.max():.1f} K" if len(T) else ""
+        found.append({"check": statement, "passed": not len(T), "where": where})
+    return found

@@ -1,0 +1,101 @@
+"""Where each measurement lies on an equation's surface, and what the equation gives there."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.rows import (
+    SATURATION_KINDS,
+    SINGLE_PHASE_KINDS,
+    saturation_values,
+    single_phase_values,
+)
+from ecsnn.solvers.maxwell import solve_maxwell
+from ecsnn.solvers.surface import surface
+
+FITTED_KINDS = (Kind.DENSITY, *SATURATION_KINDS, *SINGLE_PHASE_KINDS)
+TWO_PHASE = "two-phase"
+# Within this factor of the vapour pressure, a row's own value says which phase was measured.
+_NEAR_SATURATION = 1.15
+
+
+class Placement(NamedTuple):
+    """Of rows that are not on the saturation curve; the others have NaN."""
+
+    p: Array  # NaN where the density fixes the state
+    rho: Array  # the equation's root, or the given density
+    dense: Array
+    two_phase: Array
+
+
+def kind_index(rows: Measurements, kinds: tuple[Kind, ...]) -> Array:
+    return sum(index * rows.is_kind(kind) for index, kind in enumerate(kinds)).astype(np.int32)  # type: ignore[union-attr]
+
+
+def single_phase_value(chart: Chart, rows: Measurements, T: Array, rho: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.choose(
+            kind_index(rows, SINGLE_PHASE_KINDS), single_phase_values(surface(chart.helmholtz, T, rho))
+        )
+
+
+def place(chart: Chart, rows: Measurements) -> Placement:
+    """Phase labels are not trusted: they are often wrong, and the numbers tell anyway."""
+    dome, below = chart.saturation(rows.T), rows.T < chart.critical.T
+    is_density, dilute = rows.is_kind(Kind.DENSITY), rows.is_kind(Kind.SECOND_VIRIAL, Kind.IDEAL_CP)
+    boiling = rows.phase == PhaseLabel.SATURATED_LIQUID
+    saturated = (boiling | (rows.phase == PhaseLabel.SATURATED_VAPOR)) & np.isnan(rows.rho) & ~is_density
+    p = np.where(dilute | rows.is_kind(*SATURATION_KINDS), np.nan, np.where(saturated, dome.p, rows.p))
+    given = np.where(is_density, rows.value, np.where(dilute, 0.0, rows.rho))
+    dense = np.where(saturated, boiling, np.where(np.isnan(given), p > dome.p, given > chart.critical.rho))
+    unsure = (
+        below
+        & np.isnan(given)
+        & ~saturated
+        & (p < _NEAR_SATURATION * dome.p)
+        & (p * _NEAR_SATURATION > dome.p)
+    )
+    sides = single_phase_value(
+        chart, rows[unsure], rows.T[unsure], np.stack([dome.liquid, dome.vapor])[:, unsure]
+    )
+    misses = abs(sides - rows.value[unsure])
+    clear = abs(sides[0] - sides[1]) > 0.2 * abs(sides).max(axis=0)
+    dense[unsure] = np.where(clear, misses[0] < misses[1], dense[unsure])
+    rho = np.where(np.isnan(p), given, chart.density(rows.T, np.nan_to_num(p), dense))
+    # A density row only counts as two-phase deep in the dome, since the dome itself is being fitted.
+    margin = np.where(is_density, 0.15, 0.0)
+    inside = (given > dome.vapor * (1 + 2 * margin)) & (given < dome.liquid * (1 - margin))
+    return Placement(p, rho, dense, below & inside & (is_density | np.isnan(p)))
+
+
+def predict(chart: Chart, rows: Measurements) -> tuple[Array, Array]:
+    """The equation's value for each row, NaN where it has none, and the row's region."""
+    calculated, where = np.full(len(rows), np.nan), place(chart, rows)
+    is_density, single = rows.is_kind(Kind.DENSITY), rows.is_kind(*SINGLE_PHASE_KINDS)
+    calculated[is_density] = where.rho[is_density]
+    # A measured phase may be beyond this equation's spinodal; it then answers with its other phase.
+    other = is_density & np.isnan(where.rho)
+    calculated[other] = chart.density(rows.T[other], rows.p[other], ~where.dense[other])
+    calculated[single] = single_phase_value(chart, rows[single], rows.T[single], where.rho[single])
+    calculated[where.two_phase] = np.nan
+    on_curve = rows.is_kind(*SATURATION_KINDS) & (rows.T < chart.critical.T)
+    T, back = np.unique(rows.T[on_curve], return_inverse=True)
+    found = solve_maxwell(chart.helmholtz, chart.critical, T)
+    both = surface(chart.helmholtz, T[back], np.stack([found.liquid[back], found.vapor[back]]))
+    calculated[on_curve] = np.choose(kind_index(rows[on_curve], SATURATION_KINDS), saturation_values(both))
+    p = np.where(np.isnan(where.p), surface(chart.helmholtz, rows.T, where.rho).p, where.p)
+    warm = rows.T >= chart.critical.T
+    conditions = [
+        rows.is_kind(*SATURATION_KINDS),
+        where.two_phase,
+        warm & (p >= chart.critical.p),
+        where.dense & ~warm,
+    ]
+    return calculated, np.select(
+        conditions, ["saturation", TWO_PHASE, "supercritical", "liquid"], "vapor"
+    ).astype(object)

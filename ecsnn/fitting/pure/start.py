@@ -1,0 +1,117 @@
+"""The equation that a pure-fluid fit starts from: a base, and the ideal gas of the literature."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+from ecsnn.compiling import float64
+from ecsnn.data.compounds import reference_name
+from ecsnn.data.constants import FluidConstants
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.cubic import FORMS, Cubic
+from ecsnn.eos.ideal import IdealGas
+from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
+from ecsnn.errors import InputError
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.loading import load
+from ecsnn.storage.reference import helmholtz_from_record, reference_record
+
+DEFAULT_BASE = "srk"
+_EINSTEIN_TERMS = 5
+
+
+class Base(NamedTuple):
+    name: str
+    residual: Residual
+    f0: float = 1.0  # simple corresponding states, from the two critical points
+    h0: float = 1.0
+    single_loop: bool = True  # a multiparameter equation has false loops that no mild distortion removes
+
+
+def choose_base(name: str | None, constants: FluidConstants, rows: Measurements, alpha: str | None) -> Base:
+    name = name or DEFAULT_BASE
+    if name.lower() in FORMS:
+        return Base(name.lower(), _cubic(name.lower(), constants, rows, alpha))
+    reference = reference_name(name)
+    try:
+        fluid = load(f"reference:{reference}" if reference else name)
+    except InputError as error:
+        raise InputError(
+            f"the base must be {', '.join(FORMS)}, a reference fluid or a model: {error}"
+        ) from None
+    if not isinstance(fluid, Fluid):
+        raise InputError(f"the base {name} is a mixture; a pure fluid needs a pure base")
+    published = fluid.provenance.get("origin") == "reference equation"
+    helmholtz = helmholtz_from_record(reference_record(fluid.name)) if published else fluid.equation.helmholtz
+    curve = fluid.equation.curve
+    label = f"reference:{fluid.name}" if published else fluid.name
+    return Base(
+        label,
+        helmholtz.residual,
+        constants.Tc / float(curve.Tc),
+        float(curve.rhoc) / constants.rhoc,
+        not published,
+    )
+
+
+def _cubic(form: str, constants: FluidConstants, rows: Measurements, alpha: str | None) -> Cubic:
+    Tc, pc = constants.Tc, constants.pc
+    cubic = Cubic.from_constants(form, Tc, pc, constants.acentric)
+    if alpha == "mathias-copeman":
+        cubic = dataclasses.replace(cubic, m=[cubic.m[0], 0.0, 0.0])
+    # The translation matches the measured liquid volumes, or else Rackett's estimate at 0.7 Tc.
+    liquid = rows[
+        rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)
+        & (rows.value > 2 * constants.rhoc)
+        & (0.9 * Tc > rows.T)
+    ]
+    critical_Z = pc / (constants.rhoc * GAS_CONSTANT * Tc)
+    T, p, volume = np.array([0.7 * Tc]), np.zeros(1), critical_Z ** (0.3 ** (2 / 7)) / constants.rhoc
+    if len(liquid):
+        T, p, volume = liquid.T, np.nan_to_num(liquid.p), 1 / liquid.value
+    shift = np.median(_liquid_volume(cubic, T, p) - volume)
+    return dataclasses.replace(cubic, c=np.clip(shift, -0.5 * cubic.b, 0.6 * cubic.b))
+
+
+def _liquid_volume(cubic: Cubic, T: Array, p: Array) -> Array:
+    with float64():
+        attraction = np.asarray(cubic.a_over_RT(T))
+    eps1, eps2, volume = FORMS[cubic.form].eps1, FORMS[cubic.form].eps2, 1.05 * cubic.b
+    for _ in range(60):  # from close packing, this iteration rises to the liquid root
+        pull = attraction / ((volume + eps1 * cubic.b) * (volume + eps2 * cubic.b))
+        volume = np.minimum(cubic.b + 1 / (p / (GAS_CONSTANT * T) + pull), 3 * cubic.b)
+    return volume
+
+
+def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> IdealGas:
+    """The literature's own function, or Planck-Einstein terms through a table and any measured cp0."""
+    if constants.cp0 is None:
+        return helmholtz_from_record(reference_record(str(constants.compound.reference)), padded=True).ideal
+    (T, cp0), measured = constants.cp0, rows[rows.is_kind(Kind.IDEAL_CP)]
+    weight = np.append(1 / (constants.cp0_uncertainty * cp0), 1 / measured.u_value)
+    T, cv0 = np.append(T, measured.T), np.append(cp0, measured.value) / GAS_CONSTANT - 1
+
+    def amplitudes(ln_theta: Array) -> tuple[Array, Array]:
+        half = np.exp(ln_theta) / (2 * T[:, None])
+        modes = np.column_stack([np.ones(len(T)), (half / np.sinh(np.minimum(half, 300))) ** 2])
+        # Amplitudes that cannot be negative keep cv0 positive and rising beyond the table.
+        found = scipy.optimize.nnls(modes * weight[:, None], (cv0 - 1.5) * weight, maxiter=1000)[0]
+        return found, (modes @ found + 1.5 - cv0) * weight
+
+    guess = np.log(np.geomspace(250, 4000, _EINSTEIN_TERMS))
+    ln_theta = scipy.optimize.least_squares(
+        lambda x: amplitudes(x)[1], guess, bounds=np.log([30, 12000]), max_nfev=60
+    ).x
+    constant, *modes = amplitudes(ln_theta)[0]
+    theta = np.exp(ln_theta) / constants.Tc
+    return IdealGas(
+        constants.Tc,
+        log=1.5 + constant,
+        einstein_n=modes,
+        einstein_theta=theta,
+        einstein_sign=np.ones(len(modes)),
+    )

@@ -1,0 +1,186 @@
+"""The fit of a pure fluid's equation, as a task for the trainer."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import jax
+import numpy as np
+
+from ecsnn.data.config import Config
+from ecsnn.data.constants import FluidConstants
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.distortion import Distorted, ShapeFactors, ThesisFactors
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.eos.network import Network
+from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.fitting.objective import Group, Role
+from ecsnn.fitting.pure import physics
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.measured_terms import measured_terms
+from ecsnn.fitting.pure.rows import SATURATION_KINDS, CriticalRows, IdealRows, ShapeRows, ideal_features
+from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
+from ecsnn.fitting.rows import Term
+from ecsnn.fitting.smoothness import network_ridge, smoothness_groups, smoothness_term
+from ecsnn.fitting.trainer import Task
+from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.solvers.critical import CriticalPoint
+from ecsnn.solvers.surface import surface
+
+NETWORK = "residual.factors.network"
+_REMEMBERED_POINTS = 400
+_KNEE, _STRETCH = 0.3, 3.0  # of the density coordinate, in critical densities
+# The thesis's limits of 0.7 and 1.3 on theta and phi, per radian of its output arctangent.
+_THESIS_SWING = 0.6 / (0.9 * np.pi)
+
+
+def _zones(rows: Measurements, constants: FluidConstants) -> Array:
+    """Gas, dense fluid and liquid, roughly: one apparatus does not do equally well in all three."""
+    Tc, pc = constants.Tc, constants.pc
+    boiling = pc * 10 ** (7 / 3 * (1 + constants.acentric) * (1 - Tc / rows.T))
+    by_pressure = np.select([rows.p < np.minimum(boiling, 0.7 * pc), 0.95 * Tc < rows.T], [0, 1], 2)
+    rho = np.where(rows.is_kind(Kind.DENSITY), rows.value, rows.rho) / constants.rhoc
+    zones = np.where(np.isnan(rho), by_pressure, np.digitize(rho, [0.3, 1.8]))
+    return np.where(rows.is_kind(*SATURATION_KINDS), 0, zones)
+
+
+class PureTask(Task):
+    def __init__(self, rows: Measurements, constants: FluidConstants, config: Config) -> None:
+        self.constants, self.settings = constants, config.fit
+        self.sources, self.rows = (
+            Sources.of(rows, config, _zones(rows, constants)),
+            with_uncertainties(rows, config),
+        )
+        self.base = choose_base(config.fit.base, constants, self.rows, config.fit.alpha)
+        self.ideal = starting_ideal_gas(constants, self.rows)
+        self._smoothness = len(self.sources.groups)
+        self.groups = [*self.sources.groups, *smoothness_groups(config.fit.smoothing)]
+        self._literature, self._physics = len(self.groups), len(self.groups) + 1
+        self.groups += [Group("literature", Role.PRIOR), Group("physics", Role.CONSTRAINT)]
+        ideal = ["constant", "linear", "log", "linear_log" if constants.cp0 is None else "einstein_n"]
+        alpha = (
+            ["residual.base.m"]
+            if config.fit.alpha == "mathias-copeman" and hasattr(self.base.residual, "m")
+            else []
+        )
+        self.parameters = Parameters((NETWORK, *alpha, *(f"ideal.{name}" for name in ideal)))
+
+        Tc, rhoc = constants.Tc, constants.rhoc
+        T = rows.T[~rows.is_kind(Kind.IDEAL_CP)]
+        self._T_span = min(T.min(), 0.8 * Tc), max(T.max(), 1.1 * Tc)
+        densities = np.append(rows.value[rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)], rows.rho)
+        boiling = rhoc * (1 + 2.4 * (1 - self._T_span[0] / Tc) ** 0.4)
+        self._rho_span = np.clip(np.nanmax(densities, initial=0.0), boiling, 1.5 * boiling)
+        floor = min(
+            0.9 * self._T_span[0],
+            max(0.95 * (constants.T_triple or 0.37 * Tc), 0.3 * Tc),
+            config.fit.T_min or Tc,
+        )
+        p_high = max(2 * np.nanmax(rows.p, initial=0.0), 10 * constants.pc, config.fit.p_max or 0)
+        self.domain = physics.Domain(floor, max(2 * self._T_span[1], 3 * Tc, config.fit.T_max or 0), p_high)
+
+    def initial(self, rng: np.random.Generator, neurons: int) -> Helmholtz:
+        network = Network.random(rng, 2, neurons, 2, self.settings.network or "tanh")
+        residual = Distorted(self.base.residual, self._factors(network))
+        return Helmholtz(residual, self.ideal, GAS_CONSTANT, self.constants.compound.molar_mass)
+
+    def bare(self, neurons: int) -> Helmholtz:
+        """The base alone, in the shape of the fitted model so that it needs no kernel of its own."""
+        model = self.initial(np.random.default_rng(0), neurons)
+        network = Parameters((NETWORK,))
+        return network.write(model, 0 * network.read(model))
+
+    def _factors(self, network: Network) -> ShapeFactors | ThesisFactors:
+        nominal, rhoc, unset = np.array([self.base.f0, self.base.h0]), self.constants.rhoc, np.ones(2)
+        factors: ShapeFactors | ThesisFactors
+        if self.settings.network == "arctan":
+            factors = ThesisFactors(network, unset, unset, nominal, _THESIS_SWING * nominal)
+        else:
+            factors = ShapeFactors(network, unset, unset, _KNEE * rhoc, _STRETCH * rhoc, *nominal)
+        return factors.spanning(self._T_span, (0.0, self._rho_span))
+
+    def widened(self, model: Helmholtz, rng: np.random.Generator, neurons: int) -> Helmholtz:
+        network = model.residual.factors.network.widened(rng, neurons)  # type: ignore[attr-defined]
+        residual = dataclasses.replace(model.residual, factors=self._factors(network))  # type: ignore[call-arg]
+        return dataclasses.replace(model, residual=residual)
+
+    def ridge(self, model: Helmholtz) -> Array:
+        faint = jax.tree.map(lambda leaf: np.full(np.shape(leaf), 1e-4), model)
+        network = model.residual.factors.network  # type: ignore[attr-defined]
+        return self.parameters.read(
+            Parameters((NETWORK,)).write(
+                faint, np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(network_ridge(network))])
+            )
+        )
+
+    def chart(self, model: Helmholtz) -> Chart:
+        return Chart(model, self.domain.T_low)
+
+    def terms(self, model: Helmholtz, memory: dict[str, Array]) -> list[Term]:
+        chart, factors = self.chart(model), model.residual.factors  # type: ignore[attr-defined]
+        T, rho = np.array([self.domain.T_low, 3 * self.domain.T_high]), np.array([0, 1.3 * self._rho_span])
+        low, high = np.sort(factors.inputs(T, rho)).T
+        terms = measured_terms(chart, self.rows, self.sources.of_row)
+        terms += [
+            smoothness_term(NETWORK, factors.network, low, high, self._smoothness),
+            self._ideal_term(model),
+        ]
+        terms.append(self._shape_term(chart, memory))
+        return [*terms, self._critical_term()] if self.settings.critical_point else terms
+
+    def _ideal_term(self, model: Helmholtz) -> Term:
+        T = np.geomspace(0.8 * self._T_span[0], 1.5 * self._T_span[1], IdealRows.block)
+        start = ideal_features(T, surface(dataclasses.replace(model, ideal=self.ideal), T, 0.0).ideal)
+        sigma = np.full(start.shape, np.inf)
+        # Errors in cp0 at different temperatures are far from independent, hence the factor.
+        sigma[:, 2] = 2 * self.constants.cp0_uncertainty * (1 + abs(start[:, 2]))
+        sigma[len(T) // 2, :2] = 1e-4  # a change of cp0 must not move the zero of h and s
+        return Term(IdealRows(T, start), np.empty((len(T), 0)), sigma, np.full(start.shape, self._literature))
+
+    def _shape_term(self, chart: Chart, memory: dict[str, Array]) -> Term:
+        self._remember(chart, physics.inspect(chart, self.domain, 30, 80), memory)
+        points = memory["constraints"]
+        if self.base.single_loop:
+            points = np.vstack([physics.standing_points(chart, self.domain), points])
+        limits, sigma = physics.constraint_rows(chart, points)
+        # Loosely, the literature's critical point: it holds the dome in place where data are few.
+        c, loose = self.constants, 10 if self.constants.origins["Tc"].startswith("estimate") else 1
+        critical_Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
+        anchor = ShapeRows(
+            np.full(2, c.Tc), np.full(2, c.rhoc), np.eye(3)[::2], np.array([0, critical_Z]), np.zeros(2, bool)
+        )
+        rows = jax.tree.map(lambda *columns: np.concatenate(columns), anchor, limits)
+        sigma = np.append(loose * np.array([0.01, 0.02 * critical_Z]), sigma / memory.get("strictness", 1.0))
+        group = np.where(np.arange(len(sigma)) < 2, self._literature, self._physics)
+        return Term(rows, np.empty((len(sigma), 0)), sigma[:, None], group[:, None])
+
+    def held_critical_point(self) -> CriticalPoint:
+        c, given = self.constants, self.settings.critical_point
+        if given is None or isinstance(given, bool):
+            return CriticalPoint(c.Tc, c.pc, c.rhoc)
+        return CriticalPoint(
+            given.T or c.Tc, given.p or c.pc, given.rho_molar(c.compound.molar_mass) or c.rhoc
+        )
+
+    def _critical_term(self) -> Term:
+        rows = CriticalRows(*np.array(self.held_critical_point())[:, None])
+        return Term(rows, np.empty((1, 0)), np.array([[2e-6, 1e-5, 1e-6]]), np.full((1, 3), self._literature))
+
+    def _mendable(self, finding: physics.Finding) -> Array:
+        return (finding.points[:, 2] != physics.ONE_LOOP) | self.base.single_loop
+
+    def _remember(self, chart: Chart, finding: physics.Finding, memory: dict[str, Array]) -> None:
+        new = finding.points[self._mendable(finding)]
+        new = new[:: 1 + len(new) // (_REMEMBERED_POINTS // 3)]
+        old = physics.still_apply(chart, memory.get("constraints", np.empty((0, 3))))
+        memory["constraints"] = np.vstack([new, old])[:_REMEMBERED_POINTS]
+
+    def violations(self, model: Helmholtz, memory: dict[str, Array]) -> int:
+        chart = self.chart(model)
+        finding = physics.inspect(chart, self.domain, 160, 300)
+        count = int((finding.violated & self._mendable(finding)).sum())
+        if count:
+            self._remember(chart, finding, memory)
+            memory["strictness"] = 2 * memory.get("strictness", np.array(1.0))
+        return count

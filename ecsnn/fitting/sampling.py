@@ -1,0 +1,62 @@
+"""Generates pseudo-measurements from an equation, as the thesis does to test its method."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.placement import predict
+from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.model.fluid import Fluid
+
+GENERATED = "generated from "  # how the source label of such rows begins
+_OF_T_ALONE = (Kind.SECOND_VIRIAL, Kind.IDEAL_CP)
+THERMAL_KINDS = (Kind.DENSITY, Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
+
+
+def grid(T: tuple[float, float], p: tuple[float, float], side: int) -> tuple[Array, Array]:
+    temperatures, pressures = np.meshgrid(np.linspace(*T, side), np.linspace(*p, side), indexing="ij")
+    return temperatures.ravel(), pressures.ravel()
+
+
+def boiling_temperatures(fluid: Fluid, T: tuple[float, float], count: int) -> Array:
+    """Evenly spaced over the part of a range where the fluid boils, short of the critical point."""
+    curve = fluid.equation.curve
+    low, high = max(T[0], float(curve.T_low)), min(T[1], 0.995 * float(curve.Tc))
+    return np.linspace(low, high, count if low <= high else 0)
+
+
+def sample(fluid: Fluid, kinds: Sequence[Kind], T: Array, p: Array, T_boiling: Array) -> Measurements:
+    """Single-phase kinds at each (T, p), and saturation kinds at each of `T_boiling`."""
+    chart, curve, parts = Chart.of(fluid.equation), fluid.equation.curve, []
+    T, p = T[curve.T_low <= T], p[curve.T_low <= T]
+    rho = chart.density(T, p, p >= curve.pressure(T))
+    for kind in kinds:
+        where = (
+            {"T": T_boiling}
+            if kind in SATURATION_KINDS
+            else {"T": np.unique(T)}
+            if kind in _OF_T_ALONE
+            else {"T": T, "rho": rho}
+        )
+        rows = Measurements.of(
+            [fluid.name], np.ones(len(where["T"])), kind=kind.value, source=GENERATED + fluid.name, **where
+        )
+        if "rho" in where:
+            value = rho if kind is Kind.DENSITY else predict(chart, rows)[0]
+            parts.append(dataclasses.replace(rows, value=value, p=p, rho=np.full(len(p), np.nan)))
+        else:
+            parts.append(dataclasses.replace(rows, value=predict(chart, rows)[0]))
+    rows = Measurements.join(parts)
+    return rows[np.isfinite(rows.value)]
+
+
+def with_noise(rows: Measurements, relative: float, rng: np.random.Generator) -> Measurements:
+    """Gaussian noise on each value, stated as its standard uncertainty."""
+    u_value = relative * abs(rows.value)
+    return dataclasses.replace(rows, value=rows.value + u_value * rng.normal(size=len(rows)), u_value=u_value)

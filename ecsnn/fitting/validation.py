@@ -1,0 +1,75 @@
+"""Compares any model with measurements, or with another model."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data.compounds import Compound, reference_name, same_fluid
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.errors import InputError
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.pure import physics
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
+from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
+from ecsnn.model.fluid import Fluid
+
+
+def compound_of(fluid: Fluid) -> Compound:
+    known = fluid.provenance.get("compound", {})
+    name = known.get("name", fluid.name)
+    identifiers = (known.get(key) for key in ("cas", "inchikey", "formula"))
+    return Compound(name, *identifiers, float(fluid.molar_mass), reference_name(name))  # type: ignore[arg-type,call-arg]
+
+
+def compounds_of(model: Any) -> list[Compound]:
+    return [compound_of(model)]
+
+
+def same_system(first: list[Compound], second: list[Compound]) -> bool:
+    pairs = zip(first, second, strict=False)
+    return len(first) == len(second) and all(
+        same_fluid(a.name, b.name) or (a.cas and a.cas == b.cas) for a, b in pairs
+    )
+
+
+def compare(model: Any, rows: Measurements, other: Any = None) -> Comparison:
+    """The rows that `model` can calculate, with its values and those of a rival."""
+    comparison = _compare_pure(model, rows)
+    return (
+        comparison
+        if other is None
+        else dataclasses.replace(comparison, other=compare(other, rows).calculated)
+    )
+
+
+def _compare_pure(fluid: Fluid, rows: Measurements) -> Comparison:
+    rows = rows[rows.is_kind(*FITTED_KINDS)]
+    calculated, region = predict(Chart.of(fluid.equation), rows)
+    calculated[(fluid.equation.curve.T_low > rows.T) & ~rows.is_kind(Kind.IDEAL_CP, Kind.SECOND_VIRIAL)] = (
+        np.nan
+    )
+    return Comparison(rows, calculated, region, np.zeros(len(rows), bool))
+
+
+def rows_from(other: Fluid, fluid: Fluid) -> Measurements:
+    """The values of `other` on a grid over the range in which both models are valid."""
+    ours, theirs = fluid.validity, other.validity
+    span = float(max(ours.T_min, theirs.T_min)), float(min(ours.T_max, theirs.T_max))
+    if span[0] >= span[1]:
+        raise InputError(f"{fluid.name} and {other.name} have no temperature range in common")
+    p_max = float(min(ours.p_max, theirs.p_max))
+    T, ln_p = grid(span, (np.log(min(5e4, 0.1 * p_max)), np.log(0.999 * p_max)), 37)
+    covered = (np.exp(ln_p) <= ours.ceiling(T)) & (np.exp(ln_p) <= theirs.ceiling(T))
+    kinds = (*THERMAL_KINDS, Kind.SOUND_SPEED, Kind.CP, Kind.CV)
+    return sample(other, kinds, T[covered], np.exp(ln_p[covered]), boiling_temperatures(other, span, 37))
+
+
+def physical_checks(fluid: Fluid) -> list[dict[str, Any]]:
+    """Run afresh on a dense grid over the valid range."""
+    validity = fluid.validity
+    domain = physics.Domain(float(validity.T_min), float(validity.T_max), float(validity.p_max))
+    return physics.verdicts(physics.inspect(Chart.of(fluid.equation), domain, 160, 300))
