@@ -68,7 +68,7 @@ def file_errors(path: Path) -> Iterator[None]:
 
 def read_text(path: Path, limit: int) -> str:
     with file_errors(path), path.open("rb") as file:
-        limits.check(path.stat().st_size, limit, "bytes", path)
-        content = file.read(limit + 1)  # a pipe or a device has no size to check beforehand
+        limits.check(size := path.stat().st_size, limit, "bytes", path)
+        content = file.read((size or limit) + 1)  # a pipe or a device has no size to check beforehand
     limits.check(len(content), limit, "bytes", path)
     return decode(content)

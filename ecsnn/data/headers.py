@@ -101,7 +101,7 @@ _FRACTION_UNITS: dict[str, tuple[float, bool | None]] = {
 _RELATIVE_UNITS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "ppm": 1e-6}
 _CALCULATED = re.compile(
     r"(?<![a-z])(?:calc(?:ulated|d)?|pred(?:icted)?|fit(?:ted)?|guess|model|smooth(?:ed)?|correlation|eos"
-    r"|refprop|coolprop)(?![a-z])|[_0-9]cal(?![a-z])|^(?:rho|ρ|p|t|w|cp|cv)(?:calc|eos)",
+    r"|refprop|coolprop)(?![a-z])|\((?:ref|lit)\.?\)|[_0-9]cal(?![a-z])|^(?:rho|ρ|p|t|w|cp|cv)(?:calc|eos)",
     re.IGNORECASE,
 )
 _MEASURED = re.compile(
@@ -124,7 +124,7 @@ _UNCERTAINTY = re.compile(
     re.IGNORECASE,
 )
 _SCALED = re.compile(
-    r"10\^(-?[0-9]{1,2}) ?[·⋅*x×]? ?(.+)|(.+?) ?[·⋅*x×] ?10\^(-?[0-9]{1,2})|(100) ?[·⋅*]? ?(u.+)",
+    r"10\^(-?[0-9]{1,2}) ?[·⋅*x×]? ?(.+)|(.+?) ?[·⋅*x×] ?10\^(-?[0-9]{1,2})|(100) ?[·⋅*]? ?([uxyw].+)",
     re.IGNORECASE,
 )
 _LONGEST_HEADER = 200

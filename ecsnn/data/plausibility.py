@@ -11,9 +11,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecsnn.data.constants import GAS_CONSTANT, FluidConstants
+from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Floats, Kind, Measurements, PhaseLabel
 from ecsnn.data.series import Mask
+from ecsnn.data.units import GAS_CONSTANT
 from ecsnn.text import printable
 
 _DENSITY_DOUBT, _DENSITY_FAULT = 2.0, 5.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -65,18 +66,25 @@ def _read_clean(
     if widths != {width}:
         return None
     try:
-        values = np.loadtxt(
-            lines,
-            delimiter=None if delimiter == SPACES else delimiter,
-            usecols=indices,
-            comments=None,
-            ndmin=2,
-        )
+        values = _parse(lines, delimiter, width, indices)
     except ValueError:
         return None
     if len(values) != len(batch):
         return None
     return np.vstack([values.T, np.arange(batch[0][0], batch[0][0] + len(batch))])
+
+
+def _parse(lines: list[str], delimiter: str, width: int, indices: list[int]) -> Floats:
+    import orjson
+
+    if delimiter != SPACES:
+        # Nothing but plain numbers makes a JSON list, which is read several times faster, and as exactly.
+        flat = delimiter.join(lines).replace(delimiter, ",").encode()
+        if not flat.translate(None, b"0123456789.,eE+- "):
+            with contextlib.suppress(ValueError):
+                return np.array(orjson.loads(b"[" + flat + b"]"), dtype=float).reshape(-1, width)[:, indices]
+    separator = None if delimiter == SPACES else delimiter
+    return np.loadtxt(lines, delimiter=separator, usecols=indices, comments=None, ndmin=2)
 
 
 def _read_any(

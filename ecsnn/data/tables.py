@@ -38,7 +38,9 @@ from ecsnn.data.table_series import TableSeries
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
-_LOOKS_LIKE_COMPOSITION = re.compile(r"frac|compos|conc|molal|(?:mole?|wt|mass)\.? ?%|^[xy][0-9_]?[A-Z0-9]")
+_LOOKS_LIKE_COMPOSITION = re.compile(
+    r"(?i:frac|compos|conc|molal|(?:mole?|wt|mass)\.? ?%|^[xy].{0,8}[0-9]$)|^[xy][0-9_]?[A-Z0-9]"
+)
 _STATED_FRACTION = re.compile(r"(?<![A-Za-z])[xyzw](?:[0-9_(][^=]{0,30})? ?= ?0[.,][0-9]")
 _SUBHEADING = re.compile(r"(?<![A-Za-z])(?:[TtPp]|[xyzw][0-9_(][^=]{0,30}|[xy])(?: ?/ ?\w+)? ?= ?[0-9]")
 

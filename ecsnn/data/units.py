@@ -11,6 +11,8 @@ from ecsnn.data.unit_symbols import Dimension, scale_from_pint, scale_of
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
+GAS_CONSTANT = 8.31446261815324
+
 _MOLAR_ENERGY = ((1, 2, -2, 0, -1), (0, 2, -2, 0, 0), "J/mol or kJ/kg")
 _MOLAR_ENTROPY = ((1, 2, -2, -1, -1), (0, 2, -2, -1, 0), "J/(mol K) or kJ/(kg K)")
 _MOLAR_VOLUME = ((0, 3, 0, 0, -1), (-1, 3, 0, 0, 0), "m3/mol or cm3/g")
@@ -55,6 +57,8 @@ class Unit:
 def find_unit(text: str, quantity: str, rare: bool = False) -> Unit | None:
     """`text` as a unit of `quantity`, or None. `rare` allows the slow look-up of unusual units."""
     molar, by_mass, _ = _DIMENSIONS[quantity]
+    if text.strip() == "R" and molar == _MOLAR_ENTROPY[0]:
+        return Unit(GAS_CONSTANT)
     dimensions = [molar] if by_mass is None else [molar, by_mass]
     scale = scale_of(text, dimensions) or (scale_from_pint(text, dimensions) if rare else None)
     return Unit(scale.factor, scale.offset, scale.dimension == by_mass) if scale else None

@@ -223,7 +223,8 @@ def test_bubble_and_dew_pressures_side_by_side(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "cell"), [("w(R32)", 0.5), ("x(R32)/wt%", 50), ("mass fraction R32", "50%")]
+    ("header", "cell"),
+    [("w(R32)", 0.5), ("x(R32)/wt%", 50), ("100 w(R32)", 50), ("mass fraction R32", "50%")],
 )
 def test_mass_fractions(read, header, cell):
     rows = read(f"T/K,p/MPa,rho/(kg/m3),{header}\n280,2,1200,{cell}\n", "R125+R32").measurements

@@ -17,7 +17,7 @@ REGISTRY = pint.UnitRegistry()
     [
         ("T", "°C|degC|℃|C|ºC|deg C|Celsius|oC", "degC"),
         ("T", "°F|F|degF", "degF"),
-        ("T", "K|k|K90|(K90)|kelvin", "K"),
+        ("T", "K|k|K90|(K90)|kelvin|K (ITS-90)", "K"),
         ("T", "°R", "degR"),
         ("p", "MPa|MPA|Mpa|[MPa]|10^6 Pa|10⁶ Pa|N/mm2", "MPa"),
         ("p", "mPa", "mPa"),
@@ -35,6 +35,7 @@ REGISTRY = pint.UnitRegistry()
         ("rho", "lb/ft3", "lb/ft**3"),
         ("cp", "J/(mol K)|J/mol/K|J/mol K|J/mol-K|J·mol⁻¹·K⁻¹|J/molK|J/K/mol|kJ/kmol.K", "J/mol/K"),
         ("cp", "kJ/(kg·K)|kJ/kgK|J/(g °C)", "kJ/kg/K"),
+        ("cp", "R", "molar_gas_constant"),
         ("h", "kcal/mol", "kcal/mol"),
         ("h", "Btu/lb", "Btu_it/lb"),
         ("w", "m/s|m s^-1|ms-1|m·s⁻¹", "m/s"),
