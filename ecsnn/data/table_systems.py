@@ -102,6 +102,9 @@ def _composed(
         fractions = {
             name: np.column_stack([given, np.full(len(rows), np.nan)]) for name, given in fractions.items()
         }
+    for phase_fractions in fractions.values():
+        # Zero for every component is a common way to write that a phase was not analysed.
+        phase_fractions[(phase_fractions == 0).all(axis=1)] = np.nan
     fractions = fractions or {"x": np.ones((len(rows), 1))}
     for (column, values), position in zip(filled, positions, strict=True):
         if column.role is Role.UNCERTAINTY and (given := fractions.get(column.name)) is not None:
@@ -155,4 +158,5 @@ def _leaves_a_remainder(fractions: dict[str, Floats], named: int) -> bool:
     sums = sums[~np.isnan(sums)]
     if named == 1:
         return bool((sums < 1 - 1e-9).any())
+    sums = sums[sums != 0]
     return bool((sums < 1 - FRACTION_TOLERANCE).sum() > len(sums) / 2)

@@ -27,6 +27,7 @@ def test_every_outside_file_loads_and_none_is_far_off(outside, save):
     survey = Survey(read_config(save(AMMONIA_WATER, "c.toml")))
     survey.add_files(path for path, _ in find_files([outside, TRAINING_DATA]))
     assert survey.unreadable == []
+    assert "fractions do not sum to one" not in survey.skipped
     assert not [reason for reason in survey.flags if "unit" in reason or "Celsius" in reason]
     assert survey.skipped["marked as calculated, not measured"].count == 167
     assert survey.systems[frozenset(["R1234yf"])].lacks() == []

@@ -215,6 +215,12 @@ def test_an_unnamed_component_is_never_guessed(read):
         read(VLE, "R134a")
 
 
+def test_a_phase_of_zeros_was_not_analysed(read):
+    text = "T/K,p/kPa,x(R32),x(R125),y(R32),y(R125)\n280,900,0.4,0.6,0,0\n281,950,0,0,0.3,0.7\n"
+    rows = read(text, "R32+R125").measurements
+    np.testing.assert_allclose([rows.x[:, 0], rows.y[:, 0]], [[0.4, np.nan], [np.nan, 0.3]])
+
+
 def test_bubble_and_dew_pressures_side_by_side(read):
     rows = read("T/K,p_bub/kPa,p_dew/kPa,z(R32)\n280,700,699,0.4\n", "R32+R134a").measurements
     np.testing.assert_allclose(
