@@ -16,6 +16,8 @@ from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import Reading, read_measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.job import Fit, Job
+from ecsnn.fitting.mixture.components import resolve
+from ecsnn.fitting.mixture.fit import fit_mixture
 from ecsnn.fitting.pure.fit import fit_pure
 
 __all__ = ["Fit", "train"]
@@ -52,7 +54,10 @@ def train(
     if not fluids or not paths:
         raise InputError("training needs at least one data file and one fluid")
     if len(fluids) > 1 or not isinstance(fluids[0], str):
-        raise InputError(f"fluid must be a name, a CAS number or an InChIKey, not {fluid!r:.60}")
+        components, parts = resolve(fluids, job)
+        known = [component.constants for component in components]
+        reading = screened(read_measurements(paths, [each.compound for each in known], settings), known, job)
+        return fit_mixture(reading, components, parts, job.checkpointed(checkpoint, resume, reading))
     constants = fluid_constants(fluids[0], settings.fluid(fluids[0]))
     reading = read_measurements(paths, [constants.compound], settings)
     reading = screened(reading, [constants], job)

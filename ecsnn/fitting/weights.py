@@ -25,12 +25,15 @@ DEFAULT_UNCERTAINTY = {
     Kind.JOULE_THOMSON: (2e-2, 2e-8),
     Kind.SECOND_VIRIAL: (1e-2, 1e-6),
     Kind.IDEAL_CP: (5e-3, 0.0),
+    Kind.EQUILIBRIUM: (2e-3, 1.0),
+    Kind.EXCESS_ENTHALPY: (1e-2, 2.0),
 }
 _OTHER_KINDS = (1e-2, 0.0)
 _BEST_CREDIBLE = 5e-5  # a stated relative uncertainty below this is a rounding or a typing error
 _FINEST_PRESSURE = 0.02  # Pa; vapour pressures known better than this were derived, not measured
 DEFAULT_U_T = 0.005  # K
 DEFAULT_U_P = 5e-5  # relative
+STATED = 0.6
 SECONDARY_SCALE = 10.0
 _SMALLEST_ZONE = 20
 
@@ -76,7 +79,7 @@ class Sources:
         groups = []
         for (source, kind, _), is_stated in zip(index, stated, strict=True):
             # Scatter hides a source's bias, so little scatter earns little extra weight against rivals.
-            lowest = 0.3 if is_stated else 0.2 if rivals[kind] > 1 else 3e-3
+            lowest = STATED if is_stated else 0.2 if rivals[kind] > 1 else 4e-3
             bounds = {"primary": (lowest, 1.0), "secondary": (SECONDARY_SCALE, 1e4)}
             lowest, highest = bounds.get(config.source(source, kind).role or "", (lowest, 1e4))
             groups.append(Group(f"{source}: {kind}", Role.DATA, max(lowest, 1.0), lowest, highest))

@@ -70,16 +70,15 @@ def same_equation(first: Fluid, second: Fluid) -> bool:
 
 
 def reducing_of(components: Sequence[Fluid]) -> Reducing:
-    """A published equation's own reducing state, else the critical point."""
-    states = [
-        (residual.T_reducing, residual.rho_reducing)
-        if isinstance(residual, Multiparameter)
-        else (curve.Tc, curve.rhoc)
-        for residual, curve in (
-            (fluid.equation.helmholtz.residual, fluid.equation.curve) for fluid in components
-        )
-    ]
-    return Reducing(*np.transpose(states))
+    return Reducing(*np.transpose([_reducing_state(fluid) for fluid in components]))
+
+
+def _reducing_state(fluid: Fluid) -> tuple[float, float]:
+    residual, curve = fluid.equation.helmholtz.residual, fluid.equation.curve
+    if isinstance(residual, Multiparameter):
+        return residual.T_reducing, residual.rho_reducing
+    # A cubic's own critical density is far from the real one, by which liquids correspond.
+    return curve.Tc, fluid.provenance.get("constants", {}).get("rhoc") or curve.rhoc
 
 
 def _without_empty_terms(residual: Residual) -> Residual:
@@ -143,6 +142,20 @@ def component_covariances(components: Sequence[Fluid], base: str) -> list[Covari
         for covariance in fluid.covariances
     )
     return [covariance for covariance in moved if covariance is not None]
+
+
+def kept_covariances(start: Mixture, residual: Any) -> list[Covariance]:
+    """Those of `start` that still hold once a fit has made `residual` of it: of its unchanged parts."""
+    old, prefixes = start.equation.residual, {}
+    if isinstance(old, Distorted) and isinstance(old.factors, PairFactors):
+        for k, network in enumerate(old.factors.networks):
+            for place, new in enumerate(residual.factors.networks):
+                if np.array_equal(new.output_bias, network.output_bias):
+                    prefixes[f"{NETWORKS}.{k}"] = f"{NETWORKS}.{place}"
+    moved = [
+        found for covariance in start.covariances if (found := _renamed(covariance, prefixes)) is not None
+    ]
+    return moved + component_covariances(start.components, "equation.residual.base")
 
 
 def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mixture:

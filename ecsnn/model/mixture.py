@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -187,8 +188,8 @@ class Mixture(eqx.Module):
         """B, m3/mol."""
         return self._residual(T, 0.0, x)[1]
 
-    def uncertainty(self, name: str, *, phase: str | None = None, **inputs: Any) -> Array:
-        """The standard uncertainty of the property `name` at a state, in that property's unit."""
+    def uncertainty(self, name: str | Sequence[str], *, phase: str | None = None, **inputs: Any) -> Any:
+        """The standard uncertainty of the property `name` at a state, in its unit; a dict for several."""
         return mixture_uncertainty(self, name, inputs, phase)
 
     def blend(self, *, x: Any = None, x_mass: Any = None, name: str | None = None) -> Mixture:

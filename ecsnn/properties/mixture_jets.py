@@ -8,6 +8,7 @@ themselves and joined by the chain rule. The cost then follows the number of pai
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -17,6 +18,7 @@ import numpy as np
 from ecsnn.eos.distortion import OUTPUT_SCALE, Distorted
 from ecsnn.eos.mixing import MultiFluid, Reducing, cross_values, weighted
 from ecsnn.eos.mixing_factors import PairFactors, scaled_state
+from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Array, Residual
 from ecsnn.properties.derivatives import with_slope
@@ -46,12 +48,22 @@ def jet(residual: Residual, a: Array, b: Array, x: Array) -> Jet:
         both = _pair_factors(residual.factors, a, b, x)
         ln_f, ln_h = (Jet(*(entry[..., k, :] for entry in both)) for k in range(2))
         return _shifted(jet(residual.base, a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
-    return jet_by_autodiff(residual, a, b, x)
+    if isinstance(residual, Distorted):
+        both = jax.vmap(
+            lambda k: jet_by_autodiff(lambda *at: jnp.log(jnp.stack(residual.factors(*at)))[k], a, b, x)
+        )
+        ln_f, ln_h = (Jet(*entries) for entries in zip(*both(jnp.arange(2)), strict=True))
+        return _shifted(jet(residual.base, a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
+    if isinstance(residual, Multiparameter):
+        return Jet(*log_derivatives(residual, a, b), 0 * x, 0 * x, 0 * x, 0 * x * x[:, None])
+    return jet_by_autodiff(residual.alphar, a, b, x)
 
 
-def jet_by_autodiff(residual: Residual, a: Array, b: Array, x: Array) -> Jet:
+def jet_by_autodiff(function: Callable[[Array, Array, Array], Array], a: Array, b: Array, x: Array) -> Jet:
+    """`function` takes the T, rho and x of one state."""
+
     def slope(at: Array) -> tuple[Array, tuple[Array, Array]]:
-        found = jax.value_and_grad(lambda v: residual.alphar(jnp.exp(-v[0]), jnp.exp(v[1]), v[2:]))(at)
+        found = jax.value_and_grad(lambda v: function(jnp.exp(-v[0]), jnp.exp(v[1]), v[2:]))(at)
         return found[1], found
 
     over_points = jax.vmap(jax.jacfwd(slope, has_aux=True), in_axes=1, out_axes=-1)

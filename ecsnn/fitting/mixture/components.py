@@ -1,0 +1,133 @@
+"""The components' own models for a mixture's fit: those given, else the best at hand."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data.config import FitConfig
+from ecsnn.data.constants import FluidConstants, fluid_constants
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.reading import Reading
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.eos.residual import GAS_CONSTANT
+from ecsnn.errors import InputError
+from ecsnn.fitting.job import Job
+from ecsnn.fitting.pure.fit import FEWEST_ROWS, fit_pure
+from ecsnn.fitting.pure.placement import FITTED_KINDS
+from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
+from ecsnn.fitting.replicates import merge_replicates
+from ecsnn.fitting.validation import compound_of
+from ecsnn.model.assembly import position
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.info import Info
+from ecsnn.model.loading import find_shipped, load, reference_fluid
+from ecsnn.model.mixture import Mixture
+from ecsnn.solvers.pure_equation import PureEquation, Validity
+from ecsnn.solvers.saturation_curve import build_saturation_curve
+
+_ROWS_FOR_A_NETWORK = 30  # other than vapour pressures, which a cubic's alpha function can follow by itself
+
+
+@dataclasses.dataclass(frozen=True)
+class Component:
+    constants: FluidConstants
+    model: Fluid | None  # None where there is none yet
+
+
+def constants_of(fluid: Fluid) -> FluidConstants:
+    curve = fluid.equation.curve
+    T = np.maximum(0.7 * curve.Tc, curve.T_low)
+    acentric = -np.log10(curve.pressure(np.array(T)) / curve.pc) * (3 / 7) / (curve.Tc / T - 1) - 1
+    numbers = (float(number) for number in (curve.Tc, curve.pc, curve.rhoc, acentric))
+    return FluidConstants(compound_of(fluid), *numbers, None, None, 0.01, {})  # type: ignore[arg-type,call-arg]
+
+
+def resolve(fluids: Sequence[Any], job: Job) -> tuple[list[Component], list[Mixture]]:
+    """The components, and the fitted mixtures that were given in place of some of them."""
+    components: list[Component] = []
+    mixtures = []
+    for given in fluids:
+        if isinstance(given, str) and not (
+            ":" in given or "+" in given or given.lower().endswith((".h5", ".hdf5"))
+        ):
+            components.append(_by_name(given, job))
+            continue
+        if not isinstance(given, Fluid | Mixture | str | os.PathLike):
+            raise InputError(f"a component is a name or a model, not {given!r:.60}")
+        model = given if isinstance(given, Fluid | Mixture) else load(given)
+        if isinstance(model, Fluid):
+            components.append(Component(constants_of(model), model))
+            continue
+        mixtures.append(model)
+        known = [component.model for component in components if component.model]
+        new = [fluid for fluid in model.components if position(fluid, known) is None]
+        components += [Component(constants_of(fluid), fluid) for fluid in new]
+    if len(components) < 2:
+        raise InputError("one fluid is given by its name, CAS number or InChIKey; models serve as components")
+    return components, mixtures
+
+
+def _by_name(name: str, job: Job) -> Component:
+    constants = fluid_constants(name, job.config.fluid(name))
+    compound = constants.compound
+    if compound.reference:
+        job.say(f"{name}: the published equation, reference:{compound.reference}")
+        return Component(constants, reference_fluid(compound.reference))
+    if shipped := find_shipped(name) or find_shipped(compound.name):
+        job.say(f"{name}: the shipped model {shipped}")
+        return Component(constants, load(shipped))
+    return Component(constants, None)
+
+
+def own_rows(rows: Measurements, index: int) -> Measurements:
+    """The rows of one component alone, as those of a pure fluid."""
+    alone = rows[(np.fmax(rows.x, rows.y)[:, index] == 1) & rows.is_kind(*FITTED_KINDS)]
+    columns = {name: getattr(alone, name) for name in alone.column_names() if getattr(alone, name).ndim == 1}
+    return Measurements.of([rows.components[index]], **columns)
+
+
+def built_model(constants: FluidConstants, reading: Reading, index: int, job: Job) -> Fluid:
+    """For a compound with no model: a fit to its own rows where there are enough, else a cubic."""
+    rows, name = own_rows(reading.measurements, index), constants.compound.name
+    distinct = merge_replicates(rows[~rows.is_kind(Kind.IDEAL_CP)]) if len(rows) else rows
+    if len(distinct) < FEWEST_ROWS:
+        job.say(
+            f"{name}: Peng-Robinson from its constants, for want of a model and of data on the pure fluid"
+        )
+        return cubic_fluid(constants, rows)
+    settings = FitConfig(seed=job.seed)
+    if (~distinct.is_kind(Kind.VAPOR_PRESSURE)).sum() < _ROWS_FOR_A_NETWORK:
+        settings = FitConfig(seed=job.seed, base="pr", hidden=0, alpha="mathias-copeman", restarts=1)
+    job.say(
+        f"{name}: {'Peng-Robinson' if settings.base else 'an equation'} fitted to its {len(rows)} pure-fluid rows"
+    )
+    quiet = Job(
+        dataclasses.replace(job.config, fit=settings), advance=lambda _, share: job.advance(name, share)
+    )
+    cited = {source: text for source, text in reading.citations.items() if source in set(rows.source)}
+    return fit_pure(dataclasses.replace(reading, measurements=rows, citations=cited), constants, quiet).model
+
+
+def cubic_fluid(constants: FluidConstants, rows: Measurements, form: str = "pr") -> Fluid:
+    compound, T_low = constants.compound, max(constants.T_triple or 0.0, 0.35 * constants.Tc)
+    residual, ideal = (
+        choose_base(form, constants, rows, None).residual,
+        starting_ideal_gas(constants, rows[:0]),
+    )
+    helmholtz = Helmholtz(residual, ideal, GAS_CONSTANT, compound.molar_mass)
+    curve = build_saturation_curve(helmholtz, T_low)
+    info = Info.of(
+        compound.name,
+        origin="cubic equation from constants",
+        compound={key: getattr(compound, key) for key in ("name", "cas", "inchikey", "formula")},
+        constants={key: getattr(constants, key) for key in ("Tc", "pc", "rhoc", "acentric", "T_triple")},
+        constant_origins=constants.origins,
+    )
+    return Fluid(
+        PureEquation(helmholtz, curve, Validity.box(T_low, 2 * constants.Tc, 10 * constants.pc)), info
+    )

@@ -1,0 +1,189 @@
+"""From a mixture's measurements to its finished model."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data.config import FitConfig
+from ecsnn.data.measurements import Measurements
+from ecsnn.data.reading import Reading
+from ecsnn.eos.parameters import Covariance
+from ecsnn.eos.residual import Array
+from ecsnn.errors import FitError, InputError
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.job import Fit, Job, source_warnings
+from ecsnn.fitting.mixture.components import Component, built_model
+from ecsnn.fitting.mixture.forms import is_default, pairwise_form, thesis_form
+from ecsnn.fitting.mixture.placement import can_calculate, given_fractions, predict
+from ecsnn.fitting.mixture.task import MixtureTask
+from ecsnn.fitting.mixture.validation import (
+    equilibrium_lines,
+    equilibrium_statistics,
+    in_order,
+    physical_checks,
+)
+from ecsnn.fitting.pure.placement import TWO_PHASE
+from ecsnn.fitting.replicates import merge_replicates
+from ecsnn.fitting.trainer import Outcome
+from ecsnn.model.assembly import assemble, component_origins, joined, kept_covariances, reordered
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.info import Info
+from ecsnn.model.mixture import Mixture
+from ecsnn.model.mixture_loading import fitting_parts, shipped_parts
+from ecsnn.solvers.mixture.equation import MixtureValidity
+from ecsnn.solvers.mixture.surface import compiled_surface
+
+FEWEST_ROWS = 4
+_HOPELESS = 30.0  # a fit whose median deviation is this many uncertainties has not found the mixture
+_T_MARGIN, _P_MARGIN = 0.005, 0.05  # by which a pair's range reaches beyond its data
+
+
+def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mixture], job: Job) -> Fit:
+    """`parts` are fitted mixtures of some of the components, to be kept where the data do not replace them."""
+    if job.config.fit.reference_state:
+        raise InputError("a mixture's reference state depends on its composition: use with_reference_state")
+    rows = _usable_rows(reading.measurements, job)
+    withheld = job.withheld(rows)
+    if (withheld | ~_is_mixed(rows)).all() or len(
+        merge_replicates(rows[~withheld & _is_mixed(rows)])
+    ) < FEWEST_ROWS:
+        raise InputError(
+            f"too few data: a fit of {' + '.join(rows.components)} needs {FEWEST_ROWS} distinct mixture values"
+        )
+    models = [each.model or built_model(each.constants, reading, i, job) for i, each in enumerate(given)]
+    # The fit runs in the order of the names, so that the order given cannot change it.
+    order = sorted(range(len(models)), key=lambda i: models[i].name)
+    components = [models[i] for i in order]
+    distinct = merge_replicates(in_order(rows[~withheld & (rows.weight > 0)], order))
+    job.say(f"Fitting {len(distinct)} distinct values; {withheld.sum()} rows are withheld")
+    if is_default(job.config.fit.base):
+        start = assemble(components, parts or _shipped(components, job))
+        form = pairwise_form(start, given_fractions(distinct) > 0)
+    else:
+        start, form = assemble(components), thesis_form(str(job.config.fit.base), components)
+    task = MixtureTask(distinct, components, form, job.config)
+    # The prior, not the size, keeps a network from following noise; a spare neuron only costs time.
+    neurons = 24 if not form.is_pairwise else 12 if len(distinct) >= 200 else 6
+    outcome = job.run("mixture", task, job.schedule((neurons,), restarts=1, stages=18))
+    model, comparison, warnings = _finish(task, outcome, start, in_order(rows, order), withheld, job, reading)
+    model = reordered(model, np.argsort(order).tolist())
+    return Fit(model, dataclasses.replace(comparison, rows=rows), tuple(warnings))
+
+
+def _is_mixed(rows: Measurements) -> Array:
+    return (given_fractions(rows) > 0).sum(axis=1) > 1
+
+
+def _usable_rows(rows: Measurements, job: Job) -> Measurements:
+    usable = can_calculate(rows)
+    if not usable.all():
+        kinds = ", ".join(sorted(set(rows.kind[~usable])))
+        job.say(f"Left {(~usable).sum()} ({kinds}): a mixture's fit does not take such rows")
+    if is_default(job.config.fit.base) and (alone := usable & ~_is_mixed(rows)).any():
+        job.say(f"{alone.sum()} rows are of a pure component, which mixing does not change")
+        usable &= ~alone
+    return rows[usable]
+
+
+def _shipped(components: Sequence[Fluid], job: Job) -> list[Mixture]:
+    """The binaries that a fit of three or more components may build on."""
+    names = [fluid.name for fluid in components]
+    found = fitting_parts(shipped_parts(names), components) if len(names) > 2 else []
+    found = [part for part in found if len(part.components) == 2]
+    if found:
+        job.say(
+            f"Pairs without binary data keep their shipped fits: {', '.join(part.name for part in found)}"
+        )
+    return found
+
+
+def _finish(
+    task: MixtureTask,
+    outcome: Outcome,
+    start: Mixture,
+    rows: Measurements,
+    withheld: Array,
+    job: Job,
+    reading: Reading,
+) -> tuple[Mixture, Comparison, list[str]]:
+    components, form, surface = start.components, task.form, compiled_surface(outcome.model)
+    misfit = np.nan_to_num(abs(predict(surface, task.rows)[0] - task.rows.value), nan=np.inf)
+    if np.median(misfit / np.maximum(task.rows.u_value, 2e-3 * abs(task.rows.value))) > _HOPELESS:
+        raise FitError(
+            f"no equation of {joined(components)} comes near most of these data. Check the order of the "
+            "fractions and whether they are by mole or by mass, and check the units with `ecsnn data`"
+        )
+    bare = task.bare(outcome.model)
+    comparison = Comparison(rows, *predict(surface, rows), withheld, predict(compiled_surface(bare), rows)[0])
+    present = given_fractions(task.rows) > 0
+    covered = present.T @ present
+    equation = dataclasses.replace(
+        outcome.model, validity=_validity(start, task.rows, covered, job.config.fit)
+    )
+    own = Covariance(task.parameters.below("equation").paths, outcome.covariance.factor)
+    kept = kept_covariances(start, equation.residual) if form.is_pairwise else []
+    model = Mixture(equation, components, Info(joined(components)), (own, *kept))
+    checks, sources = physical_checks(model), task.sources.verdicts(outcome.progress.scales, job.config)
+    pairs = itertools.combinations(range(len(components)), 2)
+    predicted = [joined(components, pair) for pair in pairs if not covered[pair]]
+    predicted = [pair for pair in predicted if pair in start.predicted_pairs]
+    warnings = [*source_warnings(sources), *_warnings(comparison, checks, predicted)]
+    equilibria = equilibrium_statistics(model, rows, withheld)
+    for line in equilibrium_lines(equilibria):
+        job.say(line)
+    facts: dict[str, Any] = {
+        "components": component_origins(components),
+        "base": form.name,
+        "neurons": outcome.progress.neurons,
+        "parameters_determined": round(outcome.progress.determined, 1),
+        "predicted_pairs": predicted,
+        "sources": sources,
+        "checks": checks,
+        "warnings": warnings,
+        "equilibria": equilibria,
+        "deviations": comparison.statistics(),
+    }
+    info = Info.of(model.name, **job.provenance(reading), **facts)
+    return dataclasses.replace(model, info=info), comparison, warnings
+
+
+def _validity(start: Mixture, rows: Measurements, covered: Array, settings: FitConfig) -> MixtureValidity:
+    """Each pair with data gets their range; any other keeps the one that it came with."""
+    T_min, T_max, p_max = (np.array(matrix) for matrix in dataclasses.astuple(start.validity))
+    present, estimates = given_fractions(rows) > 0, start.equation.estimates
+    # A row without a pressure lies on the saturation curve, or in the thin gas.
+    p = np.where(
+        np.isnan(rows.p),
+        given_fractions(rows) @ np.exp(estimates.ln_vapor_pressures(rows.T.min()[None]))[:, 0],
+        rows.p,
+    )
+    for i, j in zip(*np.nonzero(covered & ~np.eye(len(covered), dtype=bool)), strict=True):
+        own = present[:, i] & present[:, j]
+        fresh = T_min[i, j] == 0 or (own & (present.sum(axis=1) == 2)).any()
+        low, high, top = (np.inf, 0.0, 0.0) if fresh else (T_min[i, j], T_max[i, j], p_max[i, j])
+        T_min[i, j] = settings.T_min or min(low, rows.T[own].min() * (1 - _T_MARGIN))
+        T_max[i, j] = settings.T_max or max(high, rows.T[own].max() * (1 + _T_MARGIN))
+        p_max[i, j] = settings.p_max or max(top, p[own].max() * (1 + _P_MARGIN))
+    return MixtureValidity(T_min, T_max, p_max)
+
+
+def _warnings(comparison: Comparison, checks: list[dict[str, Any]], predicted: list[str]) -> list[str]:
+    found = [
+        f"a physical check fails at {check['where']}: {check['check']}"
+        for check in checks
+        if not check["passed"]
+    ]
+    if two_phase := int((comparison.region == TWO_PHASE).sum()):
+        found.append(f"{two_phase} rows lie inside the two-phase region and are not counted")
+    if unsolved := int((np.isnan(comparison.calculated) & (comparison.region != TWO_PHASE)).sum()):
+        found.append(
+            f"the equation has no value for {unsolved} rows, such as boiling beyond its critical point"
+        )
+    if predicted:
+        found.append(f"no data were fitted for {', '.join(predicted)}: that mixing is a prediction")
+    return found

@@ -1,0 +1,177 @@
+"""Generates a mixture's pseudo-measurements, from one of our models or from CoolProp's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ecsnn.data.compounds import reference_name
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError
+from ecsnn.fitting.mixture.validation import compositions, valid_range
+from ecsnn.fitting.sampling import GENERATED, grid
+from ecsnn.model.mixture import Mixture
+
+COOLPROP_PREFIX = "coolprop:"
+_IN_ONE_PHASE = {
+    Kind.DENSITY: ("rho_molar", "rhomolar"),
+    Kind.SOUND_SPEED: ("w", "speed_sound"),
+    Kind.CP: ("cp_molar", "cpmolar"),
+    Kind.CV: ("cv_molar", "cvmolar"),
+}
+_AT_BOILING = (Kind.EQUILIBRIUM, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
+SAMPLED_KINDS = (*_IN_ONE_PHASE, *_AT_BOILING)
+_LEAST_CONTRAST = 1.5  # boiling points stop short of the critical point, where the densities are this close
+
+
+class Source(Protocol):
+    """Arrays have a row per state, and NaN where there is no value."""
+
+    label: str
+    names: tuple[str, ...]
+    molar_masses: Array
+    composition: tuple[float, ...] | None
+    valid: tuple[float, float, float]  # T_min, T_max and p_max
+
+    def one_phase(self, T: Array, p: Array, x: Array) -> Array:
+        """Columns of rho, w, cp and cv."""
+
+    def boiling(self, T: Array, x: Array) -> Array:
+        """Columns of p, the liquid's and the vapour's density, and the vapour's mole fractions."""
+
+
+class ModelSource:
+    def __init__(self, model: Mixture) -> None:
+        self.model, self.label, self.names, self.composition = (
+            model,
+            model.name,
+            model.names,
+            model.composition,
+        )
+        self.molar_masses, self.valid = model.equation.molar_mass, valid_range(model)
+
+    def one_phase(self, T: Array, p: Array, x: Array) -> Array:
+        state = self.model.state(T=T, p=p, x=x)
+        values = np.column_stack([getattr(state, name) for name, _ in _IN_ONE_PHASE.values()])
+        return np.where(np.isnan(state.q)[:, None], values, np.nan)
+
+    def boiling(self, T: Array, x: Array) -> Array:
+        liquid, vapor = self.model.bubble(T=T, x=x)
+        return np.column_stack([vapor.p, liquid.rho_molar, vapor.rho_molar, vapor.x])
+
+
+class CoolPropSource:
+    """CoolProp's own mixture model of "A+B"."""
+
+    composition: tuple[float, ...] | None = None
+
+    def __init__(self, mixture: str) -> None:
+        try:
+            import CoolProp
+        except ImportError:
+            raise InputError(
+                'sampling from CoolProp needs it: install ecsnn with its "coolprop" extra'
+            ) from None
+        self.names = tuple(reference_name(name.strip()) or name for name in mixture.split("+"))
+        if len(set(self.names)) < max(len(self.names), 2):
+            raise InputError(
+                f"{COOLPROP_PREFIX} takes different fluids joined by +; for one, use reference:NAME"
+            )
+        self.label, self._library = "CoolProp " + "+".join(self.names), CoolProp
+        try:
+            self._state = CoolProp.AbstractState("HEOS", "&".join(self.names))
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"CoolProp has no model of {mixture}: {error}") from None
+        pure = [CoolProp.AbstractState("HEOS", name) for name in self.names]
+        self.molar_masses = np.array([fluid.molar_mass() for fluid in pure])
+        T_min, T_max, p_max = np.transpose([(fluid.Tmin(), fluid.Tmax(), fluid.pmax()) for fluid in pure])
+        self.valid = T_min.max(), T_max.min(), p_max.min()
+
+    def _at(self, x: Array, inputs: str, first: float, second: float) -> Any:
+        self._state.set_mole_fractions(list(x))
+        try:
+            self._state.update(getattr(self._library, inputs), first, second)
+        except (ValueError, RuntimeError):
+            return None
+        return self._state
+
+    def one_phase(self, T: Array, p: Array, x: Array) -> Array:
+        values = np.full((len(T), len(_IN_ONE_PHASE)), np.nan)
+        for row, point in enumerate(zip(p, T, strict=True)):
+            state = self._at(x[row], "PT_INPUTS", *point)
+            if state is not None and state.phase() != self._library.iphase_twophase:
+                values[row] = [getattr(state, name)() for _, name in _IN_ONE_PHASE.values()]
+        return values
+
+    def boiling(self, T: Array, x: Array) -> Array:
+        values, density = np.full((len(T), 3 + len(self.names)), np.nan), self._library.iDmolar
+        for row, temperature in enumerate(T):
+            if (state := self._at(x[row], "QT_INPUTS", 0.0, temperature)) is not None:
+                densities = (
+                    state.saturated_liquid_keyed_output(density),
+                    state.saturated_vapor_keyed_output(density),
+                )
+                values[row] = [state.p(), *densities, *state.mole_fractions_vapor()]
+        return values
+
+
+def crossed(x: Array, *columns: Array) -> tuple[Array, ...]:
+    """Every entry of the columns at every composition: the columns, then x."""
+    return *(np.tile(column, len(x)) for column in columns), np.repeat(x, len(columns[0]), axis=0)
+
+
+def sample_at(
+    source: Source, kinds: Sequence[Kind], states: Sequence[Array], boiling: Sequence[Array]
+) -> Measurements:
+    """Single-phase kinds at the states (T, p, x) that have one phase; the others at the liquids (T, x)."""
+    parts = []
+
+    def add(kind: Kind, value: Array, **columns: Array) -> None:
+        if kind in kinds:
+            parts.append(
+                Measurements.of(
+                    source.names, value, kind=kind.value, source=GENERATED + source.label, **columns
+                )
+            )
+
+    if set(kinds) & set(_IN_ONE_PHASE):
+        T, p, x = states
+        for kind, value in zip(_IN_ONE_PHASE, source.one_phase(T, p, x).T, strict=True):
+            add(kind, value, T=T, p=p, x=x)
+    if set(kinds) & set(_AT_BOILING):
+        (T, x), found = boiling, source.boiling(*boiling)
+        found[~(found[:, 1] > _LEAST_CONTRAST * found[:, 2])] = np.nan
+        add(Kind.EQUILIBRIUM, found[:, 0], T=T, p=found[:, 0], x=x, y=found[:, 3:])
+        add(Kind.LIQUID_DENSITY, found[:, 1], T=T, x=x)
+        add(Kind.VAPOR_DENSITY, found[:, 2], T=T, y=found[:, 3:])
+    rows = Measurements.join(parts)
+    return rows[np.isfinite(rows.value)]
+
+
+def sample_grid(
+    source: Source,
+    kinds: Sequence[Kind],
+    T: tuple[float, float],
+    p: tuple[float, float],
+    sizes: tuple[int, int, int],
+) -> Measurements:
+    """`sizes` count the points along T and p, the boiling temperatures, and the fractions of each component."""
+    side, boiling, steps = sizes
+    x = np.array([source.composition]) if source.composition else compositions(len(source.names), steps)
+    if len(x) * side**2 > 5_000_000:
+        raise InputError(f"{len(x)} compositions on a grid of {side} by {side} are too many states")
+    return sample_at(source, kinds, crossed(x, *grid(T, p, side)), crossed(x, np.linspace(*T, boiling)))
+
+
+def rows_from_mixture(other: Mixture, model: Mixture) -> Measurements:
+    """The values of `other` on a grid over the range in which both models are valid."""
+    T_min, T_max, p_max = np.transpose([valid_range(other), valid_range(model)])
+    if T_min.max() >= T_max.min():
+        raise InputError(f"{model.name} and {other.name} have no temperature range in common")
+    sizes = 13, 13, 5 if len(model.names) < 4 else 2
+    return sample_grid(
+        ModelSource(other), SAMPLED_KINDS, (T_min.max(), T_max.min()), (p_max.min() / 100, p_max.min()), sizes
+    )

@@ -1,0 +1,106 @@
+"""Compares a mixture's model with measurements, and checks that it is physical."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data.measurements import Measurements
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.mixture.placement import can_calculate, equilibrium_errors, predict
+from ecsnn.model.mixture import Mixture
+from ecsnn.properties.codes import Status
+from ecsnn.solvers.mixture.surface import compiled_surface
+
+
+def in_order(rows: Measurements, order: Sequence[int]) -> Measurements:
+    """The same rows with component `order[k]` in place k."""
+    columns = {name: getattr(rows, name) for name in rows.column_names()}
+    fractions = {name: column[:, order] for name, column in columns.items() if column.ndim == 2}
+    return dataclasses.replace(rows, components=tuple(rows.components[i] for i in order), **fractions)
+
+
+def compare_mixture(model: Mixture, rows: Measurements) -> Comparison:
+    """`rows` have the model's components, in its order."""
+    rows = rows[can_calculate(rows)]
+    return Comparison(rows, *predict(compiled_surface(model.equation), rows), np.zeros(len(rows), bool))
+
+
+def equilibrium_statistics(model: Mixture, rows: Measurements, withheld: Array) -> list[dict[str, Any]]:
+    """Absolute errors in the vapour's mole fractions, and in the boiling temperature of isobaric rows."""
+    errors, entries = equilibrium_errors(compiled_surface(model.equation), rows), []
+    for quantity, (name, chosen) in itertools.product(
+        errors, (("fitted", ~withheld), ("withheld", withheld))
+    ):
+        sizes = abs(errors[quantity][chosen & np.isfinite(errors[quantity])])
+        if len(sizes):
+            numbers = {"n": len(sizes), "mean": float(sizes.mean()), "max": float(sizes.max())}
+            entries.append({"quantity": quantity, "set": name, **numbers})
+    return entries
+
+
+def equilibrium_lines(entries: list[dict[str, Any]], sets: bool = True) -> list[str]:
+    units = {"y": "in the vapour's mole fraction", "T": "K in the boiling temperature"}
+    return [
+        f"Mean error {entry['mean']:.2g} {units[entry['quantity']]}, over {entry['n']} {entry['set'] + ' ' if sets else ''}rows"
+        for entry in entries
+    ]
+
+
+def valid_range(model: Mixture) -> tuple[float, float, float]:
+    """T_min, T_max and p_max of the blend, or else of the equimolar mixture."""
+    x, validity = (
+        np.array(model.composition or np.full(len(model.names), 1 / len(model.names))),
+        model.validity,
+    )
+    pairs = ~np.eye(len(x), dtype=bool)
+    T_min, T_max, p_max = (
+        [x @ matrix.diagonal(), *matrix[pairs]] for matrix in dataclasses.astuple(validity)
+    )
+    return float(max(T_min)), float(min(T_max)), float(min(p_max))
+
+
+def compositions(components: int, steps: int, margin: float = 0.02) -> Array:
+    """(points, components): an even grid with `steps` fractions of each, none below the margin."""
+    bars = np.array(list(itertools.combinations(range(steps + components - 2), components - 1)))
+    edges = np.column_stack([np.full(len(bars), -1), bars, np.full(len(bars), steps + components - 2)])
+    shares = (np.diff(edges) - 1) / (steps - 1) if steps > 1 else np.full((1, components), 1 / components)
+    return margin + shares * (1 - components * margin)
+
+
+def physical_checks(model: Mixture) -> list[dict[str, Any]]:
+    """On a grid over the valid range. A mixture inherits its components' behaviour inside their domes."""
+    T_min, T_max, p_max = valid_range(model)
+    x = compositions(len(model.names), 7 if len(model.names) == 2 else 3)
+    T, p = (
+        np.linspace(T_min, max(T_max, T_min), 9)[:, None, None],
+        np.geomspace(p_max / 100, p_max, 7)[:, None],
+    )
+    states = model.state(T=T, p=p, x=x)
+    lost = (states.status > Status.EXTRAPOLATED) & (states.status != Status.THREE_PHASES)
+    # No second virial coefficient of a real gas is far from corresponding states: a fit that has followed
+    # biased low-pressure densities shows here.
+    virial, ends = model.second_virial(T, x), model.second_virial(T, np.eye(len(model.names)))
+    volume = x @ (1 / model.equation.estimates.rhoc)
+    odd = abs(virial - ends @ x.T) > 0.5 * (abs(ends) @ x.T) + 0.3 * volume
+
+    def verdict(check: str, failed: Array) -> dict[str, Any]:
+        if not failed.any():
+            return {"check": check, "passed": True, "where": None}
+        i, j, k = np.argwhere(failed)[0]
+        pressure = f"{p[j, 0]:.4g} Pa, " if failed.shape[1] > 1 else ""
+        return {
+            "check": check,
+            "passed": False,
+            "where": f"{T[i, 0, 0]:.5g} K, {pressure}x = {x[k].round(2).tolist()}",
+        }
+
+    return [
+        verdict("every T, p and x has a stable state", lost),
+        verdict("the second virial coefficient is near the components' mean", odd),
+    ]
