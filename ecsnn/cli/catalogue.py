@@ -8,6 +8,7 @@ from typing import Any
 
 import ecsnn
 from ecsnn.cli.common import JsonOption, ModelArgument, print_checks, print_deviations, print_table
+from ecsnn.cli.mixtures import mixture_facts
 from ecsnn.text import printable
 
 
@@ -15,13 +16,15 @@ def list_models(as_json: JsonOption = False) -> None:
     """List the shipped models and the reference equations."""
     from ecsnn.data.compounds import reference_index
     from ecsnn.model.loading import REFERENCE_PREFIX, shipped_models
+    from ecsnn.model.mixture_loading import shipped_blends
 
     models = {name: ecsnn.load(name).provenance.get("origin", "") for name in shipped_models()}
     references = [REFERENCE_PREFIX + name for name in reference_index()]
     if as_json:
-        print(json.dumps({"models": models, "references": references}, indent=2))
+        print(json.dumps({"models": models, "blends": shipped_blends(), "references": references}, indent=2))
         return
     print_table([("model", "origin"), *models.items()], text_columns=2)
+    print("\nBlends of the shipped binaries:\n" + textwrap.fill("  ".join(shipped_blends()), 100))
     print(f"\n{len(references)} reference equations:")
     print(textwrap.fill("  ".join(references), 100, break_on_hyphens=False))
 
@@ -29,7 +32,9 @@ def list_models(as_json: JsonOption = False) -> None:
 def info(model: ModelArgument, as_json: JsonOption = False) -> None:
     """Show what a model is, where it is valid, and where it came from."""
     loaded = ecsnn.load(model)
-    facts = {"name": loaded.name} | (_pure_facts(loaded) if isinstance(loaded, ecsnn.Fluid) else {})
+    facts = {"name": loaded.name} | (_pure_facts if isinstance(loaded, ecsnn.Fluid) else mixture_facts)(
+        loaded
+    )
     provenance = loaded.provenance
     if as_json:
         print(json.dumps(facts | provenance, indent=2))

@@ -23,6 +23,7 @@ from ecsnn.cli.common import (
     progress_bar,
     say,
 )
+from ecsnn.cli.mixtures import take_fractions, warn_if_predicted
 from ecsnn.errors import InputError
 
 _BY_BASIS = ("rho", "h", "s", "u", "cv", "cp")
@@ -75,13 +76,15 @@ def evaluate(
         raise InputError("--json prints one state; a table goes to CSV or HDF5")
     with on_device(device):
         loaded = ecsnn.load(model)
+        warn_if_predicted(loaded)
         options = {"phase": phase} if phase else {}
         reader = _Reader(loaded, _chosen(properties, _TABLE if states else _ONE_STATE), options, uncertainty)
         protected = [*model_files(model), *filter(None, [states, config])]
         if states:
             _evaluate_table(reader, states, pair, config, output, protected)
         else:
-            _evaluate_one(reader, _assignments(state or []), output, protected, as_json)
+            words, fractions = take_fractions(state or [], loaded)
+            _evaluate_one(reader, _assignments(words) | fractions, output, protected, as_json)
 
 
 def _chosen(properties: str | None, default: tuple[str, ...]) -> tuple[str, ...]:

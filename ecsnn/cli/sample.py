@@ -9,6 +9,7 @@ import typer
 
 import ecsnn
 from ecsnn.cli.common import ModelArgument, model_files, say
+from ecsnn.cli.mixtures import sample_mixture
 from ecsnn.errors import InputError
 
 
@@ -25,6 +26,9 @@ def sample(
     ] = None,
     side: Annotated[int, typer.Option("--grid", min=1, max=1000, help="Points along T and along p.")] = 25,
     saturation: Annotated[int, typer.Option(min=0, max=10_000, help="Saturation temperatures.")] = 20,
+    compositions: Annotated[
+        int, typer.Option(min=1, max=101, help="Fractions of each component of a mixture.")
+    ] = 5,
     kinds: Annotated[
         str, typer.Option(help="Of rho, psat, rho_liq, rho_vap, hvap, w, cp, cv, mu_jt, B and cp0.")
     ] = "rho,psat,rho_liq,rho_vap",
@@ -33,7 +37,10 @@ def sample(
     ] = 0.0,
     seed: Annotated[int, typer.Option(min=0, help="Of the noise.")] = 0,
 ) -> None:
-    """Write a model's values on a grid as a table of pseudo-measurements, ready for `train`."""
+    """Write a model's values on a grid as a table of pseudo-measurements, ready for `train`.
+
+    MODEL may also be coolprop:A+B, CoolProp's model of a mixture.
+    """
     import numpy as np
 
     from ecsnn.data.measurements import Kind
@@ -45,9 +52,10 @@ def sample(
 
     check_output(output, model_files(model))
     names = [name.strip() for name in kinds.split(",")]
+    if model.lower().startswith("coolprop:") or isinstance(fluid := ecsnn.load(model), ecsnn.Mixture):
+        return sample_mixture(model, output, (T, p), (side, saturation, compositions), names, noise, seed)
     if unknown := [name for name in names if name not in FITTED_KINDS]:
         raise InputError(f"cannot sample {unknown[0]!r}; choose from {', '.join(FITTED_KINDS)}")
-    fluid = ecsnn.load(model)
     validity = fluid.validity
     T_range = parse_range(T, "T") if T else (float(validity.T_min), float(validity.T_max))
     p_range = parse_range(p, "p") if p else (float(min(8e4, validity.p_max / side)), float(validity.p_max))

@@ -10,6 +10,7 @@ import typer
 
 import ecsnn
 from ecsnn.cli.common import ConfigOption, JsonOption, ModelArgument, print_checks, print_deviations, say
+from ecsnn.cli.mixtures import warn_if_predicted
 from ecsnn.errors import InputError
 
 
@@ -32,9 +33,13 @@ def validate(
     from ecsnn.data.config import read_config
     from ecsnn.data.reading import read_measurements
     from ecsnn.fitting import validation
+    from ecsnn.fitting.mixture import validation as mixtures
+    from ecsnn.fitting.mixture.sampling import rows_from_mixture
 
     loaded, rival = ecsnn.load(model), ecsnn.load(against) if against else None
     is_pure, compounds = isinstance(loaded, ecsnn.Fluid), validation.compounds_of(loaded)
+    warn_if_predicted(loaded)
+    rival = mixtures.in_order_of(loaded, rival)
     if rival is not None and not validation.same_system(compounds, validation.compounds_of(rival)):
         raise InputError(f"{loaded.name} and {rival.name} are not models of the same fluid")
     comparison, other = None, None
@@ -48,12 +53,18 @@ def validate(
         if not len(comparison.rows):
             raise InputError(f"{loaded.name} calculates none of the properties in these data")
     elif rival is not None:
-        comparison = validation.compare(loaded, validation.rows_from(rival, loaded))
+        comparison = validation.compare(
+            loaded, validation.rows_from(rival, loaded) if is_pure else rows_from_mixture(rival, loaded)
+        )
     if comparison is None:
         statistics, other = loaded.provenance.get("deviations", []), "base"
     else:
         statistics = [entry | {"set": "all"} for entry in comparison.statistics()]
-    checks = validation.physical_checks(loaded) if is_pure else loaded.provenance.get("checks", [])
+    checks = validation.physical_checks(loaded) if is_pure else mixtures.physical_checks(loaded)
+    if comparison is not None and not is_pure:
+        equilibria = mixtures.equilibrium_statistics(loaded, comparison.rows, comparison.withheld)
+        for line in mixtures.equilibrium_lines(equilibria, sets=False):
+            say(line)
     if as_json:
         print(
             json.dumps(

@@ -11,11 +11,13 @@ from ecsnn.data.compounds import Compound, reference_name, same_fluid
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.mixture.validation import compare_mixture
 from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Mixture
 
 
 def compound_of(fluid: Fluid) -> Compound:
@@ -26,7 +28,7 @@ def compound_of(fluid: Fluid) -> Compound:
 
 
 def compounds_of(model: Any) -> list[Compound]:
-    return [compound_of(model)]
+    return [compound_of(fluid) for fluid in (model.components if isinstance(model, Mixture) else [model])]
 
 
 def same_system(first: list[Compound], second: list[Compound]) -> bool:
@@ -38,7 +40,7 @@ def same_system(first: list[Compound], second: list[Compound]) -> bool:
 
 def compare(model: Any, rows: Measurements, other: Any = None) -> Comparison:
     """The rows that `model` can calculate, with its values and those of a rival."""
-    comparison = _compare_pure(model, rows)
+    comparison = compare_mixture(model, rows) if isinstance(model, Mixture) else _compare_pure(model, rows)
     return (
         comparison
         if other is None

@@ -197,7 +197,10 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
         origin="assembled from fitted mixtures" if members else "prediction from the components alone",
         components=component_origins(components),
         predicted_pairs=[joined(components, pair) for pair in pairs if not {pair, pair[::-1]} & set(members)],
-        parts={part.name: part.provenance for part in fitted},
+        parts={part.name: part.provenance.get("origin", "") for part in fitted},
+        citations=list(
+            dict.fromkeys(cited for part in fitted for cited in part.provenance.get("citations", ()))
+        ),
     )
     equation = dataclasses.replace(equation, residual=mixed, validity=MixtureValidity(**ranges))
     return Mixture(

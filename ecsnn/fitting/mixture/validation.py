@@ -13,6 +13,7 @@ from ecsnn.data.measurements import Measurements
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.placement import can_calculate, equilibrium_errors, predict
+from ecsnn.model.assembly import position, reordered
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Status
 from ecsnn.solvers.mixture.surface import compiled_surface
@@ -23,6 +24,16 @@ def in_order(rows: Measurements, order: Sequence[int]) -> Measurements:
     columns = {name: getattr(rows, name) for name in rows.column_names()}
     fractions = {name: column[:, order] for name, column in columns.items() if column.ndim == 2}
     return dataclasses.replace(rows, components=tuple(rows.components[i] for i in order), **fractions)
+
+
+def in_order_of(model: Any, other: Any) -> Any:
+    """`other` with its components in the order of `model`, if both are mixtures of the same ones."""
+    if not (isinstance(model, Mixture) and isinstance(other, Mixture)) or len(model.names) != len(
+        other.names
+    ):
+        return other
+    places = [place for fluid in model.components if (place := position(fluid, other.components)) is not None]
+    return reordered(other, places) if len(places) == len(model.names) else other
 
 
 def compare_mixture(model: Mixture, rows: Measurements) -> Comparison:
