@@ -32,7 +32,8 @@ def train(
     base: Annotated[
         str | None,
         typer.Option(
-            help="srk, pr, rk or vdw (EEoS-NN), or a reference fluid such as R134a (ECS-NN).  [default: srk]"
+            help="srk, pr, rk or vdw (EEoS-NN), or a reference fluid such as R134a (ECS-NN).  "
+            "[default: srk; for a mixture, multi-fluid]"
         ),
     ] = None,
     hidden: Annotated[int | None, typer.Option(help="Neurons.  [default: chosen from the data]")] = None,

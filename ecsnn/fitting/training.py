@@ -46,6 +46,9 @@ def train(
     override the TOML file `config`. Progress is saved to the file `checkpoint`, from which `resume`
     continues. `log` receives lines that say what was read and chosen, and `progress` the name of the part
     being fitted with the share of it that is done. The same data, settings and seed give the same model.
+
+    A list of two or more names or models as `fluid` fits their mixture. By default its components keep their
+    own equations; a `base` gives one of the thesis's two forms instead.
     """
     settings = _with_options(read_config(config), base=base, hidden=hidden, holdout=holdout, seed=seed)
     job = Job(settings, log or (lambda line: None), progress or (lambda part, share: None))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -32,6 +32,9 @@ from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.critical import critical_logs
 from ecsnn.solvers.mixture.describe import Description
 from ecsnn.solvers.mixture.equation import MixtureEquation, MixtureValidity
+
+if TYPE_CHECKING:
+    from ecsnn.transport.mixing import PairCorrection
 
 _CAUSES = CAUSES | {Status.ABOVE_CRITICAL: "the phase envelope of this composition has no such point"}
 # ln of the ratio of the phases' densities at the two ends of an envelope's branch.
@@ -81,6 +84,7 @@ class Mixture(eqx.Module):
     info: Info = eqx.field(static=True)
     covariances: tuple[Covariance, ...] = ()
     composition: tuple[float, ...] | None = eqx.field(static=True, default=None)
+    transport: tuple[PairCorrection, ...] = ()
 
     @property
     def name(self) -> str:
@@ -273,7 +277,15 @@ class Mixture(eqx.Module):
         return Saturation(self._state(batch, *dense), self._state(batch, *light))
 
     def _transport_property(self, name: str, state: State) -> Array:
-        raise InputError(f"{self.name} has no model of {name}")
+        from ecsnn.transport import evaluation, models
+
+        return evaluation.evaluate(self, models.mixture_transport, name, state)
+
+    def _transport_status(self, name: str, state: State) -> Array:
+        from ecsnn.transport.backing import transport_status
+
+        with float64():
+            return transport_status(self, name, state)
 
     def __repr__(self) -> str:
         predicted = (

@@ -21,6 +21,7 @@ from ecsnn.fitting.mixture.components import Component, built_model
 from ecsnn.fitting.mixture.forms import is_default, pairwise_form, thesis_form
 from ecsnn.fitting.mixture.placement import can_calculate, given_fractions, predict
 from ecsnn.fitting.mixture.task import MixtureTask
+from ecsnn.fitting.mixture.thin_gas import with_zero_errors
 from ecsnn.fitting.mixture.validation import (
     equilibrium_lines,
     equilibrium_statistics,
@@ -66,11 +67,18 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
         form = pairwise_form(start, given_fractions(distinct) > 0)
     else:
         start, form = assemble(components), thesis_form(str(job.config.fit.base), components)
-    task = MixtureTask(distinct, components, form, job.config)
     # The prior, not the size, keeps a network from following noise; a spare neuron only costs time.
     neurons = 24 if not form.is_pairwise else 12 if len(distinct) >= 200 else 6
-    outcome = job.run("mixture", task, job.schedule((neurons,), restarts=1, stages=18))
+    schedule = job.schedule((neurons,), restarts=1, stages=18)
+    task, biases = MixtureTask(distinct, components, form, job.config), []
+    if form.is_pairwise:  # the start, in the fit's shape so that it needs no kernel of its own
+        bare = task.bare(task.initial(np.random.default_rng(0), schedule.sizes[0]))
+        distinct, biases = with_zero_errors(compiled_surface(bare), distinct, task.rows.u_value)
+        task = MixtureTask(distinct, components, form, job.config)
+    outcome = job.run("mixture", task, schedule)
     model, comparison, warnings = _finish(task, outcome, start, in_order(rows, order), withheld, job, reading)
+    warnings += biases
+    model = dataclasses.replace(model, info=model.info.adding(warnings=warnings))
     model = reordered(model, np.argsort(order).tolist())
     return Fit(model, dataclasses.replace(comparison, rows=rows), tuple(warnings))
 
@@ -144,7 +152,6 @@ def _finish(
         "predicted_pairs": predicted,
         "sources": sources,
         "checks": checks,
-        "warnings": warnings,
         "equilibria": equilibria,
         "deviations": comparison.statistics(),
     }

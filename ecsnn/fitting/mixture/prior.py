@@ -22,7 +22,14 @@ from ecsnn.solvers.mixture.equation import MixtureEquation
 
 _POINTS = 96
 _TAU, _DELTA = (0.45, 2.4), (0.0, 3.5)  # what the prior covers at least
-_NAMES = ("size", "slope", "smoothness in temperature", "smoothness in density", "smoothness in composition")
+# Along an isobar T and x change together, and the evidence cannot tell which of them the factors follow.
+# These bounds keep it from a steep dependence on T, which would be far off a few kelvin away.
+_LOOSEST = {
+    "slope": 2.0,
+    "smoothness in temperature": 2.0,
+    "smoothness in density": 8.0,
+    "smoothness in composition": 8.0,
+}
 # Root mean squares over the prior's points of the outputs for f and h, by order of derivative.
 _TYPICAL = np.array([[0.5, 0.3], [0.15, 0.1], [0.15, 0.1], [0.4, 0.3]])
 
@@ -51,9 +58,13 @@ class PriorRows(Rows):
 def prior_groups(strength: float | None, size: float) -> list[Group]:
     """`size` scales all of it. A `strength` fixes what the evidence would otherwise choose."""
     start = size if strength is None else size / np.sqrt(max(strength, 1e-8))
-    bounds = (0.05 * size, 30 * size) if strength is None else (start, start)
-    adaptive = [Group(name, Role.PRIOR, start, *bounds) for name in _NAMES[1:]]
-    return [Group(_NAMES[0], Role.PRIOR, size, size, size), *adaptive]
+    adaptive = [
+        Group(
+            name, Role.PRIOR, start, *((0.1 * size, loosest * size) if strength is None else (start, start))
+        )
+        for name, loosest in _LOOSEST.items()
+    ]
+    return [Group("size", Role.PRIOR, size, size, size), *adaptive]
 
 
 def prior_term(model: MixtureEquation, index: int, tau: Array, first_group: int) -> Term:

@@ -33,6 +33,7 @@ _ROUGH_BASE = 10.0
 
 class MixtureTask(Task):
     def __init__(self, rows: Measurements, components: Sequence[Fluid], form: Form, config: Config) -> None:
+        """`rows` are as read, with the components in the order of `components`."""
         self.form, self.settings, self.rows = form, config.fit, with_uncertainties(rows, config)
         self.start = equation_of(components, form.residual)
         self.parameters = Parameters(form.paths)

@@ -1,0 +1,66 @@
+"""Builds the binaries that ship with ecsnn. Their components are the published reference equations.
+
+    python scripts/mixture_models.py [NAME ...]
+
+Those fitted to measurements need the published files in the folder ECSNN_OUTSIDE_DATA; the others need CoolProp.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from mixture_measured import REFRIGERANTS, outside_folder
+from mixture_thesis import KINDS, fit_rows
+
+import ecsnn
+from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.fitting.mixture.sampling import CoolPropSource, crossed, sample_at
+from ecsnn.fitting.mixture.validation import compositions
+
+MODELS = Path(__file__).resolve().parents[1] / "models"
+# The thesis's five, and two that complete common blends. The plain name R32+R125 is that of the measured one.
+GENERATED = (
+    *("generated:R32+R125", "R32+R134a", "R125+R134a", "R125+R143a", "R143a+R134a"),
+    *("R125+R1234yf", "R1234yf+R134a"),
+)
+NAMES = (*REFRIGERANTS, *GENERATED)
+
+
+def generated_rows(name: str) -> Measurements:
+    """Over a wider range than the thesis's, to cover refrigeration and heat pumps."""
+    source, x = CoolPropSource(name), compositions(2, 7, 0.03)
+    pressures = 1e6 * np.array([0.05, 0.3, 1, 2, 3, 4, 5, 6.5, 8, 12, 20, 35])
+    temperatures = np.array([200, 220, 245, 270, 295, 320, 340, 355, 370, 385, 400, 425, 450.0])
+    T, p = (grid.ravel() for grid in np.meshgrid(temperatures, pressures))
+    rows = sample_at(
+        source, (*KINDS, Kind.SOUND_SPEED), crossed(x, T, p), crossed(x, np.arange(200.0, 375.0, 14.0))
+    )
+    sparse = rows.is_kind(Kind.SOUND_SPEED) & (np.arange(len(rows)) % 5 > 0)
+    return rows[~sparse]
+
+
+def build_mixture(name: str) -> ecsnn.Mixture:
+    if name in REFRIGERANTS:
+        return ecsnn.train([outside_folder() / path for path in REFRIGERANTS[name]], name.split("+")).model
+    fluids = name.rpartition(":")[2]
+    return fit_rows(fluids, generated_rows(fluids))
+
+
+def build_mixtures(folder: Path = MODELS, names: Sequence[str] = NAMES) -> None:
+    for name in names:
+        model, path = build_mixture(name), folder / f"{name.replace(':', '/')}.h5"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        model.save(path)
+        overall = [entry for entry in model.provenance["deviations"] if entry["by"] == "all"]
+        print(name, ", ".join(f"{entry['property']} {entry['aad']:.2g} %" for entry in overall), flush=True)
+        for warning in model.provenance["warnings"]:
+            print(f"  warning: {warning}")
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"No recipe for {', '.join(unknown)}; choose from {', '.join(NAMES)}")
+    build_mixtures(names=sys.argv[1:] or NAMES)
