@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ecsnn.model.fluid import Fluid
     from ecsnn.model.loading import load
     from ecsnn.model.mixture import Mixture
-    from ecsnn.properties.codes import Phase, Status
+    from ecsnn.properties.codes import Phase, Status, TransportStatus
     from ecsnn.properties.state import Saturation, State
 
 __version__ = "0.1.0"
@@ -32,6 +32,7 @@ __all__ = [
     "State",
     "StateError",
     "Status",
+    "TransportStatus",
     "load",
     "mix",
     "train",
@@ -46,6 +47,7 @@ _HOMES = {
     "Saturation": "properties.state",
     "State": "properties.state",
     "Status": "properties.codes",
+    "TransportStatus": "properties.codes",
     "load": "model.loading",
     "mix": "model.assembly",
     "train": "fitting.training",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -30,6 +30,9 @@ from ecsnn.solvers.critical import refine_critical_point
 from ecsnn.solvers.flash import PAIRS, Request
 from ecsnn.solvers.pure_equation import PureEquation, Validity
 
+if TYPE_CHECKING:
+    from ecsnn.transport.ecs import Transport
+
 
 class Fluid(eqx.Module):
     """An immutable pytree. Get one from `ecsnn.load` or `ecsnn.train`."""
@@ -37,6 +40,7 @@ class Fluid(eqx.Module):
     equation: PureEquation
     info: Info = eqx.field(static=True)
     covariances: tuple[Covariance, ...] = ()
+    transport: Transport | None = None  # without a fit, it is derived from the equation when first read
 
     @property
     def name(self) -> str:
@@ -189,7 +193,15 @@ class Fluid(eqx.Module):
         save_model(self, path)
 
     def _transport_property(self, name: str, state: State) -> Array:
-        raise InputError(f"{self.name} has no model of {name}")
+        from ecsnn.transport import evaluation, models
+
+        return evaluation.evaluate(self, models.fluid_transport, name, state)
+
+    def _transport_status(self, name: str, state: State) -> Array:
+        from ecsnn.transport.backing import transport_status
+
+        with float64():
+            return transport_status(self, name, state)
 
     def __repr__(self) -> str:
         return f"Fluid({self.name!r})"

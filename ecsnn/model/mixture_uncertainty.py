@@ -12,7 +12,7 @@ import numpy as np
 from ecsnn.compiling import float64, is_traced
 from ecsnn.errors import InputError
 from ecsnn.model.inputs import has_jax_array
-from ecsnn.model.uncertainty import standard_uncertainty
+from ecsnn.model.uncertainty import require_fitted_transport, standard_uncertainty
 from ecsnn.properties.state import PROPERTY_NAMES
 
 _NUDGE = 1e-5  # in standard deviations; small enough to be linear, and far above the solvers' rounding
@@ -25,6 +25,7 @@ def mixture_uncertainty(
         pairs = ", ".join(model.predicted_pairs)
         raise InputError(f"{model.name} carries no uncertainty: no data were fitted for {pairs}")
     wanted = [name] if isinstance(name, str) else list(name)
+    require_fitted_transport(model, wanted)
     if is_traced((model, inputs)) or not set(wanted) <= set(PROPERTY_NAMES) or not model.covariances:
         return standard_uncertainty(model, name, inputs, phase)
     # One solve along each principal direction of the covariance takes less than compiling the derivative.

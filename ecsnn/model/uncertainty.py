@@ -49,6 +49,14 @@ def _deviations(
     return jax.vmap(at_point)(inputs)
 
 
+def require_fitted_transport(model: Any, names: Sequence[str]) -> None:
+    """The equation's share alone would make an estimate look precise."""
+    for name in set(names) & set(_TRANSPORT):
+        from ecsnn.transport.backing import require_fitted
+
+        require_fitted(model, name)
+
+
 def standard_uncertainty(
     model: Any, name: str | Sequence[str], inputs: dict[str, Any], phase: str | None
 ) -> Any:
@@ -57,6 +65,7 @@ def standard_uncertainty(
     for each in wanted:
         if each not in PROPERTY_NAMES:
             raise InputError(f"no uncertainty of {each!r}; choose from {', '.join(PROPERTY_NAMES)}")
+    require_fitted_transport(model, wanted)
     if not model.covariances:
         raise InputError(f"{model.name} was not fitted by ecsnn, so it carries no uncertainty")
     # The plain call gives the usual errors for bad input, and the batch's shape.

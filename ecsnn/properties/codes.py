@@ -26,6 +26,15 @@ CAUSES = {
 }
 
 
+class TransportStatus(IntEnum):
+    """What backs a viscosity or a thermal conductivity at a state."""
+
+    OK = 0  # within the range of the measurements that it was fitted to
+    EXTRAPOLATED = 1
+    ESTIMATED = 2  # predicted from the equation of state, without measurements
+    NO_VALUE = 3  # two phases, or a failed point
+
+
 class Phase(IntEnum):
     """SUPERCRITICAL is at or above both Tc and pc. UNKNOWN marks a failed point."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from ecsnn.compiling import float64
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
-from ecsnn.properties.codes import Phase, Status
+from ecsnn.properties.codes import Phase, Status, TransportStatus
 from ecsnn.properties.point import Gradient, namespace
 
 
@@ -41,6 +41,8 @@ class TransportSource(Protocol):
     """The model behind a state, asked for a transport property only when one is read."""
 
     def _transport_property(self, name: str, state: State) -> Array: ...
+
+    def _transport_status(self, name: str, state: State) -> Array: ...
 
 
 class _Origin:
@@ -148,10 +150,17 @@ class State:
         """Thermal conductivity, W/(m K)."""
         return self._transport("conductivity")
 
+    def transport_status(self, name: str) -> Array:
+        """A `TransportStatus` of "viscosity" or "conductivity", or an integer array of them."""
+        return _named(TransportStatus, self._source(name)._transport_status(name, self))
+
     def _transport(self, name: str) -> Array:
+        return self._source(name)._transport_property(name, self)
+
+    def _source(self, name: str) -> TransportSource:
         if self._model is None:
             raise InputError(f"this state left a transformation over its model: read its {name} inside it")
-        return self._model._transport_property(name, self)
+        return self._model
 
     def derivative(self, of: str, by: str, constant: str) -> Array:
         """(d`of`/d`by`) at `constant`, for T, p and rho, h, s, u, g with _molar or _mass. NaN in two phases."""
@@ -213,7 +222,7 @@ _DIFFERENTIABLE = (
 )
 
 
-def _named(codes: type[Phase] | type[Status], value: Array) -> Array:
+def _named(codes: type[Phase | Status | TransportStatus], value: Array) -> Array:
     return codes(int(value)) if isinstance(value, np.generic) else value
 
 

@@ -32,6 +32,12 @@ _PARTS_BY_MODULE = {
     "ecsnn.solvers.mixture.estimates": ("Estimates",),
     "ecsnn.solvers.pure_equation": ("PureEquation", "Validity"),
     "ecsnn.solvers.saturation_curve": ("Piecewise", "SaturationCurve"),
+    "ecsnn.transport.conformal": ("ExactFactors",),
+    "ecsnn.transport.correlations": ("ConductivityCorrelation", "ViscosityCorrelation"),
+    "ecsnn.transport.curves": ("PowerSum", "Series"),
+    "ecsnn.transport.ecs": ("Correction", "Ecs", "Transport"),
+    "ecsnn.transport.enhancement": ("PublishedEnhancement", "SmoothEnhancement"),
+    "ecsnn.transport.mixing": ("PairCorrection",),
 }
 _MODULE_OF = {part: module for module, parts in _PARTS_BY_MODULE.items() for part in parts}
 

@@ -1,0 +1,80 @@
+"""How far measurements back a transport property at each state."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError
+from ecsnn.properties.codes import Status, TransportStatus
+from ecsnn.properties.point import namespace
+from ecsnn.properties.state import State
+from ecsnn.solvers.pure_equation import Validity
+from ecsnn.transport.background import PROPERTIES
+from ecsnn.transport.models import fluid_transport
+
+# The median over fluids of the mean absolute error in per cent, from scripts/transport_estimates.py.
+TYPICAL_ERROR = {"viscosity": 7, "conductivity": 7}
+
+
+def estimate_caveat(model_name: str, name: str) -> str:
+    return (
+        f"the {name} of {model_name} is an estimate by corresponding states, not a fit: typically "
+        f"{TYPICAL_ERROR[name]} % off, and far more for water, alcohols, quantum fluids and very cold liquids"
+    )
+
+
+def _fluid_range(fluid: Any, name: str) -> Validity | None:
+    return getattr(fluid_transport(fluid), name).backed_range()
+
+
+def _pair_range(mixture: Any, name: str, i: int, j: int) -> Validity | None:
+    members = {mixture.names[i], mixture.names[j]}
+    found = (
+        pair.validity for pair in mixture.transport if pair.property == name and set(pair.names) == members
+    )
+    return next(found, None)
+
+
+def _code(validity: Validity | None, state: State) -> Array:
+    if validity is None:
+        return int(TransportStatus.ESTIMATED)
+    backed = validity.contains(state.T, state.p, state.rho_molar) & (state._values.status == Status.OK)
+    return namespace(state.T).where(backed, int(TransportStatus.OK), int(TransportStatus.EXTRAPOLATED))
+
+
+def transport_status(model: Any, name: str, state: State) -> Array:
+    """Of a mixture, the worst among the pairs that are present."""
+    if name not in PROPERTIES:
+        raise InputError(f"{name!r} is no transport property; choose from {', '.join(PROPERTIES)}")
+    xp = namespace(state.T)
+    if state._x is None:
+        code = _code(_fluid_range(model, name), state)
+    else:
+        x, code = state.x, 0
+        for i, fluid in enumerate(model.components):
+            code = xp.where(x[..., i] == 1, _code(_fluid_range(fluid, name), state), code)
+        for i, j in itertools.combinations(range(len(model.components)), 2):
+            code = xp.maximum(
+                code, (x[..., i] * x[..., j] > 0) * _code(_pair_range(model, name, i, j), state)
+            )
+    return xp.where(xp.isnan(state.cv_molar), int(TransportStatus.NO_VALUE), code).astype(np.int8)[()]
+
+
+def is_fitted(model: Any, name: str) -> bool:
+    """Whether ecsnn fitted this property, for a mixture in every pair, so that it has an uncertainty."""
+    if hasattr(model, "components"):
+        pairs = itertools.combinations(range(len(model.components)), 2)
+        return all(_pair_range(model, name, *pair) is not None for pair in pairs)
+    return getattr(getattr(model.transport, name, None), "correction", None) is not None
+
+
+def require_fitted(model: Any, name: str) -> None:
+    if not is_fitted(model, name):
+        raise InputError(
+            f"the {name} of {model.name} was not fitted by ecsnn, so it carries no uncertainty; "
+            f"an estimate is typically {TYPICAL_ERROR[name]} % off"
+        )

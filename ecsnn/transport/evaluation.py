@@ -1,0 +1,136 @@
+"""Evaluates a transport model at solved states: scalars, NumPy or JAX arrays, or under a transformation."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.compiling import Kernel, float64, in_threads, is_traced, quick_kernel
+from ecsnn.eos.residual import Array
+from ecsnn.properties.state import State
+from ecsnn.solvers.dispatch import Layout, unpack
+from ecsnn.transport.ecs import Transport
+from ecsnn.transport.enhancement import Conditions
+from ecsnn.transport.mixing import OneFluid
+
+Model = Transport | OneFluid
+_BLOCK, _BLOCKS = 512, 32  # a block's intermediates stay in a CPU's cache
+
+
+def state_columns(state: State) -> list[Array]:
+    """T, rho, cv, cp, (dp/drho)/R and, of a mixture, each mole fraction; all of the state's shape."""
+    values = state._values
+    fractions = [] if state._x is None else [state._x[..., k] for k in range(state._x.shape[-1])]
+    return [values.T, values.rho, values.cv, values.cp, values.dp_drho / state._R, *fractions]
+
+
+def conditions(columns: Array) -> Conditions:
+    T, rho, cv, cp, dp_drho_over_R = columns[:5]
+    return Conditions(T, rho, cv, cp, dp_drho_over_R / T)
+
+
+def at_state(model: Model, name: str, columns: list[Array]) -> Array:
+    """One state's property from its `state_columns`. NaN for two phases and for a failed point."""
+    single_phase = ~jnp.isnan(columns[2])
+    # A harmless state stands in for the others, whose NaN would spoil the gradients of a whole batch.
+    harmless = (300.0, 1.0, 30.0, 40.0, 300.0, *[0.5] * (len(columns) - 5))
+    columns = [jnp.where(single_phase, *choices) for choices in zip(columns, harmless, strict=True)]
+    at = conditions(columns)
+    value = model(name, at) if isinstance(model, Transport) else model(name, at, jnp.stack(columns[5:]))
+    return jnp.where(single_phase & (value > 0), value, jnp.nan)
+
+
+@Kernel
+def _any_shape(model: Model, columns: list[Array], *, name: str) -> Array:
+    return jnp.vectorize(lambda *point: at_state(model, name, list(point)))(*columns)
+
+
+@quick_kernel
+def _scalar_kernel(packed: Array, columns: Array, *, layout: Layout, name: str) -> Array:
+    return at_state(unpack(packed, layout), name, list(columns))
+
+
+@Kernel
+def _chunk_kernel(packed: Array, columns: Array, blocks: Array, *, layout: Layout, name: str) -> Array:
+    """The first `blocks` blocks, so that one program serves all lengths."""
+    model = unpack(packed, layout)
+
+    def block(index: Array, found: Array) -> Array:
+        return found.at[index].set(
+            jax.vmap(lambda *point: at_state(model, name, list(point)))(*columns[:, index])
+        )
+
+    return jax.lax.fori_loop(0, blocks, block, jnp.zeros(columns.shape[1:]))
+
+
+class Runner:
+    """A concrete model in one buffer, with the executables made for it so far."""
+
+    def __init__(self, model: Model) -> None:
+        leaves, structure = jax.tree.flatten(model)
+        self.model, self.layout = model, (structure, tuple(np.shape(leaf) for leaf in leaves))
+        self.packed = np.concatenate([np.ravel(leaf) for leaf in leaves])
+        self._executables: dict[tuple[Kernel, str, Any], Callable[..., Array]] = {}
+
+    def _run(self, kernel: Kernel, name: str, *arguments: Array) -> Array:
+        key = kernel, name, jax.default_device.value
+        if key not in self._executables:
+            self._executables[key] = kernel.executable(self.packed, *arguments, layout=self.layout, name=name)
+        return self._executables[key](self.packed, *arguments)
+
+    def on_host(self, name: str, columns: list[Array]) -> Array:
+        shape = np.shape(columns[0])
+        if shape == ():
+            with float64():
+                return np.asarray(self._run(_scalar_kernel, name, np.array(columns)))[()]
+        flat, found = [np.reshape(column, -1) for column in columns], np.empty(int(np.prod(shape)))
+
+        def chunk(start: int) -> None:
+            count = min(_BLOCK * _BLOCKS, len(found) - start)
+            blocks, padded = -(-count // _BLOCK), np.empty((len(flat), _BLOCK * _BLOCKS))
+            padded[:, count : blocks * _BLOCK] = np.nan
+            for row, column in zip(padded, flat, strict=True):
+                row[:count] = column[start : start + count]
+            values = self._run(_chunk_kernel, name, padded.reshape(-1, _BLOCKS, _BLOCK), np.int32(blocks))
+            found[start : start + count] = np.asarray(values).reshape(-1)[:count]
+
+        in_threads(chunk, range(0, len(found), _BLOCK * _BLOCKS))
+        return found.reshape(shape)
+
+    def on_device(self, name: str, columns: list[Array]) -> Array:
+        """For concrete JAX arrays. The result lies where they do."""
+        T = columns[0]
+        if len(T.devices()) == 1 and all(device.platform == "cpu" for device in T.devices()):
+            found = self.on_host(name, [np.asarray(column) for column in columns])
+            return jax.device_put(found, T.sharding if T.committed else None)
+        if len(T.devices()) > 1:
+            return _any_shape.jitted(name=name)(self.model, columns)
+        # An accelerator gets one wide launch, of a length that many batches share.
+        spare = (1 << max(T.size - 1, 1).bit_length()) - T.size
+        padded = [jnp.pad(column.ravel(), (0, spare), constant_values=np.nan) for column in columns]
+        return _any_shape.jitted(name=name)(self.model, padded)[: T.size].reshape(T.shape)
+
+
+_runners: dict[int, Runner] = {}
+
+
+def evaluate(owner: Any, model_of: Callable[[Any], Model], name: str, state: State) -> Array:
+    """`owner` is the fluid or mixture behind `state`, and `model_of` gives its transport model."""
+    runner = _runners.get(id(owner))
+    if runner is None and not is_traced(owner):
+        # Kept beside the owner, not in it, so that the owner stays a plain immutable pytree.
+        runner = _runners[id(owner)] = Runner(model_of(owner))
+        weakref.finalize(owner, _runners.pop, id(owner), None)
+    if runner is not None and not isinstance(state.T, jax.Array):
+        return runner.on_host(name, state_columns(state))
+    traced = runner is None or is_traced(state)
+    with float64():
+        columns = state_columns(state)
+        if runner is not None and not traced and not is_traced(columns):
+            return runner.on_device(name, columns)
+        return _any_shape.jitted(name=name)(model_of(owner) if runner is None else runner.model, columns)
