@@ -10,15 +10,22 @@ from typing import Any
 import numpy as np
 
 from ecsnn.data import config_values
+from ecsnn.data.compounds import same_fluid
 from ecsnn.data.config import Config, FitConfig, read_config
 from ecsnn.data.constants import FluidConstants, fluid_constants
 from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import Reading, read_measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.job import Fit, Job
-from ecsnn.fitting.mixture.components import resolve
+from ecsnn.fitting.mixture.components import constants_of, resolve
 from ecsnn.fitting.mixture.fit import fit_mixture
 from ecsnn.fitting.pure.fit import fit_pure
+from ecsnn.fitting.transport.fit import add_transport, chosen_reference
+from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
+from ecsnn.model.assembly import with_transport_of
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.loading import load
+from ecsnn.model.mixture import Mixture
 
 __all__ = ["Fit", "train"]
 
@@ -27,8 +34,9 @@ Path = str | os.PathLike[str]
 
 def train(
     data: Path | Sequence[Path],
-    fluid: Any,
+    fluid: Any = None,
     *,
+    from_model: Any = None,
     base: str | None = None,
     hidden: int | None = None,
     holdout: float | None = None,
@@ -49,23 +57,68 @@ def train(
 
     A list of two or more names or models as `fluid` fits their mixture. By default its components keep their
     own equations; a `base` gives one of the thesis's two forms instead.
+
+    Viscosity and thermal conductivity are fitted too where the data hold them. `from_model`, a model or
+    what `load` takes, keeps that model's equation of state and fits only these; `fluid` is then optional.
     """
     settings = _with_options(read_config(config), base=base, hidden=hidden, holdout=holdout, seed=seed)
     job = Job(settings, log or (lambda line: None), progress or (lambda part, share: None))
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
     fluids = list(fluid) if isinstance(fluid, list | tuple) else [fluid]
-    if not fluids or not paths:
+    if from_model is not None and paths:
+        model = _model_to_extend(from_model, [] if fluid is None else fluids, settings)
+        known = [constants_of(each) for each in getattr(model, "components", [model])]
+        reading = read_measurements(paths, [each.compound for each in known], settings)
+        if others := len(_of_the_equation(reading).measurements):
+            job.say(f"Left {others}: the equation of state of {model.name} is kept as it is")
+        reading = screened(reading, known, job)
+        return add_transport(model, reading, job.checkpointed(checkpoint, resume, reading))
+    if fluid is None or not fluids or not paths:
         raise InputError("training needs at least one data file and one fluid")
     if len(fluids) > 1 or not isinstance(fluids[0], str):
         components, parts = resolve(fluids, job)
         known = [component.constants for component in components]
         reading = screened(read_measurements(paths, [each.compound for each in known], settings), known, job)
-        return fit_mixture(reading, components, parts, job.checkpointed(checkpoint, resume, reading))
+        job = job.checkpointed(checkpoint, resume, reading)
+        fit = fit_mixture(_enough_for_an_equation(reading), components, parts, job)
+        return add_transport(
+            dataclasses.replace(fit, model=with_transport_of(fit.model, parts)), reading, job
+        )
     constants = fluid_constants(fluids[0], settings.fluid(fluids[0]))
     reading = read_measurements(paths, [constants.compound], settings)
     reading = screened(reading, [constants], job)
     job = job.checkpointed(checkpoint, resume, reading)
-    return fit_pure(reading, constants, job)
+    return add_transport(fit_pure(_enough_for_an_equation(reading), constants, job), reading, job)
+
+
+def _of_the_equation(reading: Reading) -> Reading:
+    rows = reading.measurements
+    return dataclasses.replace(reading, measurements=rows[~rows.is_kind(*TRANSPORT_KINDS)])
+
+
+def _enough_for_an_equation(reading: Reading) -> Reading:
+    own = _of_the_equation(reading)
+    if len(reading.measurements) and not len(own.measurements):
+        raise InputError(
+            "the data hold only viscosity or conductivity, which need an equation of state: add densities and "
+            "vapour pressures, or name a model with --from (from_model=), such as reference:R134a"
+        )
+    return own
+
+
+def _model_to_extend(given: Any, fluids: list[Any], settings: Config) -> Fluid | Mixture:
+    model = given if isinstance(given, Fluid | Mixture) else load(given)
+    own = getattr(model, "names", [model.name])
+    named = [each if isinstance(each, str) else getattr(each, "name", str(each)) for each in fluids]
+    named = [name.rpartition(":")[2] for each in named for name in each.split("+")]
+    if named and not (len(named) == len(own) and all(any(same_fluid(a, b) for a in named) for b in own)):
+        raise InputError(f"the model to add to is of {' + '.join(own)}, not of {' + '.join(named)}")
+    if settings.fit.base and (isinstance(model, Mixture) or not chosen_reference(settings.fit.base)):
+        raise InputError(
+            f"the equation of state of {model.name} is kept, so the base cannot be {settings.fit.base}; "
+            "for a pure fluid's transport it may be R134a, propane or nitrogen"
+        )
+    return model
 
 
 def screened(reading: Reading, constants: Sequence[FluidConstants], job: Job) -> Reading:

@@ -136,6 +136,7 @@ def component_covariances(components: Sequence[Fluid], base: str) -> list[Covari
             {
                 "equation.helmholtz.residual": f"{base}.components.{i}",
                 "equation.helmholtz.ideal": f"equation.ideals.{i}",
+                "transport": f"components.{i}.transport",
             },
         )
         for i, fluid in enumerate(components)
@@ -203,9 +204,17 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
         ),
     )
     equation = dataclasses.replace(equation, residual=mixed, validity=MixtureValidity(**ranges))
-    return Mixture(
-        equation, tuple(components), info, tuple(found for found in covariances if found is not None)
-    )
+    kept = tuple(found for found in covariances if found is not None)
+    return with_transport_of(Mixture(equation, tuple(components), info, kept), fitted)
+
+
+def with_transport_of(mixture: Mixture, parts: Sequence[Mixture]) -> Mixture:
+    """`mixture` with the viscosity and conductivity that were fitted to the pairs of `parts`."""
+    if not any(part.transport for part in parts):
+        return mixture
+    from ecsnn.transport.carrying import with_pairs_of
+
+    return with_pairs_of(mixture, parts)
 
 
 def _places(part: Mixture, components: Sequence[Fluid]) -> list[int]:
@@ -238,6 +247,7 @@ def reordered(mixture: Mixture, order: Sequence[int]) -> Mixture:
             _renamed(found, {"equation.residual": "equation.residual.inner"}) for found in mixture.covariances
         )
         covariances = tuple(found for found in moved if found is not None)
+        covariances += tuple(found for found in mixture.covariances if found.paths[0].startswith("transport"))
     equation = dataclasses.replace(
         equation_of(components, residual),
         ideals=tuple(equation.ideals[i] for i in order),

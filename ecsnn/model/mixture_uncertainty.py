@@ -33,6 +33,8 @@ def mixture_uncertainty(
     arrays = {key: np.asarray(value) for key, value in inputs.items() if value is not None}
     center, variances = model.state(**arrays, phase=phase), dict.fromkeys(wanted, 0.0)
     for covariance in model.covariances:
+        if "transport." in covariance.paths[0] and not {"viscosity", "conductivity"} & set(wanted):
+            continue
         vector = covariance.parameters.read(model)
         for direction in np.asarray(covariance.factor).T:
             moved = covariance.parameters.write(model, vector + _NUDGE * direction).state(

@@ -17,7 +17,7 @@ from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.models import fluid_transport
 
 # The median over fluids of the mean absolute error in per cent, from scripts/transport_estimates.py.
-TYPICAL_ERROR = {"viscosity": 7, "conductivity": 7}
+TYPICAL_ERROR = {"viscosity": 8, "conductivity": 8}
 
 
 def estimate_caveat(model_name: str, name: str) -> str:
@@ -65,16 +65,19 @@ def transport_status(model: Any, name: str, state: State) -> Array:
 
 
 def is_fitted(model: Any, name: str) -> bool:
-    """Whether ecsnn fitted this property, for a mixture in every pair, so that it has an uncertainty."""
+    """Whether ecsnn fitted this property, for a mixture in every component and pair."""
     if hasattr(model, "components"):
         pairs = itertools.combinations(range(len(model.components)), 2)
-        return all(_pair_range(model, name, *pair) is not None for pair in pairs)
+        ranges = [_pair_range(model, name, *pair) for pair in pairs]
+        return all(found is not None for found in ranges) and all(
+            is_fitted(own, name) for own in model.components
+        )
     return getattr(getattr(model.transport, name, None), "correction", None) is not None
 
 
 def require_fitted(model: Any, name: str) -> None:
     if not is_fitted(model, name):
         raise InputError(
-            f"the {name} of {model.name} was not fitted by ecsnn, so it carries no uncertainty; "
+            f"the {name} of {model.name} was not wholly fitted by ecsnn, so it carries no uncertainty; "
             f"an estimate is typically {TYPICAL_ERROR[name]} % off"
         )

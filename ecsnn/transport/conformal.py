@@ -66,7 +66,7 @@ def _dense_states(target: PureEquation) -> tuple[Array, Array]:
 
 
 def _boiling_factors(target: PureEquation, reference: PureEquation, T: Array) -> tuple[Array, Array]:
-    """ln f and ln h that match the boiling liquids' densities and Z, and whether the reference boils there."""
+    """(ln f, ln h) that match the boiling liquids' densities and Z, and whether such a match exists."""
     ours, theirs, xp = target.curve, reference.curve, namespace(T)
     T = xp.minimum(T, 0.95 * ours.Tc)
     table_T = np.linspace(theirs.T_low, theirs.Tc, 100)

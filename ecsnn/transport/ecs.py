@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import equinox as eqx
 import jax.numpy as jnp
 
@@ -73,9 +71,6 @@ class Ecs(Background):
     def backed_range(self) -> Validity | None:
         return None if self.correction is None else self.correction.validity
 
-    def corrected(self, correction: Correction) -> Ecs:
-        return dataclasses.replace(self, correction=correction)
-
 
 class Transport(eqx.Module):
     """A pure fluid's viscosity and thermal conductivity."""
@@ -87,8 +82,6 @@ class Transport(eqx.Module):
     def __call__(self, name: str, at: Conditions) -> Array:
         """The property `name` at one state."""
         viscosity = self.viscosity(at.T, at.rho)
-        return viscosity if name == "viscosity" else self.conductivity_at(at, viscosity)
-
-    def conductivity_at(self, at: Conditions, viscosity: Array) -> Array:
-        reduced = at.T / self.enhancement.Tc, at.rho / self.enhancement.rhoc
-        return self.conductivity(at.T, at.rho) + self.enhancement(at, viscosity, *reduced)
+        if name == "viscosity":
+            return viscosity
+        return self.conductivity(at.T, at.rho) + self.enhancement.in_pure_fluid(at, viscosity)

@@ -50,6 +50,9 @@ class Enhancement(eqx.Module):
         """On the amplitude, the length and the cutoff."""
         return 1.0, 1.0, 1.0
 
+    def in_pure_fluid(self, at: Conditions, viscosity: Array) -> Array:
+        return self(at, viscosity, at.T / self.Tc, at.rho / self.rhoc)
+
     def __call__(self, at: Conditions, viscosity: Array, reduced_T: Array, delta: Array) -> Array:
         """W/(m K). The reduced state is given apart, so that a mixture can pass its own."""
         on_amplitude, on_length, on_cutoff = self._factors()

@@ -6,6 +6,7 @@ keeps its value exactly, and a mixture gains from whatever was fitted to its com
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import equinox as eqx
@@ -48,11 +49,16 @@ class Parts(NamedTuple):
     reduced_T: Array
     delta: Array
 
-    def total(self, logs: Array) -> Array:
-        return positive_sum(self.dilute * jnp.exp(logs[0]), self.residual * jnp.exp(logs[1]))
+
+def corrected(parts: Parts, pairs: Iterable[PairCorrection], names: Sequence[str], x: Array) -> Array:
+    """The background value. `names` are the components', in the order of `x`."""
+    logs = jnp.zeros(2)
+    for pair in pairs:
+        logs += pair(parts.reduced_T, parts.delta, *(x[names.index(member)] for member in pair.names))
+    return positive_sum(parts.dilute * jnp.exp(logs[0]), parts.residual * jnp.exp(logs[1]))
 
 
-def _double_sum(term: Array, x: Array) -> Array:
+def _double_sum(term: Callable[[int, int], Array], x: Array) -> Array:
     """Of a symmetric term(i, j)."""
     return sum((1 + (i != j)) * x[i] * x[j] * term(i, j) for i in range(len(x)) for j in range(i + 1))
 
@@ -66,33 +72,30 @@ class OneFluid(eqx.Module):
 
     def __call__(self, name: str, at: Conditions, x: Array) -> Array:
         """The property `name` at one state."""
+        parts, enhancement = self.terms(name, at, x)
+        return self._corrected(name, parts, x) + enhancement
+
+    def terms(self, name: str, at: Conditions, x: Array) -> tuple[Parts, Array]:
+        """The background's parts, and the critical enhancement.
+
+        The latter follows the compressibility at fixed composition, and so stays finite at a mixture's
+        critical point, as it does in nature.
+        """
         conformal = self._conformal(at, x)
         parts = self._parts("viscosity", at, x, conformal)
-        viscosity = parts.total(self._corrections("viscosity", parts, x))
         if name == "viscosity":
-            return viscosity
-        parts = self._parts(name, at, x, conformal)
-        return parts.total(self._corrections(name, parts, x)) + self.enhancement(at, x, viscosity)
+            return parts, jnp.zeros_like(at.T)
+        viscosity = self._corrected("viscosity", parts, x)
+        each = [own.enhancement(at, viscosity, parts.reduced_T, parts.delta) for own in self.components]
+        return self._parts(name, at, x, conformal), weighted(each, x)
 
-    def parts(self, name: str, at: Conditions, x: Array) -> Parts:
-        return self._parts(name, at, x, self._conformal(at, x))
-
-    def enhancement(self, at: Conditions, x: Array, viscosity: Array) -> Array:
-        """From the mixture's own compressibility at fixed composition, which stays finite at its critical point."""
-        reduced = self._reduced(at, x)
-        return weighted([own.enhancement(at, viscosity, *reduced) for own in self.components], x)
+    def _corrected(self, name: str, parts: Parts, x: Array) -> Array:
+        return corrected(parts, (pair for pair in self.pairs if pair.property == name), self.names, x)
 
     def _reduced(self, at: Conditions, x: Array) -> tuple[Array, Array]:
         critical = [(own.enhancement.Tc, own.enhancement.rhoc) for own in self.components]
         scales = reducing_state(*jnp.array(critical).T, x)
         return at.T / scales.T, at.rho / scales.rho
-
-    def _corrections(self, name: str, parts: Parts, x: Array) -> Array:
-        logs = jnp.zeros(2)
-        for pair in self.pairs:
-            if pair.property == name:
-                logs += pair(parts.reduced_T, parts.delta, *(x[self.names.index(n)] for n in pair.names))
-        return logs
 
     def _conformal(self, at: Conditions, x: Array) -> tuple[list[Array], list[Array]]:
         """Each component's sqrt(f) and h^(1/3) over the mixture's (Eq. 3.103)."""

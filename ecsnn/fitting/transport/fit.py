@@ -1,0 +1,144 @@
+"""Adds viscosity and thermal conductivity, fitted to measurements, to a model of a fluid or a mixture."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ecsnn.data.compounds import reference_name
+from ecsnn.data.measurements import Measurements
+from ecsnn.data.reading import Reading
+from ecsnn.errors import FitError, InputError
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.fitting.job import Fit, Job, source_warnings
+from ecsnn.fitting.replicates import merge_replicates
+from ecsnn.fitting.transport.fluid_fit import fit_fluid, unfitted_fluid
+from ecsnn.fitting.transport.pair_fit import fit_pairs, unfitted_mixture
+from ecsnn.fitting.transport.placement import KINDS_OF, TRANSPORT_KINDS, calculate, locate, transport_of
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.loading import REFERENCE_PREFIX
+from ecsnn.model.mixture import Mixture
+from ecsnn.transport.correlations import correlation_records
+
+FEWEST_ROWS = 3
+_SUSPECT = 3.0  # an estimate is seldom off by this factor, except for a very viscous liquid
+_HOPELESS = 0.15  # a fit that misses half of its rows by this share has not found the fluid
+
+
+class _Fitted(NamedTuple):
+    model: Any
+    comparison: Comparison
+    facts: dict[str, Any]
+    warnings: list[str]
+
+
+def chosen_reference(base: str | None) -> str | None:
+    """The fluid that a user's `base` names, if it has reference correlations."""
+    name = reference_name(base.removeprefix(REFERENCE_PREFIX)) if base else None
+    return name if name in correlation_records() else None
+
+
+def add_transport(start: Fit | Fluid | Mixture, reading: Reading, job: Job) -> Fit:
+    """`start` is an equation that was just fitted, which a failure here must not cost, or a finished model."""
+    model = start.model if isinstance(start, Fit) else start
+    rows = reading.measurements[reading.measurements.is_kind(*TRANSPORT_KINDS)]
+    if isinstance(model, Mixture) and (alone := (np.fmax(rows.x, rows.y) == 1).any(axis=1)).any():
+        job.say(
+            f"Left {alone.sum()} transport rows of a pure component: fit them to its own model, with --from"
+        )
+        rows = rows[~alone]
+    fitted: dict[str, _Fitted] = {}
+    failures: dict[str, InputError | FitError] = {}
+    for name, kinds in KINDS_OF.items():  # viscosity first, since the critical enhancement depends on it
+        if (own := rows.is_kind(*kinds)).any():
+            try:
+                fitted[name] = _fit_property(model, name, rows[own], job)
+            except (InputError, FitError) as error:
+                failures[name] = error
+            else:
+                model = fitted[name].model
+    if not fitted and not isinstance(start, Fit):
+        none = InputError(f"the data hold no viscosity or thermal conductivity of {model.name} to add to it")
+        raise next(iter(failures.values()), none)
+    if isinstance(start, Fit) and not len(rows):
+        return start
+    warnings = [f"{name} was not fitted: {error}" for name, error in failures.items()]
+    warnings += [warning for part in fitted.values() for warning in part.warnings]
+    comparisons = [part.comparison for part in fitted.values()]
+    model = _recorded(model, fitted, warnings, job.provenance(reading))
+    if isinstance(start, Fit):
+        comparisons, warnings = [start.comparison, *comparisons], [*start.warnings, *warnings]
+    return Fit(model, Comparison.join(comparisons), tuple(warnings))
+
+
+def _fit_property(model: Any, name: str, rows: Measurements, job: Job) -> _Fitted:
+    is_pure = isinstance(model, Fluid)
+    start = unfitted_fluid(model, name, chosen_reference(job.config.fit.base)) if is_pure else model
+    withheld, everywhere = job.withheld(rows), locate(start, rows)
+    placed = np.isfinite(everywhere.columns).all(axis=0) & (rows.value > 0)
+    distinct = merge_replicates(rows[placed & ~withheld & (rows.weight > 0)])
+    at = locate(start, distinct)
+    sound = np.isfinite(at.columns).all(axis=0)
+    distinct, at = distinct[sound], at(sound)
+    if len(distinct) < FEWEST_ROWS:
+        raise InputError(
+            f"too few data: {len(distinct)} distinct values of the {name} of {model.name} lie in a single "
+            f"phase and are left to fit, and it needs at least {FEWEST_ROWS}"
+        )
+    job.say(f"Fitting {len(distinct)} distinct values of {name}; {withheld.sum()} rows are withheld")
+    start = start if is_pure else unfitted_mixture(start, name, at)
+    model, measured, outcome = (fit_fluid if is_pure else fit_pairs)(start, name, distinct, at, job)
+    calculated, estimated = (calculate(transport_of(each), rows, everywhere) for each in (model, start))
+    if np.median(abs(calculated / rows.value - 1)[placed & (rows.weight > 0)]) > _HOPELESS:
+        raise FitError(
+            f"no model of the {name} of {model.name} comes near most of these data. "
+            "Check that they are of this fluid, and check their units with `ecsnn data`"
+        )
+    sources = measured.sources.verdicts(outcome.progress.scales, job.config)
+    warnings = source_warnings(sources)
+    if not placed.all():
+        warnings.append(f"{(~placed).sum()} rows of {name} have no single-phase state and were left out")
+    ratio = np.median((rows.value / estimated)[placed])
+    if not 1 / _SUSPECT < ratio < _SUSPECT:
+        warnings.append(
+            f"the {name} data are {ratio:.2g} times the estimate for this fluid: check their unit"
+        )
+    facts = {
+        "reference": getattr(model.transport, name).reference_name if is_pure else None,
+        "T_min/K": float(distinct.T.min()),
+        "T_max/K": float(distinct.T.max()),
+        "p_max/Pa": float(at.p.max()),
+        "neurons": outcome.progress.neurons,
+        "parameters_determined": round(outcome.progress.determined, 1),
+        "sources": sources,
+    }
+    return _Fitted(
+        model, Comparison(rows, calculated, everywhere.region, withheld, estimated), facts, warnings
+    )
+
+
+def _recorded(model: Any, fitted: dict[str, _Fitted], warnings: list[str], made: dict[str, Any]) -> Any:
+    """The model with these fits in its provenance, in place of earlier ones of the same properties."""
+    known, replaced = model.provenance, [kind for name in fitted for kind in KINDS_OF[name]]
+
+    def kept(key: str, by: str) -> list[Any]:
+        return [entry for entry in known.get(key, []) if entry[by] not in replaced]
+
+    own = {
+        name: {key: made[key] for key in ("origin", "version", "seed", "settings")}
+        | {key: value for key, value in part.facts.items() if key != "sources"}
+        for name, part in fitted.items()
+    }
+    info = model.info.adding(
+        **own,
+        data=[*known.get("data", []), *(file for file in made["data"] if file not in known.get("data", []))],
+        citations=list(dict.fromkeys([*known.get("citations", []), *made["citations"]])),
+        sources=kept("sources", "kind")
+        + [source for part in fitted.values() for source in part.facts["sources"]],
+        warnings=[*known.get("warnings", []), *warnings],
+        deviations=kept("deviations", "property")
+        + [entry for part in fitted.values() for entry in part.comparison.statistics()],
+    )
+    return dataclasses.replace(model, info=info)

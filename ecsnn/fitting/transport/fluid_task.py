@@ -1,0 +1,92 @@
+"""The fit of one transport property of a pure fluid, as a task for the trainer."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.data.config import FitConfig
+from ecsnn.eos.network import Network
+from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.rows import Rows, Term
+from ecsnn.fitting.smoothness import network_ridge, smoothness_groups, smoothness_term
+from ecsnn.fitting.trainer import Task
+from ecsnn.fitting.transport.measured import Measured
+from ecsnn.solvers.pure_equation import Validity
+from ecsnn.transport.ecs import Correction, Ecs
+from ecsnn.transport.enhancement import Conditions, Enhancement
+
+_NETWORK = "background.correction.network"
+# However narrow the data, the network's inputs span this much to either side, so that it varies slowly.
+_LEAST_HALF_WIDTH = np.array([0.12, 0.7])
+_REACH = np.array([0.25, 4.0]), np.array([0.0, 4.0])  # of the prior, in reduced temperature and density
+_ADJUSTMENTS = np.array([0.15, 0.15, 0.3, 0.5])  # the prior's standard deviations of the enhancement's
+
+
+class Property(eqx.Module):
+    """What one fit varies. Only conductivity has an enhancement."""
+
+    background: Ecs
+    enhancement: Enhancement | None
+
+
+class PropertyRows(Rows):
+    at: Conditions
+    viscosity: Array  # which the enhancement needs
+    ln_value: Array
+
+    def evaluate(self, model: Property, z: Array) -> tuple[Array, Array]:
+        value = model.background(self.at.T, self.at.rho)
+        if model.enhancement is not None:
+            value += model.enhancement.in_pure_fluid(self.at, self.viscosity)
+        return z, (jnp.log(value) - self.ln_value)[None]
+
+
+class FluidTask(Task):
+    def __init__(
+        self, start: Property, measured: Measured, viscosity: Array, validity: Validity, settings: FitConfig
+    ) -> None:
+        """`start` is the estimate, and `viscosity` the fluid's at each row."""
+        self.start, self.validity, self.activation = start, validity, settings.network or "tanh"
+        self.groups = [*measured.sources.groups, *smoothness_groups(settings.smoothing)]
+        self._smoothness = len(measured.sources.groups)
+        self.parameters = Parameters(
+            (_NETWORK,) + ("enhancement.adjustments",) * (start.enhancement is not None)
+        )
+        self._measured = measured.term(PropertyRows(measured.conditions, viscosity, measured.ln_value))
+        at, factors = measured.conditions, start.background.factors
+        covered = np.array(Correction.coordinates(at.T / factors.Tc, at.rho / factors.rhoc))
+        self._center = (covered.max(axis=1) + covered.min(axis=1)) / 2
+        self._half_width = np.maximum(np.ptp(covered, axis=1) / 2, _LEAST_HALF_WIDTH)
+
+    def _with(self, model: Property, network: Network) -> Property:
+        correction = Correction(network, self._center, self._half_width, self.validity)
+        return dataclasses.replace(
+            model, background=dataclasses.replace(model.background, correction=correction)
+        )
+
+    def initial(self, rng: np.random.Generator, neurons: int) -> Property:
+        return self._with(self.start, Network.random(rng, 2, neurons, 3, self.activation))
+
+    def widened(self, model: Property, rng: np.random.Generator, neurons: int) -> Property:
+        return self._with(model, _correction(model).network.widened(rng, neurons))
+
+    def ridge(self, model: Property) -> Array:
+        weights = [leaf.ravel() for leaf in jax.tree.leaves(network_ridge(_correction(model).network))]
+        return np.concatenate(weights if model.enhancement is None else [*weights, _ADJUSTMENTS**-2])
+
+    def terms(self, model: Property, memory: dict[str, Array]) -> list[Term]:
+        correction = _correction(model)
+        ends = np.sort(correction.inputs(*_REACH))
+        low, high = np.minimum(ends[:, 0], -1), np.maximum(ends[:, 1], 1)
+        return [self._measured, smoothness_term(_NETWORK, correction.network, low, high, self._smoothness)]
+
+
+def _correction(model: Property) -> Correction:
+    assert model.background.correction is not None
+    return model.background.correction

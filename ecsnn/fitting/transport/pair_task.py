@@ -1,0 +1,104 @@
+"""The fit of one transport property of a mixture, as a task for the trainer."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.compiling import quick_kernel
+from ecsnn.data.config import FitConfig
+from ecsnn.eos.network import Network
+from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.rows import Rows, Term
+from ecsnn.fitting.smoothness import POINTS, network_ridge, smoothness_groups, smoothness_term
+from ecsnn.fitting.trainer import Task
+from ecsnn.fitting.transport.measured import Measured
+from ecsnn.solvers.pure_equation import Validity
+from ecsnn.transport.evaluation import conditions
+from ecsnn.transport.mixing import OneFluid, PairCorrection, Parts, corrected
+
+Pairs = tuple[PairCorrection, ...]
+_BLOCK = 64
+# Mixtures are often measured at one composition, so a steep dependence on it needs strong evidence.
+_COMPOSITION_PRECISION = 1.0
+
+
+class MixtureRows(Rows):
+    """All but the pairs' corrections is calculated beforehand."""
+
+    block: ClassVar[int] = _BLOCK
+    names: tuple[str, ...] = eqx.field(static=True)
+    parts: Parts
+    enhancement: Array
+    x: Array
+    ln_value: Array
+
+    def evaluate(self, model: Pairs, z: Array) -> tuple[Array, Array]:
+        value = corrected(self.parts, model, self.names, self.x) + self.enhancement
+        return z, (jnp.log(value) - self.ln_value)[None]
+
+
+class PairSmoothnessRows(Rows):
+    block: ClassVar[int] = POINTS
+    pair: int = eqx.field(static=True)
+    inputs: Array
+
+    def evaluate(self, model: Pairs, z: Array) -> tuple[Array, Array]:
+        return z, jnp.concatenate(model[self.pair].network.derivatives(self.inputs, 3)).ravel()
+
+
+@quick_kernel
+def _fixed_block(model: OneFluid, columns: Array, *, name: str) -> tuple[Parts, Array]:
+    return jax.vmap(lambda point: model.terms(name, conditions(point), point[5:]), in_axes=1)(columns)
+
+
+def fixed_terms(model: OneFluid, name: str, columns: Array) -> tuple[Parts, Array]:
+    """`OneFluid.terms` of every row."""
+    size = columns.shape[1]
+    padded = np.pad(columns, ((0, 0), (0, -size % _BLOCK)), mode="edge")
+    blocks = [_fixed_block(model, block, name=name) for block in np.hsplit(padded, padded.shape[1] // _BLOCK)]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *blocks)
+
+
+class PairTask(Task):
+    def __init__(
+        self,
+        name: str,
+        ranges: dict[tuple[str, str], Validity],
+        names: Sequence[str],
+        fixed: tuple[Parts, Array],
+        measured: Measured,
+        settings: FitConfig,
+    ) -> None:
+        """`ranges` has the pairs to fit, and `names` the components in the order of the rows' fractions."""
+        self.name, self.ranges, self.activation = name, ranges, settings.network or "tanh"
+        self.groups = [*measured.sources.groups, *smoothness_groups(settings.smoothing)]
+        self._smoothness = len(measured.sources.groups)
+        self.parameters = Parameters(tuple(f"{index}.network" for index in range(len(ranges))))
+        rows = MixtureRows(tuple(names), *fixed, measured.at.columns[5:].T, measured.ln_value)
+        self._measured = measured.term(rows)
+
+    def initial(self, rng: np.random.Generator, neurons: int) -> Pairs:
+        return tuple(
+            PairCorrection(self.name, members, Network.random(rng, 3, neurons, 2, self.activation), validity)
+            for members, validity in self.ranges.items()
+        )
+
+    def ridge(self, model: Pairs) -> Array:
+        hidden, *others = map(np.array, jax.tree.leaves(network_ridge(model[0].network)))
+        hidden[:, 2] = _COMPOSITION_PRECISION
+        return np.tile(np.concatenate([leaf.ravel() for leaf in (hidden, *others)]), len(model))
+
+    def terms(self, model: Pairs, memory: dict[str, Array]) -> list[Term]:
+        low, high = np.array([-1.5, -1.0, -1.0]), np.array([2.5, 1.5, 1.0])
+        prior = smoothness_term("", model[0].network, low, high, self._smoothness)
+        inputs = jax.tree.leaves(prior.rows)[0]
+        priors = (dataclasses.replace(prior, rows=PairSmoothnessRows(k, inputs)) for k in range(len(model)))
+        return [self._measured, *priors]
