@@ -24,6 +24,7 @@ from ecsnn.cli.common import (
     say,
 )
 from ecsnn.cli.mixtures import take_fractions, warn_if_predicted
+from ecsnn.cli.transport import TRANSPORT, has_uncertainty, warn_if_estimated
 from ecsnn.errors import InputError
 
 _BY_BASIS = ("rho", "h", "s", "u", "cv", "cp")
@@ -36,8 +37,10 @@ _ONE_STATE = (
     "Z",
     "mu_jt",
     "ln_phi",
+    *TRANSPORT,
 )
 _TABLE = ("T", "p", "q", "rho_molar", *(f"{name}_mass" for name in _BY_BASIS), "w", "Z")
+_CODES = {"phase": "Phase", "status": "Status"} | {f"{name}_status": "TransportStatus" for name in TRANSPORT}
 
 
 def evaluate(
@@ -79,6 +82,7 @@ def evaluate(
         warn_if_predicted(loaded)
         options = {"phase": phase} if phase else {}
         reader = _Reader(loaded, _chosen(properties, _TABLE if states else _ONE_STATE), options, uncertainty)
+        warn_if_estimated(loaded, reader.names)
         protected = [*model_files(model), *filter(None, [states, config])]
         if states:
             _evaluate_table(reader, states, pair, config, output, protected)
@@ -125,17 +129,19 @@ class _Reader:
         if self.uncertainty:
             given = {name.partition("_")[0] for name in inputs}
             wanted = [name for name in self.names if name.partition("_")[0] not in given]
+            wanted = [name for name in wanted if has_uncertainty(self.model, name)]
             found = self.model.uncertainty(wanted, **inputs, **self.options)
             columns |= {f"u({name})": value for name, value in found.items()}
-        return columns | {"phase": state.phase, "status": state.status}
+        backing = {f"{name}_status": state.transport_status(name) for name in TRANSPORT if name in self.names}
+        return columns | {"phase": state.phase, "status": state.status} | backing
 
     @contextlib.contextmanager
     def writer(self, output: Path | None, protected: list[Any]) -> Any:
         from ecsnn.data.results import CsvResults, open_results
 
         labels = {
-            name: {code.value: code.name for code in codes}
-            for name, codes in (("phase", ecsnn.Phase), ("status", ecsnn.Status))
+            name: {code.value: code.name for code in getattr(ecsnn, codes)}
+            for name, codes in _CODES.items()
         }
         if output is None:
             yield CsvResults(sys.stdout.buffer, self.components, labels)
@@ -158,7 +164,7 @@ def _evaluate_one(
         with reader.writer(output, protected) as results:
             results.write({name: np.asarray(value)[None] for name, value in columns.items()})
         return
-    codes = {name: columns.pop(name).name for name in ("phase", "status")}
+    codes = {name: columns.pop(name).name for name in _CODES if name in columns}
     numbers = {name: np.ravel(value).tolist() for name, value in columns.items()}
     if as_json:
         finite = {
@@ -217,6 +223,8 @@ def _evaluate_table(
                 results.write(columns)
                 counts += np.bincount(columns["status"], minlength=len(counts))
                 advance("states", table.progress)
+    if table.unused:
+        say(f"Not used: {', '.join(table.unused)}")
     if table.bad_rows:
         say(
             f"warning: {table.bad_rows} rows have a cell that is blank or not a number (first at {table.first_bad})"

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ecsnn.cli.common import model_files, say
+from ecsnn.cli.transport import warn_if_estimated
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
@@ -87,6 +88,7 @@ def sample_mixture(
     else:
         source = sampling.ModelSource(loaded := ecsnn.load(model))
         warn_if_predicted(loaded)
+        warn_if_estimated(loaded, kinds)
     T_min, T_max, p_max = source.valid
     T = parse_range(ranges[0], "T") if ranges[0] else (T_min, T_max)
     p = parse_range(ranges[1], "p") if ranges[1] else (min(8e4, p_max / sizes[0]), p_max)

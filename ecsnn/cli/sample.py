@@ -10,6 +10,7 @@ import typer
 import ecsnn
 from ecsnn.cli.common import ModelArgument, model_files, say
 from ecsnn.cli.mixtures import sample_mixture
+from ecsnn.cli.transport import warn_if_estimated
 from ecsnn.errors import InputError
 
 
@@ -30,7 +31,10 @@ def sample(
         int, typer.Option(min=1, max=101, help="Fractions of each component of a mixture.")
     ] = 5,
     kinds: Annotated[
-        str, typer.Option(help="Of rho, psat, rho_liq, rho_vap, hvap, w, cp, cv, mu_jt, B and cp0.")
+        str,
+        typer.Option(
+            help="Of rho, psat, rho_liq, rho_vap, hvap, w, cp, cv, mu_jt, B, cp0, viscosity and conductivity."
+        ),
     ] = "rho,psat,rho_liq,rho_vap",
     noise: Annotated[
         float, typer.Option(min=0, max=20, metavar="PERCENT", help="Gaussian noise on each value.")
@@ -48,14 +52,17 @@ def sample(
     from ecsnn.data.writing import write_table
     from ecsnn.fitting import sampling
     from ecsnn.fitting.pure.placement import FITTED_KINDS
+    from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
     from ecsnn.storage.atomic import check_output
 
     check_output(output, model_files(model))
     names = [name.strip() for name in kinds.split(",")]
     if model.lower().startswith("coolprop:") or isinstance(fluid := ecsnn.load(model), ecsnn.Mixture):
         return sample_mixture(model, output, (T, p), (side, saturation, compositions), names, noise, seed)
-    if unknown := [name for name in names if name not in FITTED_KINDS]:
-        raise InputError(f"cannot sample {unknown[0]!r}; choose from {', '.join(FITTED_KINDS)}")
+    known = (*FITTED_KINDS, *TRANSPORT_KINDS)
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"cannot sample {unknown[0]!r}; choose from {', '.join(known)}")
+    warn_if_estimated(fluid, names)
     validity = fluid.validity
     T_range = parse_range(T, "T") if T else (float(validity.T_min), float(validity.T_max))
     p_range = parse_range(p, "p") if p else (float(min(8e4, validity.p_max / side)), float(validity.p_max))

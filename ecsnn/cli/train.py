@@ -18,17 +18,25 @@ from ecsnn.cli.common import (
     progress_bar,
     say,
 )
+from ecsnn.errors import InputError
 from ecsnn.text import printable
 
 
 def train(
     data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Tables, ThermoML files or folders.")],
-    fluid: Annotated[
-        list[str], typer.Option(metavar="NAME", help="Name, CAS number or InChIKey; repeat it for a mixture.")
-    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="MODEL.h5", help="The model file to write.")
     ],
+    fluid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Name, CAS number or InChIKey; repeat it for a mixture."),
+    ] = None,
+    from_model: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="MODEL", help="Keep this model's equation, and fit viscosity and conductivity."
+        ),
+    ] = None,
     base: Annotated[
         str | None,
         typer.Option(
@@ -52,17 +60,21 @@ def train(
     ] = False,
     device: DeviceOption = None,
 ) -> None:
-    """Fit an equation of state to measurements, and print how far it is from them."""
+    """Fit an equation of state and transport properties to measurements, and print the deviations."""
     from ecsnn.data.files import find_files
     from ecsnn.storage.atomic import check_output
 
-    inputs = [*(path for path, _ in find_files(data)), *filter(None, [config]), *model_files(base, *fluid)]
+    if not fluid and from_model is None:
+        raise InputError("name the fluid with --fluid, or a model to add to with --from")
+    models = model_files(base, from_model, *(fluid or ()))
+    inputs = [*(path for path, _ in find_files(data)), *filter(None, [config]), *models]
     check_output(output, inputs)
     checkpoint = output.with_name(f".{output.name}.checkpoint")
     with on_device(device), progress_bar() as advance:
         fit = ecsnn.train(
             data,
             fluid,
+            from_model=from_model,
             base=base,
             hidden=hidden,
             holdout=holdout,

@@ -11,6 +11,7 @@ import typer
 import ecsnn
 from ecsnn.cli.common import ConfigOption, JsonOption, ModelArgument, print_checks, print_deviations, say
 from ecsnn.cli.mixtures import warn_if_predicted
+from ecsnn.cli.transport import warn_if_estimated
 from ecsnn.errors import InputError
 
 
@@ -59,6 +60,8 @@ def validate(
     if comparison is None:
         statistics, other = loaded.provenance.get("deviations", []), "base"
     else:
+        for each in filter(None, (loaded, rival)):
+            warn_if_estimated(each, set(comparison.rows.kind))
         statistics = [entry | {"set": "all"} for entry in comparison.statistics()]
     checks = validation.physical_checks(loaded) if is_pure else mixtures.physical_checks(loaded)
     if comparison is not None and not is_pure:

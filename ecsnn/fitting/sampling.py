@@ -12,6 +12,7 @@ from ecsnn.eos.residual import Array
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.placement import predict
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 
 GENERATED = "generated from "  # how the source label of such rows begins
@@ -48,7 +49,10 @@ def sample(fluid: Fluid, kinds: Sequence[Kind], T: Array, p: Array, T_boiling: A
             [fluid.name], np.ones(len(where["T"])), kind=kind.value, source=GENERATED + fluid.name, **where
         )
         if "rho" in where:
-            value = rho if kind is Kind.DENSITY else predict(chart, rows)[0]
+            if kind in TRANSPORT_KINDS:
+                value = compare_transport(fluid, rows).calculated
+            else:
+                value = rho if kind is Kind.DENSITY else predict(chart, rows)[0]
             parts.append(dataclasses.replace(rows, value=value, p=p, rho=np.full(len(p), np.nan)))
         else:
             parts.append(dataclasses.replace(rows, value=predict(chart, rows)[0]))

@@ -16,8 +16,11 @@ from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
+from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
+from ecsnn.transport.background import PROPERTIES
+from ecsnn.transport.backing import is_estimated
 
 
 def compound_of(fluid: Fluid) -> Compound:
@@ -41,6 +44,8 @@ def same_system(first: list[Compound], second: list[Compound]) -> bool:
 def compare(model: Any, rows: Measurements, other: Any = None) -> Comparison:
     """The rows that `model` can calculate, with its values and those of a rival."""
     comparison = compare_mixture(model, rows) if isinstance(model, Mixture) else _compare_pure(model, rows)
+    if (transport := rows.is_kind(*TRANSPORT_KINDS)).any():
+        comparison = Comparison.join([comparison, compare_transport(model, rows[transport])])
     return (
         comparison
         if other is None
@@ -66,7 +71,8 @@ def rows_from(other: Fluid, fluid: Fluid) -> Measurements:
     p_max = float(min(ours.p_max, theirs.p_max))
     T, ln_p = grid(span, (np.log(min(5e4, 0.1 * p_max)), np.log(0.999 * p_max)), 37)
     covered = (np.exp(ln_p) <= ours.ceiling(T)) & (np.exp(ln_p) <= theirs.ceiling(T))
-    kinds = (*THERMAL_KINDS, Kind.SOUND_SPEED, Kind.CP, Kind.CV)
+    kinds: tuple[Kind, ...] = (*THERMAL_KINDS, Kind.SOUND_SPEED, Kind.CP, Kind.CV)
+    kinds += tuple(Kind(name) for name in PROPERTIES if not is_estimated(other, name))
     return sample(other, kinds, T[covered], np.exp(ln_p[covered]), boiling_temperatures(other, span, 37))
 
 

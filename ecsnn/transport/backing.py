@@ -14,21 +14,22 @@ from ecsnn.properties.point import namespace
 from ecsnn.properties.state import State
 from ecsnn.solvers.pure_equation import Validity
 from ecsnn.transport.background import PROPERTIES
-from ecsnn.transport.models import fluid_transport
+from ecsnn.transport.models import given_transport
 
-# The median over fluids of the mean absolute error in per cent, from scripts/transport_estimates.py.
-TYPICAL_ERROR = {"viscosity": 8, "conductivity": 8}
+# In per cent, of either property: the median over fluids of the AAD, from scripts/transport_estimates.py.
+TYPICAL_ERROR = 8
 
 
-def estimate_caveat(model_name: str, name: str) -> str:
+def estimate_caveat(model_name: str, names: list[str]) -> str:
     return (
-        f"the {name} of {model_name} is an estimate by corresponding states, not a fit: typically "
-        f"{TYPICAL_ERROR[name]} % off, and far more for water, alcohols, quantum fluids and very cold liquids"
+        f"{' and '.join(names)} of {model_name}: estimated by corresponding states, not fitted; typically "
+        f"{TYPICAL_ERROR} % off, and 20 % or more for one fluid in ten"
     )
 
 
 def _fluid_range(fluid: Any, name: str) -> Validity | None:
-    return getattr(fluid_transport(fluid), name).backed_range()
+    transport = given_transport(fluid)
+    return None if transport is None else getattr(transport, name).backed_range()
 
 
 def _pair_range(mixture: Any, name: str, i: int, j: int) -> Validity | None:
@@ -64,14 +65,18 @@ def transport_status(model: Any, name: str, state: State) -> Array:
     return xp.where(xp.isnan(state.cv_molar), int(TransportStatus.NO_VALUE), code).astype(np.int8)[()]
 
 
+def is_estimated(model: Any, name: str) -> bool:
+    """Whether no measurement backs this property, for a mixture in at least one pair."""
+    if hasattr(model, "components"):
+        pairs = itertools.combinations(range(len(model.components)), 2)
+        return any(_pair_range(model, name, *pair) is None for pair in pairs)
+    return _fluid_range(model, name) is None
+
+
 def is_fitted(model: Any, name: str) -> bool:
     """Whether ecsnn fitted this property, for a mixture in every component and pair."""
     if hasattr(model, "components"):
-        pairs = itertools.combinations(range(len(model.components)), 2)
-        ranges = [_pair_range(model, name, *pair) for pair in pairs]
-        return all(found is not None for found in ranges) and all(
-            is_fitted(own, name) for own in model.components
-        )
+        return not is_estimated(model, name) and all(is_fitted(own, name) for own in model.components)
     return getattr(getattr(model.transport, name, None), "correction", None) is not None
 
 
@@ -79,5 +84,5 @@ def require_fitted(model: Any, name: str) -> None:
     if not is_fitted(model, name):
         raise InputError(
             f"the {name} of {model.name} was not wholly fitted by ecsnn, so it carries no uncertainty; "
-            f"an estimate is typically {TYPICAL_ERROR[name]} % off"
+            f"an estimate is typically {TYPICAL_ERROR} % off"
         )

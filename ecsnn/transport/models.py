@@ -29,11 +29,16 @@ if TYPE_CHECKING:
 
 
 def fluid_transport(fluid: Fluid) -> Transport:
+    return given_transport(fluid) or estimated_transport(fluid)
+
+
+def given_transport(fluid: Fluid) -> Transport | None:
+    """The model that came with the fluid or was published for it."""
     if fluid.transport is not None:
         return fluid.transport
     if fluid.provenance.get("origin") == "reference equation" and fluid.name in correlation_records():
         return published(fluid.equation, fluid.name)
-    return estimated_transport(fluid)
+    return None
 
 
 def estimated_transport(fluid: Fluid, reference: str | None = None) -> Transport:

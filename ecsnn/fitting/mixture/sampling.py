@@ -23,7 +23,8 @@ _IN_ONE_PHASE = {
     Kind.CV: ("cv_molar", "cvmolar"),
 }
 _AT_BOILING = (Kind.EQUILIBRIUM, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
-SAMPLED_KINDS = (*_IN_ONE_PHASE, *_AT_BOILING)
+_TRANSPORT = (Kind.VISCOSITY, Kind.CONDUCTIVITY)
+SAMPLED_KINDS = (*_IN_ONE_PHASE, *_AT_BOILING, *_TRANSPORT)
 _LEAST_CONTRAST = 1.5  # boiling points stop short of the critical point, where the densities are this close
 
 
@@ -38,6 +39,9 @@ class Source(Protocol):
 
     def one_phase(self, T: Array, p: Array, x: Array) -> Array:
         """Columns of rho, w, cp and cv."""
+
+    def transport(self, name: str, T: Array, p: Array, x: Array) -> Array:
+        """The viscosity or the conductivity."""
 
     def boiling(self, T: Array, x: Array) -> Array:
         """Columns of p, the liquid's and the vapour's density, and the vapour's mole fractions."""
@@ -57,6 +61,9 @@ class ModelSource:
         state = self.model.state(T=T, p=p, x=x)
         values = np.column_stack([getattr(state, name) for name, _ in _IN_ONE_PHASE.values()])
         return np.where(np.isnan(state.q)[:, None], values, np.nan)
+
+    def transport(self, name: str, T: Array, p: Array, x: Array) -> Array:
+        return getattr(self.model.state(T=T, p=p, x=x), name)
 
     def boiling(self, T: Array, x: Array) -> Array:
         liquid, vapor = self.model.bubble(T=T, x=x)
@@ -106,6 +113,9 @@ class CoolPropSource:
                 values[row] = [getattr(state, name)() for _, name in _IN_ONE_PHASE.values()]
         return values
 
+    def transport(self, name: str, T: Array, p: Array, x: Array) -> Array:
+        raise InputError(f"the {name} of a mixture is sampled from ecsnn's own models only, not {self.label}")
+
     def boiling(self, T: Array, x: Array) -> Array:
         values, density = np.full((len(T), 3 + len(self.names)), np.nan), self._library.iDmolar
         for row, temperature in enumerate(T):
@@ -141,12 +151,15 @@ def sample_at(
         T, p, x = states
         for kind, value in zip(_IN_ONE_PHASE, source.one_phase(T, p, x).T, strict=True):
             add(kind, value, T=T, p=p, x=x)
+    for kind in (kind for kind in _TRANSPORT if kind in kinds):
+        T, p, x = states
+        add(kind, source.transport(kind.value, T, p, x), T=T, p=p, x=x)
     if set(kinds) & set(_AT_BOILING):
         (T, x), found = boiling, source.boiling(*boiling)
         found[~(found[:, 1] > _LEAST_CONTRAST * found[:, 2])] = np.nan
         add(Kind.EQUILIBRIUM, found[:, 0], T=T, p=found[:, 0], x=x, y=found[:, 3:])
         add(Kind.LIQUID_DENSITY, found[:, 1], T=T, x=x)
-        add(Kind.VAPOR_DENSITY, found[:, 2], T=T, y=found[:, 3:])
+        add(Kind.VAPOR_DENSITY, found[:, 2], T=T, x=found[:, 3:])
     rows = Measurements.join(parts)
     return rows[np.isfinite(rows.value)]
 
