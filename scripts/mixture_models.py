@@ -7,13 +7,15 @@ Those fitted to measurements need the published files in the folder ECSNN_OUTSID
 
 from __future__ import annotations
 
+import dataclasses
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from mixture_measured import REFRIGERANTS, outside_folder
-from mixture_thesis import KINDS, fit_rows
+from mixture_thesis import KINDS, fit_rows, write_generated
 
 import ecsnn
 from ecsnn.data.measurements import Kind, Measurements
@@ -21,11 +23,8 @@ from ecsnn.fitting.mixture.sampling import CoolPropSource, crossed, sample_at
 from ecsnn.fitting.mixture.validation import compositions
 
 MODELS = Path(__file__).resolve().parents[1] / "models"
-# The thesis's five, and two that complete common blends. The plain name R32+R125 is that of the measured one.
-GENERATED = (
-    *("generated:R32+R125", "R32+R134a", "R125+R134a", "R125+R143a", "R143a+R134a"),
-    *("R125+R1234yf", "R1234yf+R134a"),
-)
+# The thesis's other four, and two that complete common blends.
+GENERATED = ("R32+R134a", "R125+R134a", "R125+R143a", "R143a+R134a", "R125+R1234yf", "R1234yf+R134a")
 NAMES = (*REFRIGERANTS, *GENERATED)
 
 
@@ -42,16 +41,36 @@ def generated_rows(name: str) -> Measurements:
     return rows[~sparse]
 
 
+def anchored_fit(name: str) -> ecsnn.Mixture:
+    """Measurements, with CoolProp's values beside them at about the uncertainty of its equation.
+
+    The only sound speeds of R32 + R125 at hand lie up to 3 % from that equation. Fitted alone, they pull the
+    critical point of R410A 3 K below the one that the same paper measured.
+    """
+    rows = generated_rows(name)
+    rows = dataclasses.replace(rows, u_value=rows.value * np.where(rows.is_kind(Kind.DENSITY), 2e-3, 3e-3))
+    with tempfile.TemporaryDirectory() as folder:
+        table, config = Path(folder) / f"{name}-generated.csv", Path(folder) / "fit.toml"
+        write_generated(rows, table)
+        config.write_text('[sources]\n"Riberio*" = { role = "secondary", weight = 0.3 }\n')
+        paths = [table, *(outside_folder() / path for path in REFRIGERANTS[name])]
+        model = ecsnn.train(paths, name.split("+"), config=config).model
+    return dataclasses.replace(
+        model, info=model.info.adding(origin="fitted to measurements and generated data")
+    )
+
+
 def build_mixture(name: str) -> ecsnn.Mixture:
+    if name == "R32+R125":
+        return anchored_fit(name)
     if name in REFRIGERANTS:
         return ecsnn.train([outside_folder() / path for path in REFRIGERANTS[name]], name.split("+")).model
-    fluids = name.rpartition(":")[2]
-    return fit_rows(fluids, generated_rows(fluids))
+    return fit_rows(name, generated_rows(name))
 
 
 def build_mixtures(folder: Path = MODELS, names: Sequence[str] = NAMES) -> None:
     for name in names:
-        model, path = build_mixture(name), folder / f"{name.replace(':', '/')}.h5"
+        model, path = build_mixture(name), folder / f"{name}.h5"
         path.parent.mkdir(parents=True, exist_ok=True)
         model.save(path)
         overall = [entry for entry in model.provenance["deviations"] if entry["by"] == "all"]

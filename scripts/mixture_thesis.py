@@ -51,12 +51,15 @@ def training_rows(name: str, densities: int, boiling: int) -> Measurements:
     )
 
 
+def write_generated(rows: Measurements, path: Path) -> None:
+    molar_masses = CoolPropSource("+".join(rows.components)).molar_masses
+    write_table(rows, molar_masses, path, ["Generated with the mixture model of CoolProp 8.1."])
+
+
 def fit_rows(name: str, rows: Measurements, base: str | None = None) -> ecsnn.Mixture:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{name}-generated.csv"
-        write_table(
-            rows, CoolPropSource(name).molar_masses, path, ["Generated with CoolProp 8.1 (Bell et al. 2014)."]
-        )
+        write_generated(rows, path)
         return ecsnn.train(path, name.split("+"), base=base).model
 
 

@@ -242,7 +242,12 @@ class Mixture(eqx.Module):
     def _critical(self, batch: Batch) -> Description:
         T, rho = namespace(batch.z).exp(critical_logs(self.equation, batch.z))
         found = solve(Request(("T", "rho"), Phase.LIQUID), self.equation, Problem(batch.z, T, rho))
-        return _not_found_where(T, batch.z.sum(axis=0), found)
+        label = namespace(T).where(
+            found.whole.phase == Phase.UNKNOWN, found.whole.phase, int(Phase.SUPERCRITICAL)
+        )
+        return _not_found_where(
+            T, batch.z.sum(axis=0), found._replace(whole=found.whole._replace(phase=label))
+        )
 
     def _residual(self, T: Any, rho: Any, x: Any) -> tuple[Array, Array]:
         with float64():

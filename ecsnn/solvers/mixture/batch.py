@@ -22,7 +22,7 @@ from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
 from ecsnn.solvers.mixture.looping import choose
 from ecsnn.solvers.mixture.phases import Phases, evaluate
-from ecsnn.solvers.mixture.saturation import saturate, splits_further
+from ecsnn.solvers.mixture.saturation import saturate, with_stable_liquid
 from ecsnn.solvers.mixture.search import lowest_temperature, search
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
 
@@ -65,8 +65,8 @@ def _solve_on(request: Request, surface: Surface, given: Problem) -> Solution:
     )
     at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
     if pair[1] == "q":
-        status = xp.where(
-            splits_further(surface, z, phases, at, status == Status.OK), int(Status.THREE_PHASES), status
+        (phases, split, status), at = with_stable_liquid(
+            pair, surface, problem, Outcome(phases, split, status), at
         )
     status = xp.where((problem.a if pair[0] == "T" else phases.T) < coldest, int(Status.TOO_COLD), status)
     outcome = Outcome(phases, split, xp.where(valid, status, int(Status.INVALID_INPUT)))

@@ -12,12 +12,13 @@ from typing import NamedTuple
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.codes import Status
+from ecsnn.properties.point import namespace
 from ecsnn.solvers.conditions import Pair
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.flash import Outcome, status_where
 from ecsnn.solvers.mixture.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, normalized, packings
+from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate, normalized, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
@@ -31,14 +32,11 @@ _SUSPECT_MARGULES = 1.0
 
 def _raoult(name: str, surface: Surface, problem: Problem) -> Phases:
     xp, estimates, (z, given, q) = surface.xp, surface.estimates, problem
-    pc, Tc = weighted(estimates.pc, z), estimates.temperature(z)
-    T, p = (
-        (given, xp.exp((z * estimates.ln_vapor_pressures(given)).sum(axis=0)))
-        if name == "T"
-        else (0.7 * Tc, given)
-    )
+    Tc = estimates.temperature(z)
     if name == CONTRAST:  # a curve that simple fluids follow roughly
-        p = pc / (1 + (xp.expm1(given) - given) / 8)
+        name, given = "T", Tc / (1 + (given / 8) ** 2)
+    T = given if name == "T" else 0.7 * Tc
+    p = xp.exp((z * estimates.ln_vapor_pressures(T)).sum(axis=0)) if name == "T" else given
     for _ in range(4):
         K = xp.exp(xp.clip(estimates.ln_vapor_pressures(T) - xp.log(p), -200.0, 200.0))
         held = 1 - q + q * K
@@ -96,17 +94,38 @@ def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> O
     return Outcome(march.phases, zero == 0, status_where(march.behind == 0, failure, surface))
 
 
-def splits_further(surface: Surface, z: Array, phases: Phases, at: Evaluated, active: Array) -> Array:
-    """Whether a second liquid would form. Only a liquid that is far from an ideal solution is tested."""
-    xp, x, by_density = surface.xp, at.x[:, 0], at.found.mu_by_density[:, :, 0]
+def _may_split(z: Array, at: Evaluated) -> Array:
+    """Whether the liquid is so far from an ideal solution that a second one could form."""
+    xp, x, by_density = namespace(z), at.x[:, 0], at.found.mu_by_density[:, :, 0]
     by_pressure = 1 + (by_density * x).sum(axis=1)
     # n dln phi_i/dn_j at fixed T and p, but for a constant.
     coupling = by_density - by_pressure[:, None] * by_pressure / at.stiffness[0]
     own = xp.stack([coupling[i, i] for i in range(len(x))])
     margules = (coupling - (own[:, None] + own) / 2) * (z[:, None] * z > 0)
-    suspect = active & (margules.max(axis=(0, 1)) > _SUSPECT_MARGULES)
+    return margules.max(axis=(0, 1)) > _SUSPECT_MARGULES
 
-    def test(fixed: tuple[Array, Phases], _: Array, active: Array, count: Array) -> tuple[Array, Array]:
-        return most_stable_trial(surface, *fixed, active).forms, ~active
 
-    return iterate(test, (z, phases), xp.zeros_like(suspect), suspect, 1)
+def with_stable_liquid(
+    pair: Pair, surface: Surface, problem: Problem, outcome: Outcome, at: Evaluated
+) -> tuple[Outcome, Evaluated]:
+    """Where a vapour could form either of two liquids, the right one; where both coexist, THREE_PHASES."""
+    xp = surface.xp
+
+    def round_(
+        problem: Problem, last: tuple[Outcome, Evaluated], active: Array, count: Array
+    ) -> tuple[tuple[Outcome, Evaluated], Array]:
+        z, old = problem.z, last[0].phases
+        trial = most_stable_trial(surface, z, old, active)
+        ln_ratio = xp.stack([trial.ln_ratio, old.ln_ratio[:, 1]], axis=1)
+        start = old._replace(ln_ratio=ln_ratio, rho=xp.stack([trial.rho, old.rho[1]]))
+        new, solved = converge(
+            pair, surface, problem, start, None, active & trial.forms & (problem.b > 0), 24
+        )
+        phases = choose(solved, new, old)
+        status = status_where(~trial.forms, int(Status.THREE_PHASES), surface)
+        at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+        return (Outcome(phases, last[0].split, status), at), solved
+
+    return iterate(
+        round_, problem, (outcome, at), (outcome.status == Status.OK) & _may_split(problem.z, at), 2
+    )
