@@ -1,4 +1,4 @@
-"""Measures fitted viscosity and conductivity on data that the fits did not see. docs/transport.md has the results."""
+"""Measures fitted viscosity and conductivity on data that the fits did not see."""
 
 import argparse
 import os
@@ -117,7 +117,7 @@ def measured(fluid_name: str, folder: Path) -> None:
     """Every isotherm but the coldest and the warmest is withheld from one of the fits."""
     fluid = ecsnn.load(f"reference:{fluid_name}")
     everything = read_measurements([folder], compounds_of(fluid)).measurements
-    names = ("viscosity", "conductivity")
+    names = [name for name in ("viscosity", "conductivity") if name in everything.kind]
     rows = Measurements.join([everything[everything.kind == name] for name in names])
     fold = np.zeros(len(rows), int)
     for name in names:
@@ -131,10 +131,12 @@ def measured(fluid_name: str, folder: Path) -> None:
         own = rows[chosen := (rows.kind == name) & (fold >= 0)]
         percent = 100 * abs(np.array([ours[chosen], rival(fluid_name, name, own)]) / own.value - 1)
         percent = percent[:, np.isfinite(percent).all(axis=0)]
+        isotherms = len(set(nominal_isotherms(own)))
         (median, their_median), (mean, their_mean) = np.median(percent, axis=1), percent.mean(axis=1)
         print(
-            f"{fluid_name:14}{name:13}{percent.shape[1]:4} rows on {len(set(nominal_isotherms(own)))} withheld "
-            f"isotherms: median {median:.2f} % (CoolProp {their_median:.2f}), AAD {mean:.2f} % ({their_mean:.2f})",
+            f"{fluid_name:14}{name:13}{percent.shape[1]:4} rows on {isotherms} withheld "
+            f"isotherms: median {median:.2f} % (CoolProp {their_median:.2f}), "
+            f"AAD {mean:.2f} % ({their_mean:.2f})",
             flush=True,
         )
 
@@ -172,7 +174,7 @@ def main() -> None:
     folder = Path(os.environ["ECSNN_OUTSIDE_DATA"]) / "thermoml" / "transport"
     if part == "blends":
         return blends(folder)
-    for fluid in ("R1234yf", "n-Propane"):
+    for fluid in ("R1234yf", "n-Propane", "R1234ze(E)", "Ethane"):
         measured(fluid, folder)
 
 

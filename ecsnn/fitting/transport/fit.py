@@ -41,7 +41,7 @@ def chosen_reference(base: str | None) -> str | None:
 
 
 def add_transport(start: Fit | Fluid | Mixture, reading: Reading, job: Job) -> Fit:
-    """`start` is an equation that was just fitted, which a failure here must not cost, or a finished model."""
+    """`start` is a finished model, or an equation just fitted, which a failure here must not cost."""
     model = start.model if isinstance(start, Fit) else start
     rows = reading.measurements[reading.measurements.is_kind(*TRANSPORT_KINDS)]
     if isinstance(model, Mixture) and (alone := (np.fmax(rows.x, rows.y) == 1).any(axis=1)).any():

@@ -14,9 +14,10 @@ from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.rows import Rows, Term
-from ecsnn.fitting.smoothness import network_ridge, smoothness_groups, smoothness_term
+from ecsnn.fitting.smoothness import network_ridge, smoothness_term
 from ecsnn.fitting.trainer import Task
 from ecsnn.fitting.transport.measured import Measured
+from ecsnn.fitting.transport.prior import prior_groups
 from ecsnn.solvers.pure_equation import Validity
 from ecsnn.transport.ecs import Correction, Ecs
 from ecsnn.transport.enhancement import Conditions, Enhancement
@@ -24,6 +25,7 @@ from ecsnn.transport.enhancement import Conditions, Enhancement
 _NETWORK = "background.correction.network"
 # However narrow the data, the network's inputs span this much to either side, so that it varies slowly.
 _LEAST_HALF_WIDTH = np.array([0.12, 0.7])
+_MARGIN = 1.2  # the prior pulls back to the estimate only some way beyond the data
 _REACH = np.array([0.25, 4.0]), np.array([0.0, 4.0])  # of the prior, in reduced temperature and density
 _ADJUSTMENTS = np.array([0.15, 0.15, 0.3, 0.5])  # the prior's standard deviations of the enhancement's
 
@@ -53,7 +55,7 @@ class FluidTask(Task):
     ) -> None:
         """`start` is the estimate, and `viscosity` the fluid's at each row."""
         self.start, self.validity, self.activation = start, validity, settings.network or "tanh"
-        self.groups = [*measured.sources.groups, *smoothness_groups(settings.smoothing)]
+        self.groups = [*measured.sources.groups, *prior_groups(settings.smoothing)]
         self._smoothness = len(measured.sources.groups)
         self.parameters = Parameters(
             (_NETWORK,) + ("enhancement.adjustments",) * (start.enhancement is not None)
@@ -62,7 +64,7 @@ class FluidTask(Task):
         at, factors = measured.conditions, start.background.factors
         covered = np.array(Correction.coordinates(at.T / factors.Tc, at.rho / factors.rhoc))
         self._center = (covered.max(axis=1) + covered.min(axis=1)) / 2
-        self._half_width = np.maximum(np.ptp(covered, axis=1) / 2, _LEAST_HALF_WIDTH)
+        self._half_width = np.maximum(_MARGIN * np.ptp(covered, axis=1) / 2, _LEAST_HALF_WIDTH)
 
     def _with(self, model: Property, network: Network) -> Property:
         correction = Correction(network, self._center, self._half_width, self.validity)

@@ -21,7 +21,7 @@ class Measured:
     def __init__(self, rows: Measurements, at: Located, delta: Array, config: Config) -> None:
         """`delta` is each row's reduced density."""
         self.at, self.conditions = at, conditions(at.columns)
-        # One apparatus does not do equally well in the gas, the dense fluid, the liquid and the critical region.
+        # One apparatus does not do equally well in gas, dense fluid, liquid and the critical region.
         zones = np.where(self.conditions.stiffness < _NEAR_CRITICAL, 3, np.digitize(delta, [0.3, 1.8]))
         self.sources, self.rows = Sources.of(rows, config, zones), with_uncertainties(rows, config)
         self.ln_value = np.log(rows.value * at.per_unit)

@@ -17,9 +17,10 @@ from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.rows import Rows, Term
-from ecsnn.fitting.smoothness import POINTS, network_ridge, smoothness_groups, smoothness_term
+from ecsnn.fitting.smoothness import POINTS, network_ridge, smoothness_term
 from ecsnn.fitting.trainer import Task
 from ecsnn.fitting.transport.measured import Measured
+from ecsnn.fitting.transport.prior import prior_groups
 from ecsnn.solvers.pure_equation import Validity
 from ecsnn.transport.evaluation import conditions
 from ecsnn.transport.mixing import OneFluid, PairCorrection, Parts, corrected
@@ -79,7 +80,7 @@ class PairTask(Task):
     ) -> None:
         """`ranges` has the pairs to fit, and `names` the components in the order of the rows' fractions."""
         self.name, self.ranges, self.activation = name, ranges, settings.network or "tanh"
-        self.groups = [*measured.sources.groups, *smoothness_groups(settings.smoothing)]
+        self.groups = [*measured.sources.groups, *prior_groups(settings.smoothing)]
         self._smoothness = len(measured.sources.groups)
         self.parameters = Parameters(tuple(f"{index}.network" for index in range(len(ranges))))
         rows = MixtureRows(tuple(names), *fixed, measured.at.columns[5:].T, measured.ln_value)
