@@ -11,16 +11,11 @@ import numpy as np
 from CoolProp.CoolProp import get_fluid_param_string, get_global_param_string
 
 from ecsnn.eos.coolprop_format import ideal_record, residual_record
-from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.solvers.critical import CriticalPoint, find_critical_point
 from ecsnn.solvers.pure_equation import CEILING_KNOTS
-from ecsnn.solvers.saturation_curve import build_saturation_curve
-from ecsnn.solvers.surface import surface
+from ecsnn.storage.coolprop_file import saturation_curve_of
 from ecsnn.storage.reference import helmholtz_from_record, pack_curve
 
 FOLDER = Path(__file__).parent.parent / "reference_fluids"
-# Curves reach this far below the triple point, for supercooled liquid and for gas below it.
-SUPERCOOLING = 0.85
 
 
 def citations() -> dict[str, str]:
@@ -58,14 +53,6 @@ def validity(name: str, T_min: float, T_max: float, p_max: float) -> dict[str, A
             ceiling[:-2] = np.maximum(np.interp(knots[:-2], T[rising], p[rising]), 1.01 * low)
             ceiling[0] = max(ceiling[0], 1.01 * state.trivial_keyed_output(CoolProp.iP_triple))
     return {"T_min": T_min, "T_max": T_max, "ceiling_T": knots.tolist(), "ceiling_p": ceiling.tolist()}
-
-
-def critical_point(helmholtz: Helmholtz, record: dict[str, Any]) -> CriticalPoint:
-    if "non_analytic" not in record["residual"]:
-        return find_critical_point(helmholtz)
-    # These terms are singular at the reducing state, to which the equation was constrained.
-    T, rho = record["T_reducing"], record["rho_reducing"]
-    return CriticalPoint(T, float(surface(helmholtz, T, rho).p), rho)
 
 
 def one_entry_per_line(record: dict[str, Any]) -> str:
@@ -115,9 +102,7 @@ def main() -> None:
     curves = {}
     for name, record in records.items():
         helmholtz, T_min = helmholtz_from_record(record, padded=True), record["validity"]["T_min"]
-        curve = build_saturation_curve(helmholtz, SUPERCOOLING * T_min, critical_point(helmholtz, record))
-        if curve.T_low > T_min:
-            curve = build_saturation_curve(helmholtz, T_min, critical_point(helmholtz, record))
+        curve = saturation_curve_of(helmholtz, record, T_min)
         print(f"{name}: saturation from {curve.T_low:.2f} K (valid from {T_min:.2f} K) to {curve.Tc:.4f} K")
         curves[name] = pack_curve(curve)
     np.savez_compressed(FOLDER / "saturation.npz", **curves)

@@ -13,6 +13,7 @@ import ecsnn
 from ecsnn.cli.catalogue import info, list_models
 from ecsnn.cli.data import data
 from ecsnn.cli.evaluate import evaluate
+from ecsnn.cli.export import export
 from ecsnn.cli.sample import sample
 from ecsnn.cli.train import train
 from ecsnn.cli.validate import validate
@@ -30,6 +31,7 @@ app.command("train")(train)
 app.command("eval")(evaluate)
 app.command("validate")(validate)
 app.command("sample")(sample)
+app.command("export")(export)
 app.command("data")(data)
 app.command("list")(list_models)
 app.command("info")(info)

@@ -44,6 +44,9 @@ def train(
             "[default: srk; for a mixture, multi-fluid]"
         ),
     ] = None,
+    form: Annotated[
+        str | None, typer.Option(help="network, or span for a multiparameter equation.  [default: network]")
+    ] = None,
     hidden: Annotated[int | None, typer.Option(help="Neurons.  [default: chosen from the data]")] = None,
     holdout: Annotated[
         float | None,
@@ -76,6 +79,7 @@ def train(
             fluid,
             from_model=from_model,
             base=base,
+            form=form,
             hidden=hidden,
             holdout=holdout,
             seed=seed,

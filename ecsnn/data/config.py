@@ -78,6 +78,7 @@ class FitConfig:
     """Settings of a fit; None leaves the choice to the trainer. A new setting is one line here."""
 
     base: str | None = setting(values.text)
+    form: str | None = setting(values.choice("network", "span"))
     hidden: int | None = setting(values.integer(0, limits.HIDDEN_NEURONS))
     holdout: float | None = setting(values.number(0.0, 0.9))
     seed: int | None = setting(values.integer(0, 2**32 - 1))

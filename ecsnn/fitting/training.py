@@ -38,6 +38,7 @@ def train(
     *,
     from_model: Any = None,
     base: str | None = None,
+    form: str | None = None,
     hidden: int | None = None,
     holdout: float | None = None,
     seed: int | None = None,
@@ -55,16 +56,20 @@ def train(
     continues. `log` receives lines that say what was read and chosen, and `progress` the name of the part
     being fitted with the share of it that is done. The same data, settings and seed give the same model.
 
+    `form="span"` fits a pure fluid with a multiparameter equation instead of a network, for comparison.
+
     A list of two or more names or models as `fluid` fits their mixture. By default its components keep their
     own equations; a `base` gives one of the thesis's two forms instead.
 
     Viscosity and thermal conductivity are fitted too where the data hold them. `from_model`, a model or
     what `load` takes, keeps that model's equation of state and fits only these; `fluid` is then optional.
     """
-    settings = _with_options(read_config(config), base=base, hidden=hidden, holdout=holdout, seed=seed)
+    settings = _with_options(read_config(config), base=base, form=form, hidden=hidden, holdout=holdout, seed=seed)
     job = Job(settings, log or (lambda line: None), progress or (lambda part, share: None))
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
     fluids = list(fluid) if isinstance(fluid, list | tuple) else [fluid]
+    if settings.fit.form == "span" and (from_model is not None or len(fluids) > 1):
+        raise InputError("the form span is for a new equation of state of one pure fluid")
     if from_model is not None and paths:
         model = _model_to_extend(from_model, [] if fluid is None else fluids, settings)
         known = [constants_of(each) for each in getattr(model, "components", [model])]

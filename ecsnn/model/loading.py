@@ -20,12 +20,19 @@ REFERENCE_PREFIX = "reference:"
 
 
 def load(model: str | os.PathLike[str]) -> Any:
-    """A shipped model by name, "reference:NAME" for a published equation, or the path of a model file."""
+    """A shipped model by name, "reference:NAME" for a published equation, or the path of a model file.
+
+    A path that ends in .json is a fluid in CoolProp's format.
+    """
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is given by its name or path, not by {model!r:.60}")
     text = os.fspath(model)
     if text.lower().startswith(REFERENCE_PREFIX) and "+" not in text:
         return reference_fluid(text[len(REFERENCE_PREFIX) :])
+    if text.lower().endswith(".json"):
+        from ecsnn.storage.coolprop_file import load_coolprop_file
+
+        return load_coolprop_file(Path(text))
     if isinstance(model, os.PathLike) or text.lower().endswith((".h5", ".hdf5")) or os.sep in text:
         if not os.path.exists(text):
             raise InputError(f"{text}: no such model file")

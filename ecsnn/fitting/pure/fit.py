@@ -20,6 +20,7 @@ from ecsnn.fitting.pure.coverage import coverage
 from ecsnn.fitting.pure.placement import FITTED_KINDS, TWO_PHASE, predict
 from ecsnn.fitting.pure.task import PureTask
 from ecsnn.fitting.replicates import merge_replicates
+from ecsnn.fitting.span.task import SpanTask
 from ecsnn.fitting.trainer import Outcome
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
@@ -45,8 +46,11 @@ def fit_pure(reading: Reading, constants: FluidConstants, job: Job) -> Fit:
     distinct = merge_replicates(rows[~withheld & (rows.weight > 0)])
     _require_enough(distinct, constants)
     job.say(f"Fitting {len(distinct)} distinct values; {withheld.sum()} rows are withheld")
-    task = PureTask(distinct, constants, job.config)
-    outcome = job.run("equation of state", task, job.schedule(_network_sizes(len(distinct))))
+    task = (SpanTask if job.config.fit.form == "span" else PureTask)(distinct, constants, job.config)
+    if isinstance(task, SpanTask):
+        outcome = task.select(job)
+    else:
+        outcome = job.run("equation of state", task, job.schedule(_network_sizes(len(distinct))))
     try:
         return _finish(task, outcome, rows, withheld, job, job.provenance(reading))
     except StateError as error:

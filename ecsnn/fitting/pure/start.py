@@ -14,6 +14,7 @@ from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.cubic import FORMS, Cubic
 from ecsnn.eos.ideal import IdealGas
+from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
@@ -54,7 +55,7 @@ def choose_base(name: str | None, constants: FluidConstants, rows: Measurements,
         helmholtz.residual,
         constants.Tc / float(curve.Tc),
         float(curve.rhoc) / constants.rhoc,
-        not published,
+        not isinstance(helmholtz.residual, Multiparameter),
     )
 
 
@@ -87,10 +88,14 @@ def _liquid_volume(cubic: Cubic, T: Array, p: Array) -> Array:
     return volume
 
 
-def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> IdealGas:
-    """The literature's own function, or Planck-Einstein terms through a table and any measured cp0."""
+def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> tuple[IdealGas, float]:
+    """The literature's own function, or Planck-Einstein terms through a table and any measured cp0.
+
+    The gas constant that goes with it comes second.
+    """
     if constants.cp0 is None:
-        return helmholtz_from_record(reference_record(str(constants.compound.reference)), padded=True).ideal
+        published = helmholtz_from_record(reference_record(str(constants.compound.reference)), padded=True)
+        return published.ideal, float(published.R)
     (T, cp0), measured = constants.cp0, rows[rows.is_kind(Kind.IDEAL_CP)]
     weight = np.append(1 / (constants.cp0_uncertainty * cp0), 1 / measured.u_value)
     T, cv0 = np.append(T, measured.T), np.append(cp0, measured.value) / GAS_CONSTANT - 1
@@ -108,10 +113,5 @@ def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> IdealGa
     ).x
     constant, *modes = amplitudes(ln_theta)[0]
     theta = np.exp(ln_theta) / constants.Tc
-    return IdealGas(
-        constants.Tc,
-        log=1.5 + constant,
-        einstein_n=modes,
-        einstein_theta=theta,
-        einstein_sign=np.ones(len(modes)),
-    )
+    ideal = IdealGas(constants.Tc, log=1.5 + constant, einstein_n=modes, einstein_theta=theta, einstein_sign=np.ones(len(modes)))
+    return ideal, GAS_CONSTANT

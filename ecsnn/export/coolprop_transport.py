@@ -1,0 +1,115 @@
+"""Viscosity and thermal conductivity as formulas in CoolProp's expression language."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ecsnn.errors import InputError
+from ecsnn.export.scalar_graph import Graph
+from ecsnn.export.unrolling import unroll
+from ecsnn.solvers.pure_equation import PureEquation
+from ecsnn.transport.background import PROPERTIES, Background
+from ecsnn.transport.ecs import Transport
+from ecsnn.transport.enhancement import PublishedEnhancement, SmoothEnhancement
+
+_GAMMA = 1.239
+# The language has no comparison and no choice. A step made of abs() serves, as both branches are finite.
+_ABOVE = "(1 + ({0} - {1})/(abs({0} - {1}) + 1e-300))/2"
+_FORMS = {
+    **{name: f"{{}} {sign} {{}}" for name, sign in (("add", "+"), ("sub", "-"), ("mul", "*"), ("div", "/"))},
+    **{name: f"{name}({{}})" for name in ("abs", "exp", "sqrt", "tanh", "atan")},
+    "log": "ln({})",
+    "log1p": "ln(1 + {})",
+    "expm1": "exp({}) - 1",
+    "pow": "pow({}, {})",
+    "neg": "-{}",
+    "max": "({0} + {1} + abs({0} - {1}))/2",
+    "min": "({0} + {1} - abs({0} - {1}))/2",
+    **dict.fromkeys(("gt", "ge"), _ABOVE),
+    **dict.fromkeys(("lt", "le"), f"1 - {_ABOVE}"),
+    "select": "{0}*{1} + (1 - {0})*{2}",
+    "convert": "{}",
+}
+
+
+def _expression(graph: Graph, result: int) -> dict[str, Any]:
+    text, lines, variables = {}, [], []
+    for index in graph.uses([result]):
+        node = graph.nodes[index]
+        if node.operation == "constant":
+            text[index] = f"({float(node.detail)!r})"
+        elif node.operation == "input":
+            text[index] = node.detail
+            variables.append(node.detail)
+        elif node.operation in _FORMS:
+            text[index] = f"v{index}"
+            lines.append(
+                f"let v{index} = {_FORMS[node.operation].format(*(text[i] for i in node.arguments))}"
+            )
+        else:
+            raise InputError(
+                f"CoolProp's expressions have no operation {node.operation}, which the transport needs"
+            )
+    return {"type": "expression", "formula": "\n".join([*lines, text[result]]), "state_variables": variables}
+
+
+def _dilute_and_rest(background: Background) -> tuple[dict[str, Any], dict[str, Any]]:
+    graph = Graph()
+    T = graph.input("T")
+    (dilute,), (whole,) = (
+        unroll(graph, lambda model, *at: model(*at), background, [T, rho])
+        for rho in (graph.constant(0.0), graph.input("Dmolar"))
+    )
+    return _expression(graph, dilute), _expression(graph, graph.apply("sub", whole, dilute))
+
+
+def as_in_coolprop(transport: Transport, equation: PureEquation) -> Transport:
+    """What CoolProp will compute over `equation`: the same, but with its own, sharply cut-off enhancement.
+
+    An expression cannot hold the enhancement, since it may not read heat capacities.
+    """
+    own, curve, helmholtz = transport.enhancement, equation.curve, equation.helmholtz
+    factors, T_far = np.ones(3), getattr(own, "T_far", None)
+    if isinstance(own, SmoothEnhancement):
+        factors = np.exp(own.adjustments[:3])
+        # The far isotherm's stiffness is about linear in 1/T, from 1.5 Tc to 2 Tc and on.
+        T_far = own.Tc / np.clip(2 / 3 - own.adjustments[3] / 6, 0.1, 0.95)
+    T, rho = helmholtz.residual.scales(np.ones(1))  # CoolProp reduces by the equation's reducing state
+    enhancement = PublishedEnhancement(
+        T,
+        rho,
+        curve.pc / (rho * helmholtz.R * T),
+        own.amplitude * factors[0],
+        own.susceptibility,
+        own.length * factors[1],
+        own.cutoff * factors[2],
+        helmholtz.residual,
+        T_far,
+    )
+    return dataclasses.replace(transport, enhancement=enhancement)
+
+
+def transport_entry(transport: Transport) -> dict[str, Any]:
+    """The TRANSPORT entry of a fluid. `transport` comes from `as_in_coolprop`."""
+    entry: dict[str, Any] = {}
+    for name, rest in zip(PROPERTIES, ("higher_order", "residual"), strict=True):
+        background = getattr(transport, name)
+        origin = "ecsnn-estimate" if background.backed_range() is None else "ecsnn"
+        entry[name] = {
+            "BibTeX": origin,
+            **dict(zip(("dilute", rest), _dilute_and_rest(background), strict=True)),
+        }
+    critical: Any = transport.enhancement
+    entry["conductivity"]["critical"] = {
+        "type": "simplified_Olchowy_Sengers",
+        "R0": float(critical.amplitude),
+        "GAMMA": float(critical.susceptibility),
+        "gamma": _GAMMA,
+        "zeta0": float(critical.length),
+        "qD": 1 / float(critical.cutoff),
+        "T_ref": float(critical.T_far),
+    }
+    return entry

@@ -1,0 +1,131 @@
+"""A computation as scalar operations and loops, with constants folded and nothing computed twice."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# Named as JAX names its primitives, with the function that evaluates each on constants.
+OPERATIONS: dict[str, Any] = {
+    **{name: getattr(np, name) for name in ("abs", "exp", "expm1", "log", "log1p", "sqrt", "tanh", "add")},
+    "atan": np.arctan,
+    "asinh": np.arcsinh,
+    "pow": np.power,
+    "neg": np.negative,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "max": np.maximum,
+    "min": np.minimum,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "not": np.logical_not,
+    "is_finite": np.isfinite,
+    "lt": np.less,
+    "le": np.less_equal,
+    "gt": np.greater,
+    "ge": np.greater_equal,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "convert": lambda value: value,
+    "select": np.where,
+}
+_PREDICATES = {"not", "is_finite", "lt", "le", "gt", "ge", "eq", "ne"}
+_NEUTRAL = {"add": 0, "mul": 1, "or": False, "and": True}
+
+
+class Node(NamedTuple):
+    """Besides OPERATIONS: constant, input, lookup in a table, call, item of a call, and a loop's parts."""
+
+    operation: str
+    kind: type  # float, int or bool
+    arguments: tuple[int, ...] = ()
+    detail: Any = None
+    scope: Loop | None = None  # the innermost loop whose variables it depends on
+
+
+@dataclasses.dataclass(eq=False)
+class Loop:
+    """variables = starts; while condition: variables = updates."""
+
+    parent: Loop | None
+    starts: list[int]
+    variables: list[int] = dataclasses.field(default_factory=list)
+    updates: list[int] = dataclasses.field(default_factory=list)
+    condition: int = -1
+
+
+def _depth(scope: Loop | None) -> int:
+    return 0 if scope is None else 1 + _depth(scope.parent)
+
+
+class Graph:
+    """Nodes go by their index, and come after all that they depend on."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._known: dict[Any, int] = {}
+
+    def add(self, node: Node, key: Any = None) -> int:
+        if node.scope is None:
+            scopes = (self.nodes[argument].scope for argument in node.arguments)
+            node = node._replace(scope=max(scopes, key=_depth, default=None))
+        index = self._known.setdefault(key or node, len(self.nodes))
+        if index == len(self.nodes):
+            self.nodes.append(node)
+        return index
+
+    def constant(self, value: Any, kind: type = float) -> int:
+        # By its text, since NaN does not equal itself and 0.0 equals -0.0.
+        return self.add(Node("constant", kind, detail=kind(value)), key=repr(kind(value)))
+
+    def input(self, name: str, kind: type = float) -> int:
+        return self.add(Node("input", kind, detail=name))
+
+    def value(self, index: int) -> Any:
+        """None unless the node is a constant."""
+        node = self.nodes[index]
+        return node.detail if node.operation == "constant" else None
+
+    def apply(self, operation: str, *arguments: int, kind: type | None = None) -> int:
+        kind = kind or (bool if operation in _PREDICATES else self.nodes[arguments[-1]].kind)
+        values = [self.value(argument) for argument in arguments]
+        if None not in values:
+            with np.errstate(all="ignore"):
+                return self.constant(OPERATIONS[operation](*values), kind)
+        if operation == "select" and (values[0] is not None or arguments[1] == arguments[2]):
+            return arguments[1 if values[0] else 2]
+        if operation == "convert" and self.nodes[arguments[0]].kind is kind:
+            return arguments[0]
+        if operation in ("sub", "div") and values[1] == (operation == "div"):
+            return arguments[0]
+        if operation in _NEUTRAL:
+            # A product with zero stays: the solvers use one to pass a NaN on.
+            for own, other in ((0, 1), (1, 0)):
+                if values[own] == _NEUTRAL[operation] and (operation != "and" or kind is bool):
+                    return arguments[other]
+                if values[own] is not None and kind is bool:
+                    return arguments[own]
+            arguments = tuple(sorted(arguments))
+        return self.add(Node(operation, kind, tuple(map(int, arguments))))
+
+    def uses(self, outputs: Iterable[int]) -> dict[int, int]:
+        """How often each node that the outputs need is read, in the order of evaluation."""
+        counts: dict[int, int] = {}
+        waiting = list(outputs)
+        while waiting:
+            index = waiting.pop()
+            counts[index] = counts.get(index, 0) + 1
+            node = self.nodes[index]
+            if counts[index] > 1:
+                continue
+            waiting += node.arguments
+            if node.operation == "loop":
+                waiting.append(node.detail.condition)
+            elif node.operation in ("variable", "result"):
+                loop, k = node.detail
+                waiting += [loop.variables[k]] if node.arguments else [loop.starts[k], loop.updates[k]]
+        return dict(sorted(counts.items()))

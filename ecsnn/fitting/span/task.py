@@ -1,0 +1,131 @@
+"""Fits a multiparameter equation straight to measurements, as the classical rival of a network."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ecsnn.data.config import Config
+from ecsnn.data.constants import FluidConstants
+from ecsnn.data.measurements import Measurements
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.eos.parameters import Covariance, Parameters
+from ecsnn.eos.residual import Array
+from ecsnn.errors import FitError, InputError, StateError
+from ecsnn.fitting.job import Job
+from ecsnn.fitting.objective import DEGREES_OF_FREEDOM
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.task import PureTask
+from ecsnn.fitting.span import imitation
+from ecsnn.fitting.span.bank import bank_of_terms, with_coefficients
+from ecsnn.fitting.span.measured_rows import measured_rows
+from ecsnn.fitting.span.selection import Selection, compressed, selections
+from ecsnn.fitting.trainer import Outcome, Progress
+
+MOST_TERMS = 40
+_MOST_ROWS = 20_000  # the regression matrix is held whole
+_ROUNDS = 10
+_SIGNIFICANT = 10.0, 0.01  # what a term must take off the sum of squares: this much, and this share
+_BASE_WEIGHT = 3e-3  # makes the base's density uncertain by 7 %, so that it only counts where data are absent
+_FAILURES = 5
+
+
+class SpanTask(PureTask):
+    """Term selection and Gauss-Newton steps take turns (Span 2000, Section 4.4.6), from the base equation.
+
+    The ideal gas stays the literature's, as in the book.
+    """
+
+    def __init__(self, rows: Measurements, constants: FluidConstants, config: Config) -> None:
+        for name in ("hidden", "network", "smoothing", "restarts", "critical_point"):
+            if getattr(config.fit, name) not in (None, False):
+                raise InputError(f"the setting {name} belongs to a network, and cannot go with the form span")
+        super().__init__(rows, constants, config)
+        self.parameters = Parameters(("residual.terms.0.n", "residual.terms.1.n"))
+        self._bank = bank_of_terms(constants.Tc, constants.rhoc)
+
+    def chart(self, model: Helmholtz) -> Chart:
+        return Chart(model, self.domain.T_low)
+
+    def select(self, job: Job) -> Outcome:
+        kept = np.unique(np.linspace(0, len(self.rows) - 1, _MOST_ROWS).round().astype(int))
+        if len(kept) < len(self.rows):
+            job.say(f"Terms are selected on {len(kept)} of the {len(self.rows)} values, evenly spread")
+        with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
+            try:
+                best, scales = self._rounds(self.rows[kept], self.sources.of_row[kept], job)
+            except StateError as error:
+                raise FitError(f"no multiparameter equation fits these data: {error}") from None
+        job.say(f"Selected {len(best.chosen)} of {len(best.n)} terms")
+        self.base = self.base._replace(single_loop=False)
+        model = dataclasses.replace(self.bare(0), residual=with_coefficients(self._bank, best.n))
+        progress = Progress(0, self.parameters.read(model), scales, determined=len(best.chosen))
+        covariance = Covariance(self.parameters.paths, best.factor[best.n != 0])
+        return Outcome(model, covariance, progress, np.bincount(self.sources.of_row))
+
+    def _rounds(self, rows: Measurements, group: Array, job: Job) -> tuple[Selection, Array]:
+        chart, best, caution, failures = self.chart(self.bare(0)), None, 1.0, 0
+        prior = self._base_rows(chart)
+        for step in range(_ROUNDS):
+            job.advance("equation of state", step / _ROUNDS)
+            responses, misfit = measured_rows(chart, self._bank, rows)
+            scales = self._scales(misfit, group)
+            size = misfit / scales[group]
+            # The Student-t loss of the network's fit, as weights.
+            weight = np.sqrt((DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + size**2)) / scales[group]
+            data = compressed(imitation.stacked(responses * weight[:, None]))
+            while True:
+                found = _significant(np.vstack([data, caution * prior]), best)
+                residual = with_coefficients(self._bank, found.n, padded_to=MOST_TERMS)
+                try:
+                    chart = self._sound_chart(dataclasses.replace(chart.helmholtz, residual=residual))
+                    break
+                except StateError:  # the data leave too much open: lean more on the base
+                    caution, failures = 3 * caution, failures + 1
+                    if failures > _FAILURES:
+                        raise
+            best = found
+        job.advance("equation of state", 1.0)
+        return found, scales
+
+    def _sound_chart(self, model: Helmholtz) -> Chart:
+        chart = self.chart(model)
+        if abs(chart.critical.T / self.constants.Tc - 1) > 0.1:
+            raise StateError(f"its critical temperature went to {chart.critical.T:.1f} K")
+        return chart
+
+    def _base_rows(self, base: Chart) -> Array:
+        states = imitation.stable_states(base, self.domain, 200, 0)
+        T = imitation.boiling_temperatures(base, self.domain.T_low, 12)
+        rows = imitation.stacked(
+            _BASE_WEIGHT * imitation.single_phase_rows(base, self._bank, states.T, states.rho),
+            _BASE_WEIGHT * imitation.saturation_rows(base, self._bank, T),
+            _BASE_WEIGHT / 10 * imitation.critical_rows(base, self._bank),
+            0.2 * imitation.dome_rows(base, self._bank, T),
+        )
+        return compressed(rows)
+
+    def _scales(self, misfit: Array, group: Array) -> Array:
+        """Each source's scatter in units of its uncertainty, within the bounds that the config sets."""
+        scales = np.ones(len(self.sources.groups))
+        for index, bounds in enumerate(self.sources.groups):
+            own = abs(misfit[(group == index) & np.isfinite(misfit)])
+            # The median of |x| is 0.74 of the scale of this t distribution.
+            scales[index] = np.clip(np.median(own) / 0.74 if len(own) else 1, bounds.lowest, bounds.highest)
+        return scales
+
+
+def _significant(rows: Array, earlier: Selection | None) -> Selection:
+    """Terms are added until two in a row do not matter. Starting a few short lets the equation shrink too."""
+    best = None
+    for found in selections(rows, earlier.chosen[:-3] if earlier else ()):
+        added = len(found.chosen) - len(best.chosen) if best else 0
+        if best is None or best.squares - found.squares > added * max(
+            _SIGNIFICANT[0], _SIGNIFICANT[1] * found.squares
+        ):
+            best = found
+        if len(found.chosen) in (len(best.chosen) + 2, MOST_TERMS):
+            return best
+    raise FitError("the bank of terms is used up")

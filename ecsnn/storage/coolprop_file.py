@@ -1,0 +1,160 @@
+"""Reads a user's fluid file in CoolProp's JSON format. CoolProp itself is not needed."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecsnn.data import config_values as values
+from ecsnn.data import limits
+from ecsnn.data.compounds import CAS_NUMBER, INCHIKEY
+from ecsnn.data.decoding import read_text
+from ecsnn.eos.coolprop_format import ideal_record, residual_record
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.errors import InputError, StateError
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.info import Info
+from ecsnn.solvers.critical import CriticalPoint, find_critical_point
+from ecsnn.solvers.pure_equation import PureEquation, Validity
+from ecsnn.solvers.saturation_curve import SaturationCurve, build_saturation_curve
+from ecsnn.solvers.surface import surface
+from ecsnn.storage.reference import helmholtz_from_record
+from ecsnn.text import quoted
+
+# Curves reach this far below the triple point, for supercooled liquid and for gas below it.
+SUPERCOOLING = 0.85
+_FILE_BYTES = 16 * limits.MEGABYTE
+_MOST_TERMS = 1_000
+
+
+@dataclasses.dataclass(frozen=True)
+class _Entry:
+    """A value in the document, and the way to it, for messages."""
+
+    value: Any
+    place: str = ""
+
+    def __getitem__(self, key: str | int) -> _Entry:
+        place = f"{self.place}[{key}]" if isinstance(key, int) else f"{self.place}.{key}".lstrip(".")
+        try:
+            if isinstance(self.value, str):
+                raise TypeError
+            return _Entry(self.value[key], place)
+        except (KeyError, IndexError, TypeError):
+            raise InputError(f"{place} is missing; is this a CoolProp fluid file?") from None
+
+    def optional(self, key: str) -> Any:
+        return self.value.get(key) if isinstance(self.value, dict) else None
+
+    def read(self, convert: values.Converter) -> Any:
+        try:
+            return convert(self.value)
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}") from None
+
+
+def load_coolprop_file(path: Path) -> Fluid:
+    text = read_text(path, _FILE_BYTES)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    try:
+        if isinstance(document, list) and len(document) != 1:
+            raise InputError(f"it holds {len(document)} entries; a model is one fluid")
+        return _fluid(_Entry(document[0] if isinstance(document, list) else document))
+    except (InputError, StateError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _fluid(document: _Entry) -> Fluid:
+    eos, info = document["EOS"][0], document["INFO"]
+    name, reducing = info["NAME"].read(values.text), eos["STATES"]["reducing"]
+    if eos.optional("pseudo_pure"):
+        raise InputError(f"{quoted(name)} is a blend treated as one fluid; ecsnn takes blends as mixtures")
+    T_reducing, rho_reducing = (
+        reducing["T"].read(values.number(1, 1e4)),
+        reducing["rhomolar"].read(values.number(1, 1e6)),
+    )
+    T_min = eos["STATES"]["sat_min_liquid"]["T"].read(values.number(0.1, T_reducing))
+    T_max = eos["T_max"].read(values.number(1.001 * T_min, 1e6))
+    validity = Validity.box(T_min, T_max, eos["p_max"].read(values.number(1, 1e13)))
+    record = {
+        "R": eos["gas_constant"].read(values.number(8.2, 8.4)),
+        "molar_mass": eos["molar_mass"].read(values.number(1e-3, 2)),
+        "T_reducing": T_reducing,
+        "rho_reducing": rho_reducing,
+        "residual": _translated(eos["alphar"], residual_record),
+        "ideal": _translated(eos["alpha0"], lambda terms: ideal_record(terms, T_reducing, rho_reducing)),
+    }
+    helmholtz = helmholtz_from_record(record, padded=True)
+    with np.errstate(all="ignore"):
+        if not surface(helmholtz, T_reducing, 0.0).cv > 0:
+            raise InputError(f"{eos.place}: the equation gives the dilute gas no positive heat capacity")
+        curve = saturation_curve_of(helmholtz, record, T_min)
+    cas, inchikey, inchi = (str(info.optional(key)) for key in ("CAS", "INCHI_KEY", "INCHI_STRING"))
+    compound = {
+        "name": name,
+        "cas": cas if CAS_NUMBER.fullmatch(cas) else None,
+        "inchikey": inchikey if INCHIKEY.fullmatch(inchikey) else None,
+        "formula": inchi.split("/")[1] if "/" in inchi else None,
+    }
+    constants = {key: float(getattr(curve, key)) for key in ("Tc", "pc", "rhoc")}
+    constants |= {"acentric": -1 - math.log10(curve.pressure(0.7 * curve.Tc) / curve.pc), "T_triple": T_min}
+    provenance = Info.of(name, origin="CoolProp fluid file", compound=compound, constants=constants)
+    return Fluid(PureEquation(helmholtz, curve, validity), provenance)
+
+
+def _translated(terms: _Entry, translate: Any) -> Any:
+    """Each group is tried alone first, so that a message can name it."""
+    if not isinstance(terms.value, list) or not 0 < len(terms.value) <= _MOST_TERMS:
+        raise InputError(f"{terms.place}: expected a list of 1 to {_MOST_TERMS} groups of terms")
+    count, number = 0, values.number(-1e300, 1e300)
+    for group in (terms[index] for index in range(len(terms.value))):
+        group["type"].read(values.text)
+        columns = {key: value for key, value in group.value.items() if isinstance(value, list)}
+        if len(set(map(len, columns.values()))) > 1:
+            raise InputError(f"{group.place}: its lists differ in length")
+        count += max(map(len, columns.values()), default=1)
+        limits.check(count, _MOST_TERMS, "terms", terms.place)
+        for key in columns:
+            group[key].read(lambda column: list(map(number, column)))
+        try:
+            json.dumps(record := translate([group.value]), allow_nan=False)
+            np.array([*_leaves(record)], dtype=float)
+        except KeyError as error:
+            raise InputError(f"{group.place}.{error.args[0]} is missing") from None
+        except InputError as error:
+            raise InputError(f"{group.place}: {error}") from None
+        except (TypeError, ValueError, ArithmeticError):
+            raise InputError(
+                f"{group.place}: a field does not hold the numbers that its type needs"
+            ) from None
+    return translate(terms.value)
+
+
+def _leaves(record: Any) -> list[Any]:
+    if isinstance(record, dict | list):
+        return [
+            leaf
+            for part in (record.values() if isinstance(record, dict) else record)
+            for leaf in _leaves(part)
+        ]
+    return [record]
+
+
+def saturation_curve_of(helmholtz: Helmholtz, record: dict[str, Any], T_min: float) -> SaturationCurve:
+    """Of a published equation: down to below `T_min` if it stays sound there."""
+    if "non_analytic" in record["residual"]:
+        # These terms are singular at the reducing state, to which the equation was constrained.
+        T, rho = record["T_reducing"], record["rho_reducing"]
+        critical = CriticalPoint(T, float(surface(helmholtz, T, rho).p), rho)
+    else:
+        critical = find_critical_point(helmholtz)
+    curve = build_saturation_curve(helmholtz, SUPERCOOLING * T_min, critical)
+    return build_saturation_curve(helmholtz, T_min, critical) if curve.T_low > T_min else curve
