@@ -16,6 +16,7 @@ from ecsnn.cli.evaluate import evaluate
 from ecsnn.cli.export import export
 from ecsnn.cli.sample import sample
 from ecsnn.cli.train import train
+from ecsnn.cli.train_many import train_many
 from ecsnn.cli.validate import validate
 from ecsnn.errors import EcsnnError, FitError
 from ecsnn.text import printable
@@ -28,6 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("train")(train)
+app.command("train-many")(train_many)
 app.command("eval")(evaluate)
 app.command("validate")(validate)
 app.command("sample")(sample)

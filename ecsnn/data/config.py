@@ -73,6 +73,13 @@ def _critical_point(value: Any) -> bool | CriticalPoint:
     return value if isinstance(value, bool) else values.record(CriticalPoint, value)
 
 
+def _fold(value: Any) -> tuple[int, int]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("expected which part to withhold and of how many, such as [1, 5]")
+    folds = values.integer(2, 100)(value[1])
+    return values.integer(1, folds)(value[0]), folds
+
+
 @dataclasses.dataclass(frozen=True)
 class FitConfig:
     """Settings of a fit; None leaves the choice to the trainer. A new setting is one line here."""
@@ -81,6 +88,7 @@ class FitConfig:
     form: str | None = setting(values.choice("network", "span"))
     hidden: int | None = setting(values.integer(0, limits.HIDDEN_NEURONS))
     holdout: float | None = setting(values.number(0.0, 0.9))
+    fold: tuple[int, int] | None = setting(_fold)
     seed: int | None = setting(values.integer(0, 2**32 - 1))
     smoothing: float | None = setting(values.number(0.0, 1e12))
     restarts: int | None = setting(values.integer(1, limits.RESTARTS))
@@ -93,6 +101,8 @@ class FitConfig:
     p_max: float | None = setting(values.quantity("p", 1e3, 1e12, "Pa"))
 
     def __post_init__(self) -> None:
+        if self.fold and self.holdout:
+            raise InputError("fold and holdout both withhold data; give one of them")
         if self.T_min and self.T_max and self.T_min >= self.T_max:
             raise InputError("T_min is not below T_max")
 
@@ -167,7 +177,7 @@ def read_config(path: str | os.PathLike[str] | None) -> Config:
         return Config()
     text = read_text(Path(path), limits.CONFIG_BYTES)
     try:
-        document = values.record(_Document, _parse_toml(text))
+        document = values.record(_Document, parse_toml(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     fluids = dict(document.fluids or {})
@@ -183,7 +193,7 @@ def read_config(path: str | os.PathLike[str] | None) -> Config:
     )
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     for number, line in enumerate(lines, 1):
         # The parser's time grows with the square of the parts in a dotted key.

@@ -18,7 +18,7 @@ from ecsnn.data.reading import Reading
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.checkpoint import Checkpoint
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.holdout import withhold
+from ecsnn.fitting.holdout import in_fold, withhold
 from ecsnn.fitting.sampling import GENERATED
 from ecsnn.fitting.trainer import Outcome, Progress, Schedule, Task, Trainer
 
@@ -64,6 +64,8 @@ class Job:
         return dataclasses.replace(self, checkpoint=checkpoint)
 
     def withheld(self, rows: Measurements) -> Array:
+        if self.config.fit.fold:
+            return in_fold(rows, *self.config.fit.fold, self.seed)
         return withhold(rows, self.config.fit.holdout or 0.0, self.seed)
 
     def schedule(self, sizes: tuple[int, ...], **changes: int) -> Schedule:

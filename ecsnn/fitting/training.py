@@ -42,7 +42,7 @@ def train(
     hidden: int | None = None,
     holdout: float | None = None,
     seed: int | None = None,
-    config: Path | None = None,
+    config: Path | Config | None = None,
     checkpoint: Path | None = None,
     resume: bool = False,
     log: Callable[[str], None] | None = None,
@@ -64,7 +64,8 @@ def train(
     Viscosity and thermal conductivity are fitted too where the data hold them. `from_model`, a model or
     what `load` takes, keeps that model's equation of state and fits only these; `fluid` is then optional.
     """
-    settings = _with_options(read_config(config), base=base, form=form, hidden=hidden, holdout=holdout, seed=seed)
+    config = config if isinstance(config, Config) else read_config(config)
+    settings = _with_options(config, base=base, form=form, hidden=hidden, holdout=holdout, seed=seed)
     job = Job(settings, log or (lambda line: None), progress or (lambda part, share: None))
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
     fluids = list(fluid) if isinstance(fluid, list | tuple) else [fluid]

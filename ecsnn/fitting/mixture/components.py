@@ -53,7 +53,7 @@ def resolve(fluids: Sequence[Any], job: Job) -> tuple[list[Component], list[Mixt
     mixtures = []
     for given in fluids:
         if isinstance(given, str) and not (
-            ":" in given or "+" in given or given.lower().endswith((".h5", ".hdf5"))
+            ":" in given or "+" in given or given.lower().endswith((".h5", ".hdf5", ".json"))
         ):
             components.append(_by_name(given, job))
             continue
@@ -115,11 +115,8 @@ def built_model(constants: FluidConstants, reading: Reading, index: int, job: Jo
 
 def cubic_fluid(constants: FluidConstants, rows: Measurements, form: str = "pr") -> Fluid:
     compound, T_low = constants.compound, max(constants.T_triple or 0.0, 0.35 * constants.Tc)
-    residual, ideal = (
-        choose_base(form, constants, rows, None).residual,
-        starting_ideal_gas(constants, rows[:0]),
-    )
-    helmholtz = Helmholtz(residual, ideal, GAS_CONSTANT, compound.molar_mass)
+    ideal, R = starting_ideal_gas(constants, rows[:0])
+    helmholtz = Helmholtz(choose_base(form, constants, rows, None).residual, ideal, R, compound.molar_mass)
     curve = build_saturation_curve(helmholtz, T_low)
     info = Info.of(
         compound.name,

@@ -1,0 +1,169 @@
+"""ecsnn's models as a fluid property engine of TESPy, which the "tespy" extra installs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ecsnn.errors import InputError, StateError
+from ecsnn.integrations._models import critical_point, find_model, molar_mass, valid_range, warn_once
+from ecsnn.model.fluid import Fluid
+from ecsnn.properties.codes import TransportStatus
+from ecsnn.properties.state import State
+
+try:
+    from tespy.tools.fluid_properties.wrappers import FluidPropertyWrapper, wrapper_registry
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(f'{error}: install ecsnn with its "tespy" extra', name=error.name) from error
+
+__all__ = ["EcsnnWrapper"]
+
+_REMEMBERED = 16
+_FRACTIONS = {"": "x", "molar": "x", "mass": "x_mass"}
+
+
+@wrapper_registry
+class EcsnnWrapper(FluidPropertyWrapper):
+    """`connection.set_attr(fluid={name: 1}, fluid_engines={name: EcsnnWrapper})`.
+
+    The name is what `ecsnn.load` takes, a file's path too, or a blend such as "R32[0.7]&R125[0.3]|mass".
+    There is no keyword for a model: TESPy saves only the name, and a reloaded network would change fluid.
+    """
+
+    def __init__(self, fluid: str, back_end: str | None = None, **options: Any) -> None:
+        super().__init__(fluid, back_end)
+        name, _, basis = fluid.partition("|")
+        if options or basis not in _FRACTIONS:
+            raise InputError(f"{fluid}: EcsnnWrapper does not know {', '.join(options) or basis}")
+        if "[" in name and not basis:
+            raise InputError(f"{fluid}: append |mass or |molar, to say what the fractions are")
+        self.model = find_model(f"{back_end}::{name}" if back_end else name, _FRACTIONS[basis])
+        self._states: dict[tuple[tuple[str, float], ...], State] = {}
+        self._molar_mass = molar_mass(self.model)
+        self._T_crit, self._p_crit, self._rho_crit = critical_point(self.model)
+        # TESPy keeps its iterates within these limits, so they are wider than the range that data back.
+        T_min, T_max, p_max = valid_range(self.model)
+        self._T_max, self._p_max = 1.45 * max(T_max, self._T_crit), max(p_max, 3 * self._p_crit)
+        if isinstance(self.model, Fluid):
+            self._T_min = max(min(T_min, 0.5 * self._T_crit), float(self.model.equation.curve.T_low))
+            self._p_min = float(self.model.equation.curve.pressure(self._T_min))
+        else:
+            self.mixture_type, self._T_min = basis or "molar", min(T_min, 0.6 * self._T_crit)
+            self._p_min = self.p_bubble(self._T_min)
+
+    def state(self, **inputs: float) -> State:
+        """As the model's `state`; its `status` tells whether a result is extrapolated.
+
+        TESPy asks for one property at a time, so the latest states are kept.
+        """
+        key = tuple((name, float(value)) for name, value in inputs.items())
+        found = self._states.get(key)
+        if found is None:
+            if len(self._states) >= _REMEMBERED:
+                self._states.clear()
+            found = self._states[key] = self.model.state(**dict(key))
+        return found
+
+    def _transport(self, name: str, state: State) -> float:
+        value = float(getattr(state, name))
+        if math.isnan(value):
+            raise StateError(f"{self.model.name} has no {name} in two phases, at {state}")
+        if state.transport_status(name) == TransportStatus.ESTIMATED:
+            warn_once(f"the {name} of {self.model.name} is an estimate, not a fit to measurements")
+        return value
+
+    def _is_below_T_critical(self, T: float) -> bool:
+        return T < self._T_crit
+
+    def get_T_max(self, p: float) -> float:
+        return self._T_max
+
+    def isentropic(self, p_1: float, h_1: float, p_2: float) -> float:
+        return self.h_ps(p_2, self.s_ph(p_1, h_1))
+
+    def phase_ph(self, p: float, h: float) -> str:
+        state = self.state(p=p, h_mass=h)
+        if not math.isnan(state.q):
+            return "tp"
+        if state.T > self._T_crit:
+            return "sc" if p > self._p_crit else "g"
+        return "l" if state.rho_molar > self._rho_crit else "g"
+
+    def Q_ph(self, p: float, h: float) -> float:
+        """0 for a liquid, 1 for a vapour and -1 above the critical pressure, as TESPy expects."""
+        q = float(self.state(p=p, h_mass=h).q)
+        if not math.isnan(q):
+            return q
+        return -1.0 if p > self._p_crit else float(self.phase_ph(p, h) == "g")
+
+    def T_ph(self, p: float, h: float) -> float:
+        return float(self.state(p=p, h_mass=h).T)
+
+    def T_ps(self, p: float, s: float) -> float:
+        return float(self.state(p=p, s_mass=s).T)
+
+    def h_pT(self, p: float, T: float) -> float:
+        return float(self.state(p=p, T=T).h_mass)
+
+    def h_ps(self, p: float, s: float) -> float:
+        return float(self.state(p=p, s_mass=s).h_mass)
+
+    def h_pQ(self, p: float, Q: float) -> float:
+        return float(self.state(p=p, q=Q).h_mass)
+
+    def h_QT(self, Q: float, T: float) -> float:
+        return float(self.state(q=Q, T=T).h_mass)
+
+    def s_ph(self, p: float, h: float) -> float:
+        return float(self.state(p=p, h_mass=h).s_mass)
+
+    def s_pT(self, p: float, T: float) -> float:
+        return float(self.state(p=p, T=T).s_mass)
+
+    def s_QT(self, Q: float, T: float) -> float:
+        return float(self.state(q=Q, T=T).s_mass)
+
+    def d_ph(self, p: float, h: float) -> float:
+        return float(self.state(p=p, h_mass=h).rho_mass)
+
+    def d_pT(self, p: float, T: float) -> float:
+        return float(self.state(p=p, T=T).rho_mass)
+
+    def d_QT(self, Q: float, T: float) -> float:
+        return float(self.state(q=Q, T=T).rho_mass)
+
+    def T_sat(self, p: float) -> float:
+        return float(self.state(p=p, q=0.0).T)
+
+    def p_sat(self, T: float) -> float:
+        return float(self.state(T=T, q=0.5).p)
+
+    def T_bubble(self, p: float) -> float:
+        return float(self.state(p=p, q=0.0).T)
+
+    def p_bubble(self, T: float) -> float:
+        return float(self.state(T=T, q=0.0).p)
+
+    def T_dew(self, p: float) -> float:
+        return float(self.state(p=p, q=1.0).T)
+
+    def p_dew(self, T: float) -> float:
+        return float(self.state(T=T, q=1.0).p)
+
+    def p_sat_TQ(self, T: float, Q: float) -> float:
+        return float(self.state(T=T, q=Q).p)
+
+    def viscosity_ph(self, p: float, h: float) -> float:
+        return self._transport("viscosity", self.state(p=p, h_mass=h))
+
+    def viscosity_pT(self, p: float, T: float) -> float:
+        return self._transport("viscosity", self.state(p=p, T=T))
+
+    def viscosity_pQ(self, p: float, Q: float) -> float:
+        return self._transport("viscosity", self.state(p=p, q=Q))
+
+    def conductivity_ph(self, p: float, h: float) -> float:
+        return self._transport("conductivity", self.state(p=p, h_mass=h))
+
+    def conductivity_pT(self, p: float, T: float) -> float:
+        return self._transport("conductivity", self.state(p=p, T=T))
