@@ -17,7 +17,9 @@ from ecsnn import kernel_cache
 from ecsnn.errors import InputError
 
 _WORKER = "ecsnn-worker"
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# XLA's CPU fusion recomputes a shared formula for each output. `lax.optimization_barrier` stops that only
+# if the pass that removes barriers is off.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
 # These halve the time to compile and cost run time only in long loops. The first that JAX knows is used.
 _QUICK_CPU_OPTIONS = (
     _CPU_OPTIONS | {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False},

@@ -140,8 +140,7 @@ class _Reader:
         from ecsnn.data.results import CsvResults, open_results
 
         labels = {
-            name: {code.value: code.name for code in getattr(ecsnn, codes)}
-            for name, codes in _CODES.items()
+            name: {code.value: code.name for code in getattr(ecsnn, codes)} for name, codes in _CODES.items()
         }
         if output is None:
             yield CsvResults(sys.stdout.buffer, self.components, labels)

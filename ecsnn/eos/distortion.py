@@ -55,7 +55,7 @@ class _NetworkFactors(ScaleFactors):
 
 
 class ShapeFactors(_NetworkFactors):
-    """f = f0 theta and h = h0 phi, with ln theta and ln phi a network of 1/sqrt(T) and rho.
+    """f = f0 theta and h = h0 phi, with ln theta and ln phi a network of 1/sqrt(T) and a stretched density.
 
     In 1/sqrt(T) infinite temperature is a nearby point, so the factors level off towards it, while a wide
     liquid range does not squeeze the critical region into a corner as it would in 1/T.
@@ -68,9 +68,8 @@ class ShapeFactors(_NetworkFactors):
 
     def coordinates(self, T: Array, rho: Array) -> tuple[Array, Array]:
         """The second stretches the gas, where a polar fluid changes over densities far below the critical."""
-        return 1 / (jnp.sqrt(T) if isinstance(T, jax.Array) else np.sqrt(T)), rho + self.stretch * rho / (
-            rho + self.knee
-        )
+        xp = jnp if isinstance(T, jax.Array) else np
+        return 1 / xp.sqrt(T), rho + self.stretch * rho / (rho + self.knee)
 
     def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         ln_theta, ln_phi = self.network.outputs(*self.inputs(T, rho))

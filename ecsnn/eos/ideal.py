@@ -11,6 +11,11 @@ import numpy as np
 from ecsnn.eos.residual import Array, floats
 
 
+def _each_times(coefficients: Array, value: Array) -> Array:
+    # As a matrix product, vmap puts the batch on the last axis, which is what vectorises on a CPU.
+    return jnp.matmul(coefficients[:, None], jnp.reshape(value, 1))
+
+
 class IdealGas(eqx.Module):
     """alpha0 = ln(rho/(mol/m3)) + thermal(T), with tau = T_reducing/T and
 
@@ -36,10 +41,11 @@ class IdealGas(eqx.Module):
         ln_tau = jnp.log(tau)
         total = self.constant + self.linear * tau + (self.log + self.linear_log * tau) * ln_tau
         if len(self.power_n):
-            total += jnp.dot(self.power_n, jnp.exp(self.power_t * ln_tau))
+            total += jnp.dot(self.power_n, jnp.exp(_each_times(self.power_t, ln_tau)))
         if len(self.einstein_n):
             total += jnp.dot(
-                self.einstein_n, jnp.log(1 - self.einstein_sign * jnp.exp(-self.einstein_theta * tau))
+                self.einstein_n,
+                jnp.log(1 - self.einstein_sign * jnp.exp(_each_times(self.einstein_theta, -tau))),
             )
         return total
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from itertools import combinations_with_replacement
 
@@ -57,15 +58,17 @@ class Network(eqx.Module):
         Entry k has shape (distinct derivatives, outputs), ordered as (uu, uv, vv) is for two inputs. A
         neuron sees the inputs through one weighted sum, so autodiff of its activation gives them all.
         """
+        return [flat.reshape(-1, len(self.output)) for flat in self._flat_derivatives(inputs, order, varied)]
+
+    def _flat_derivatives(self, inputs: Array, order: int, varied: int) -> list[Array]:
         sums, activation = self._weighted_inputs(inputs), ACTIVATIONS[self.activation]
         found = []
         for k in range(order + 1):
-            choices = np.array(list(combinations_with_replacement(range(varied), k)), dtype=int)
-            chain = jnp.ones((len(choices), self.neurons))
-            for column in choices.T:
-                chain = chain * jnp.stack([self.hidden[:, i] for i in column])
-            weights = (chain[:, None, :] * self.output).reshape(len(choices) * len(self.output), self.neurons)
-            found.append((weights @ activation(sums)).reshape(len(choices), len(self.output)))
+            choices = combinations_with_replacement(range(varied), k)
+            weights = [
+                math.prod((self.hidden[:, i] for i in choice), start=self.output) for choice in choices
+            ]
+            found.append(jnp.concatenate(weights) @ activation(sums))
             activation = _differentiated(activation)
         found[0] = found[0] + self.output_bias
         return found
@@ -73,10 +76,13 @@ class Network(eqx.Module):
     def near(self, inputs: Array) -> Quadratic:
         """The second-order expansion in the first two inputs.
 
-        Nested autodiff then carries a dozen numbers per state instead of six arrays of neurons.
+        Autodiff then carries a dozen numbers per state instead of six arrays of neurons.
         """
-        value, slope, curvature = self.derivatives(inputs, 2)
-        return Quadratic(inputs[0], inputs[1], value[0], slope, curvature)
+        # Split into scalars: under vmap, a reshape would move the batch axis and copy everything.
+        numbers = [number for flat in self._flat_derivatives(inputs, 2, 2) for number in flat]
+        return Quadratic(
+            inputs[0], inputs[1], [numbers[k :: len(self.output)] for k in range(len(self.output))]
+        )
 
     def outputs(self, *inputs: Array) -> list[Array]:
         return list(self(jnp.stack(inputs)))
@@ -87,17 +93,13 @@ class Quadratic(eqx.Module):
 
     u: Array
     v: Array
-    value: Array
-    slope: Array
-    curvature: Array
+    coefficients: list[list[Array]]  # by output: its value and derivatives
 
     def outputs(self, *inputs: Array) -> list[Array]:
         du, dv = inputs[0] - self.u, inputs[1] - self.v
         return [
-            self.value[k]
-            + du * (self.slope[0, k] + 0.5 * self.curvature[0, k] * du + self.curvature[1, k] * dv)
-            + dv * (self.slope[1, k] + 0.5 * self.curvature[2, k] * dv)
-            for k in range(len(self.value))
+            value + du * (by_u + 0.5 * by_uu * du + by_uv * dv) + dv * (by_v + 0.5 * by_vv * dv)
+            for value, by_u, by_v, by_uu, by_uv, by_vv in self.coefficients
         ]
 
 

@@ -13,16 +13,17 @@ import numpy as np
 
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.marquardt import Descent
-from ecsnn.fitting.objective import DEGREES_OF_FREEDOM, Group, Objective, Role
+from ecsnn.fitting.objective import Group, Objective, Role
 
 # A group's scale leans on the other groups' as much as on this many rows of its own.
 _POOLING = 1.0
-HOPE = 1.0
+_LEAST_SHARE = 0.15
 
 
 class Assessment(NamedTuple):
     scales: Array  # updated
-    rows: Array  # in use, by group
+    shares: Array
+    rows: Array  # in use, by group, in independent measurements
     determined: float  # how many parameters the data, rather than the priors, fix
     surprise: float  # minus the log evidence, up to a constant that depends only on the data
 
@@ -50,7 +51,7 @@ def _floor(objective: Objective, precision: Array) -> float:
 def assess(
     objective: Objective, descent: Descent, groups: Sequence[Group], scales: Array, hopeful: bool = False
 ) -> Assessment:
-    """`hopeful` asks of every group that already meets its uncertainties the accuracy of the typical one.
+    """`hopeful` holds every group to its stated uncertainty, or to the typical group's if it already meets that.
 
     Otherwise a small group that the network has not learnt yet loses weight, and so is never learnt.
     """
@@ -67,7 +68,7 @@ def assess(
         return np.bincount(objective.group, values, minlength=len(groups))
 
     is_data = np.array([group.role is Role.DATA for group in groups])
-    rows = by_group(np.isfinite(objective.sigma).astype(float))
+    rows = by_group(np.isfinite(objective.sigma) * objective.share)
     squares = by_group((descent.linear.root_weights * descent.trial.residuals) ** 2)
     freedom = np.maximum(np.where(is_data, rows, by_group(prior_leverage)) - by_group(leverage), 0.0)
     variances = (squares + 1e-9) / (freedom + 1e-9) * scales**2
@@ -76,7 +77,11 @@ def assess(
     pooled = (squares * scales**2 + _POOLING * typical) / (freedom + _POOLING)
     wanted = np.where(is_data, np.sqrt(pooled), np.sqrt(variances))
     if hopeful:
-        wanted = np.where(is_data & (wanted < 1), np.minimum(wanted, HOPE * np.sqrt(typical)), wanted)
+        wanted = np.where(
+            is_data,
+            np.minimum(wanted, np.where(wanted < 1, np.sqrt(typical), max(1.0, np.sqrt(typical)))),
+            wanted,
+        )
     wanted = np.clip(wanted, scales * np.where(is_data, 0.2, 0.5), scales * np.where(is_data, 5, 2))
     bounded = np.clip(wanted, [group.lowest for group in groups], [group.highest for group in groups])
     occam = (
@@ -84,16 +89,38 @@ def assess(
         - np.log(np.linalg.norm(posterior_root, axis=0)).sum()
     )
     surprise = objective.cost(descent.trial, descent.trial) + (rows * np.log(scales))[is_data].sum() + occam
+    shares = np.where(
+        [group.correlated for group in groups], _independent_shares(objective, descent, len(groups)), 1.0
+    ).clip(max=[group.most_share for group in groups])
     return Assessment(
-        np.where(rows > 0, bounded, scales), rows, float(leverage[objective.robust].sum()), float(surprise)
+        np.where(rows > 0, bounded, scales),
+        shares,
+        rows,
+        float(leverage[objective.robust].sum()),
+        float(surprise),
     )
+
+
+def _independent_shares(objective: Objective, descent: Descent, groups: int) -> Array:
+    """The effective sample size of a first-order autoregression, per row, from residuals in file order.
+
+    A source's calibration errors are smooth. Counted as independent, its rows would outvote better sources
+    and talk the evidence into a network rough enough to follow each isotherm's own offset.
+    """
+    used = np.flatnonzero(np.isfinite(objective.sigma))
+    used = used[np.argsort(objective.group[used], kind="stable")]
+    group, residual = objective.group[used], np.tanh(descent.trial.residuals[used] / 2)
+    neighbours = np.append(residual[1:] * residual[:-1] * (group[1:] == group[:-1]), 0.0)
+    correlation = np.bincount(group, neighbours, groups) / (np.bincount(group, residual**2, groups) + 1e-30)
+    return np.clip((1 - correlation) / (1 + correlation), _LEAST_SHARE, 1.0)
 
 
 def covariance_factor(objective: Objective, descent: Descent, groups: Sequence[Group]) -> Array:
     """F such that F @ F.T is the covariance of the parameters."""
     prior, data = _precisions(objective, descent, groups)
     # The information in a Student-t observation is below that of its weighted square by this factor.
-    precision = prior + data * (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + 3)
+    nu = np.median(objective.freedom[objective.robust])
+    precision = prior + data * (nu + 1) / (nu + 3)
     root = _root_of_inverse(precision, _floor(objective, precision))
     # Errors within a source are not independent. Each one's pull on the parameters shows how far sources
     # disagree, and is added as in a cluster-robust estimate.

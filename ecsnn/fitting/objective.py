@@ -35,6 +35,8 @@ class Group:
     start: float = 1.0
     lowest: float = 1.0
     highest: float = 1.0
+    correlated: bool = False  # real measurements, whose neighbouring rows may share their errors
+    most_share: float = 1.0  # of an independent measurement that one row can be
 
 
 class Trial(NamedTuple):
@@ -75,11 +77,15 @@ class Objective:
         groups: Sequence[Group],
         scales: Array,
         ridge: Array,
+        shares: Array = 1.0,
     ) -> None:
         self.parameters, self.ridge = parameters, ridge
         self._template, self._blocks = template, [block for term in terms for block in term.blocks()]
         self.group = np.concatenate([block.group.ravel() for block in self._blocks])
         self.sigma = np.concatenate([block.sigma.ravel() for block in self._blocks]) * scales[self.group]
+        # However small a group's scatter, a row is no outlier while it is well within its stated uncertainty.
+        self.freedom = DEGREES_OF_FREEDOM / np.sqrt(np.minimum(scales, 1.0))[self.group]
+        self.share = np.broadcast_to(shares, len(groups))[self.group]
         self.robust = np.array([group.role is Role.DATA for group in groups])[self.group]
         self._splits = np.cumsum([block.sigma.size for block in self._blocks])[:-1]
         with float64():
@@ -115,8 +121,10 @@ class Objective:
         return Trial(vector, solved, np.where(np.isinf(self.sigma), 0.0, residuals))
 
     def losses(self, residuals: Array) -> Array:
-        nu = DEGREES_OF_FREEDOM
-        return np.where(self.robust, (nu + 1) / 2 * np.log1p(residuals**2 / nu), residuals**2 / 2)
+        nu = self.freedom
+        return np.where(
+            self.robust, self.share * (nu + 1) / 2 * np.log1p(residuals**2 / nu), residuals**2 / 2
+        )
 
     def cost(self, trial: Trial, last: Trial) -> float:
         lost = np.isnan(trial.residuals)
@@ -129,8 +137,8 @@ class Objective:
         return trial._replace(residuals=np.nan_to_num(trial.residuals))
 
     def linearize(self, trial: Trial) -> Linearization:
-        nu = DEGREES_OF_FREEDOM
-        roots = np.where(self.robust, np.sqrt((nu + 1) / (nu + trial.residuals**2)), 1.0)
+        nu = self.freedom
+        roots = np.where(self.robust, np.sqrt(self.share * (nu + 1) / (nu + trial.residuals**2)), 1.0)
         weights = np.split(roots / self.sigma, self._splits)
 
         def of_block(index: int) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Array
@@ -19,6 +20,7 @@ from ecsnn.fitting.objective import Group, Role
 from ecsnn.fitting.rows import Rows, Term
 
 POINTS = 96
+_SLACK = 0.15  # around the data, where the network need not level off yet
 # Each derivative's share of a group's scale, in the order value, u, v, uu, uv, vv, uuu, uuv, uvv, vvv.
 _SIGMA = np.array([30, 60, 60, 1, 1, 1, 1, 1, 1, 1.0])
 _GROUP = np.array([0, 0, 0, 1, 2, 3, 1, 2, 2, 3])
@@ -46,8 +48,10 @@ def smoothness_groups(strength: float | None = None) -> list[Group]:
     ]
 
 
-def smoothness_term(path: str, network: Network, low: Array, high: Array, first_group: int) -> Term:
-    """The data lie in [-1, 1] of each input; the prior reaches from `low` to `high`."""
+def smoothness_term(
+    path: str, network: Network, low: Array, high: Array, first_group: int, covered: Array | None = None
+) -> Term:
+    """The prior reaches from `low` to `high`. The data lie in [-1, 1], or in the hull of the points `covered`."""
     dimensions = len(low)
     # An additive recurrence on the generalised golden ratio spreads points evenly in any dimension.
     ratio = max(np.roots([1, *[0] * (dimensions - 1), -1, -1]).real)
@@ -55,8 +59,11 @@ def smoothness_term(path: str, network: Network, low: Array, high: Array, first_
     inside = np.arange(POINTS)[:, None] < 2 * POINTS // 3
     low, high = np.where(inside, np.maximum(low, -1), low), np.where(inside, np.minimum(high, 1), high)
     inputs = low + (high - low) * even
-    beyond = np.maximum(abs(inputs[:, :2]) - 1.2, 0).max(axis=1, keepdims=True)
-    sigma = _SIGMA / np.where(_GROUP == 0, 1 + 10 * np.minimum(beyond, 2), 1)
+    beyond = np.maximum(abs(inputs[:, :2]) - 1, 0).max(axis=1, keepdims=True)
+    if covered is not None:
+        faces = ConvexHull(covered, qhull_options="QJ").equations
+        beyond = np.maximum(inputs @ faces[:, :-1].T + faces[:, -1] - _SLACK, 0).max(axis=1, keepdims=True)
+    sigma = _SIGMA / np.where(_GROUP == 0, 1 + 15 * np.minimum(beyond, 1.5), 1 + 10 * np.minimum(beyond, 0.3))
     outputs = len(network.output_bias)
     group = np.broadcast_to(first_group + np.repeat(_GROUP, outputs), (POINTS, outputs * len(_GROUP)))
     return Term(SmoothnessRows(path, inputs), np.empty((POINTS, 0)), np.repeat(sigma, outputs, axis=1), group)

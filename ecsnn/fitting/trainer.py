@@ -49,6 +49,10 @@ class Task(abc.ABC):
         """The same function with a larger network. Only tasks with several sizes need it."""
         raise NotImplementedError
 
+    def is_usable(self, model: Any) -> bool:
+        """Whether `terms` can work from this model. A stage that ends at one that is not is cut short."""
+        return True
+
     def violations(self, model: Any, memory: dict[str, Array]) -> int:
         """How many physical checks fail. It may note in `memory` how the next stage should mend them."""
         return 0
@@ -60,7 +64,7 @@ class Schedule:
     seed: int = 0
     restarts: int = 3
     trial_stages: int = 4  # that each restart gets before the best goes on
-    stages: int = 30
+    stages: int = 24
     steps: int = 25
     repairs: int = 8
 
@@ -76,8 +80,10 @@ class Progress:
     damping: float = 1e3
     surprise: float = np.inf
     calm: int = 0  # stages in a row that changed little
+    settled_once: bool = False
     repairs: int = 0
     determined: float = 0.0
+    shares: Array = 1.0  # by group: how much of an independent measurement each of its rows is
     memory: dict[str, Array] = dataclasses.field(default_factory=dict)
 
 
@@ -169,35 +175,48 @@ class Trainer:
 
     def _objective(self, progress: Progress, terms: list[Term]) -> Objective:
         model, task = self._model(progress), self.task
-        return Objective(model, task.parameters, terms, task.groups, progress.scales, task.ridge(model))
+        return Objective(
+            model,
+            task.parameters,
+            terms,
+            task.groups,
+            progress.scales,
+            task.ridge(model),
+            np.asarray(progress.shares),
+        )
 
     def _descend(
         self, progress: Progress, terms: list[Term], steps: int
     ) -> tuple[Objective, Descent, Assessment]:
         objective = self._objective(progress, terms)
-        descent = descend(objective, objective.start(progress.vector), progress.damping, steps)
+        descent = descend(objective, objective.start(progress.vector), min(progress.damping, 1e3), steps)
         if (
             not np.isfinite(descent.linear.normal).all()
             or not np.isfinite(objective.sigma[objective.robust]).any()
         ):
             raise StateError("the equation cannot be evaluated at the measured states")
-        hopeful = progress.stage < 0.75 * self.schedule.stages and not progress.calm
+        hopeful = progress.stage < 0.7 * self.schedule.stages and not progress.settled_once
         return objective, descent, assess(objective, descent, self.task.groups, progress.scales, hopeful)
 
     def _stage(self, progress: Progress) -> None:
         # The first stages are short, because their roots and weights come from a poor model.
         steps = min(self.schedule.steps, 6 + 2 * progress.stage)
-        _, descent, found = self._descend(progress, self._batches(progress)[0], steps)
-        quiet = abs(progress.surprise - found.surprise) < 0.5 + 1e-3 * found.rows[self._is_data].sum()
+        terms = self._batches(progress)[0]
+        for shortened in (steps, steps // 4, 0):
+            _, descent, found = self._descend(progress, terms, shortened)
+            if self.task.is_usable(self.task.parameters.write(self._model(progress), descent.trial.vector)):
+                break
+        quiet = abs(progress.surprise - found.surprise) < 1 + 5e-3 * found.rows[self._is_data].sum()
         settled = abs(np.log(found.scales / progress.scales)).max() < 0.2
-        progress.calm = progress.calm + 1 if quiet and settled else 0
+        progress.calm = progress.calm + 1 if quiet and settled and progress.settled_once else 0
+        progress.settled_once |= bool(quiet and settled)
         progress.vector, progress.scales, progress.damping = (
             descent.trial.vector,
             found.scales,
             descent.damping,
         )
         progress.surprise, progress.determined = found.surprise, found.determined
-        progress.stage += 1
+        progress.shares, progress.stage = np.sqrt(found.shares * progress.shares), progress.stage + 1
 
     @functools.cached_property
     def _is_data(self) -> Array:
@@ -205,7 +224,7 @@ class Trainer:
 
     def _grow(self, progress: Progress) -> None:
         larger = [size for size in self.schedule.sizes if size > progress.neurons]
-        saturated = progress.determined > 0.55 * len(progress.vector)
+        saturated = progress.determined > 0.56 * len(progress.vector)
         if larger and saturated and progress.stage < 0.6 * self.schedule.stages:
             model = self.task.widened(self._model(progress), self._rng(3, larger[0]), larger[0])
             progress.neurons, progress.vector, progress.calm = larger[0], self.task.parameters.read(model), 0

@@ -33,9 +33,9 @@ _BEST_CREDIBLE = 5e-5  # a stated relative uncertainty below this is a rounding 
 _FINEST_PRESSURE = 0.02  # Pa; vapour pressures known better than this were derived, not measured
 DEFAULT_U_T = 0.005  # K
 DEFAULT_U_P = 5e-5  # relative
-STATED = 0.6
 SECONDARY_SCALE = 10.0
 _SMALLEST_ZONE = 20
+_CALORIMETER_ROWS = 15
 
 
 def with_uncertainties(rows: Measurements, config: Config) -> Measurements:
@@ -77,12 +77,18 @@ class Sources:
         stated = np.bincount(of_row, rows.u_value > 0) > 0.5 * np.bincount(of_row)
         rivals = collections.Counter(kind for _, kind in largest)
         groups = []
-        for (source, kind, _), is_stated in zip(index, stated, strict=True):
+        for (source, kind, _), is_stated, count in zip(index, stated, np.bincount(of_row), strict=True):
             # Scatter hides a source's bias, so little scatter earns little extra weight against rivals.
-            lowest = STATED if is_stated else 0.2 if rivals[kind] > 1 else 4e-3
+            lowest = 0.6 if is_stated else 0.2 if rivals[kind] > 1 else 4e-3
             bounds = {"primary": (lowest, 1.0), "secondary": (SECONDARY_SCALE, 1e4)}
             lowest, highest = bounds.get(config.source(source, kind).role or "", (lowest, 1e4))
-            groups.append(Group(f"{source}: {kind}", Role.DATA, max(lowest, 1.0), lowest, highest))
+            # Most of a calorimeter's stated uncertainty is its calibration, which more rows do not average out.
+            share = min(1.0, _CALORIMETER_ROWS / count) if is_stated and kind in (Kind.CP, Kind.CV) else 1.0
+            groups.append(
+                Group(
+                    f"{source}: {kind}", Role.DATA, max(lowest, 1.0), lowest, highest, rivals[kind] > 1, share
+                )
+            )
         return cls([key[:2] for key in index], groups, of_row)
 
     def verdicts(self, scales: Array, config: Config) -> list[dict[str, object]]:

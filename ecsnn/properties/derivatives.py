@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from ecsnn.eos.residual import Array, Residual
+from ecsnn.properties.taylor import second_order
 
 
 class ResidualDerivatives(NamedTuple):
@@ -27,15 +28,10 @@ def with_slope(function: Callable[[Array], Array], at: Array) -> tuple[Array, Ar
 
 
 def with_curvature(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array, Array]:
-    (value, slope), (_, curvature) = with_slope(lambda z: with_slope(function, z), at)
+    value, slope, _, curvature, _, _ = second_order(lambda z, _: function(z), at, at)
     return value, slope, curvature
 
 
 def residual_derivatives(residual: Residual, T: Array, rho: Array, x: Array) -> ResidualDerivatives:
-    # Jitted so that the equation is traced once, not once per derivative.
-    alphar = jax.jit(lambda local, T, rho: local.alphar(T, rho, x))
     local = residual.near(T, rho, x)
-    a, a_T, a_TT = with_curvature(lambda T: alphar(local, T, rho), T)
-    _, a_rho, a_rhorho = with_curvature(lambda rho: alphar(local, T, rho), rho)
-    _, a_Trho = with_slope(lambda T: with_slope(lambda rho: alphar(local, T, rho), rho)[1], T)
-    return ResidualDerivatives(a, a_T, a_rho, a_TT, a_Trho, a_rhorho)
+    return ResidualDerivatives(*second_order(lambda T, rho: local.alphar(T, rho, x), T, rho))

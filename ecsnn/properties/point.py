@@ -13,6 +13,11 @@ from ecsnn.eos.residual import PURE, Array
 from ecsnn.properties.derivatives import ResidualDerivatives, residual_derivatives, with_curvature
 
 
+def once(tree: Any) -> Any:
+    """Marks arrays that many formulas read, so that XLA computes them once. Unread ones still cost nothing."""
+    return jax.tree.map(jax.lax.optimization_barrier, tree)
+
+
 def namespace(array: Array) -> Any:
     """jax.numpy or numpy, so that host code reuses the formulas without compiling anything."""
     return jnp if isinstance(array, jax.Array) else np
@@ -141,9 +146,8 @@ class Point(NamedTuple):
 def point(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     """A pure fluid at one (T, rho)."""
     residual = residual_derivatives(helmholtz.residual, T, rho, PURE)
-    return Point(
-        T, rho, helmholtz.R, helmholtz.molar_mass, residual, with_curvature(helmholtz.ideal.thermal, T)
-    )
+    ideal = with_curvature(helmholtz.ideal.thermal, T)
+    return Point(T, rho, helmholtz.R, helmholtz.molar_mass, once(residual), once(ideal))
 
 
 @jax.jit

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
+from ecsnn.properties.point import once
 from ecsnn.properties.state import Values
 from ecsnn.solvers.conditions import Gaps, Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
 from ecsnn.solvers.locate import Located, locate
@@ -176,6 +177,7 @@ def conclude(
     curve, values = equation.curve, describe(request.pair, phases, a, b)
     stable = (phases.liquid.stiffness > -1e-9) & (phases.liquid.cv > 0) & (phases.vapor.cv > 0)
     status = jnp.where((status == Status.OK) & ~stable, Status.UNSTABLE, status)
+    status = once(status)
     solved = status == Status.OK
     status = jnp.where(
         solved & ~equation.validity.contains(values.T, values.p, values.rho), Status.EXTRAPOLATED, status

@@ -37,14 +37,18 @@ def solve_maxwell(helmholtz: Helmholtz, critical: CriticalPoint, T: Array) -> Co
         close = 1 + width * np.linspace(-1, 1, 81)
         fixed = np.broadcast_to(_REDUCED_DENSITIES, (len(T), len(_REDUCED_DENSITIES)))
         grid = surface(helmholtz, T[:, None], critical.rho * np.sort(np.hstack([close, fixed]), axis=1))
-        isotherms = zip(grid.rho, grid.p, grid.potential, grid.stiffness, strict=True)
+        # No fluid's liquid spinodal is this dense; a branch that starts beyond it is an artefact.
+        densest_start = critical.rho * (1.4 + 3.5 * np.sqrt(1 - T / critical.T))
+        isotherms = zip(grid.rho, grid.p, grid.potential, grid.stiffness, densest_start, strict=True)
         liquid, vapor = np.array([_crossing(*isotherm) for isotherm in isotherms]).reshape(-1, 2).T
         return _newton(helmholtz, T, liquid, vapor)
 
 
-def _crossing(rho: Array, p: Array, potential: Array, stiffness: Array) -> tuple[float, float]:
+def _crossing(
+    rho: Array, p: Array, potential: Array, stiffness: Array, densest_start: float
+) -> tuple[float, float]:
     """Where the Gibbs energies of one tabulated isotherm's outer branches cross."""
-    stable = stiffness > 0
+    stable = (stiffness > 0) & ~np.maximum.accumulate(np.isnan(stiffness))
     starts = np.flatnonzero(stable[1:] & ~stable[:-1]) + 1
     ends = np.flatnonzero(stable & ~np.append(stable[1:], False)) + 1
     if not stable[0] or not len(starts):
@@ -54,7 +58,7 @@ def _crossing(rho: Array, p: Array, potential: Array, stiffness: Array) -> tuple
     reaching = [
         slice(a, b)
         for a, b in zip(starts, ends[1:], strict=True)
-        if p[a] < 2 * p[vapor][-1] + 0.2 * (p[b - 1] - p[a])
+        if rho[a] < densest_start and p[a] < 2 * p[vapor][-1] + 0.2 * (p[b - 1] - p[a])
     ]
     if not reaching:
         return np.nan, np.nan

@@ -31,15 +31,23 @@ class Piecewise(eqx.Module):
     coefficients: Array = floats()  # (order, pieces)
 
     def __call__(self, at: Array) -> Array:
+        piece, z = self.locate(at)
+        return _clenshaw(namespace(at).asarray(self.coefficients), piece, z)
+
+    def locate(self, at: Array) -> tuple[Array, Array]:
+        """The piece, and the place in it from -1 to 1."""
         xp = namespace(at)
-        edges, table = xp.asarray(self.edges), xp.asarray(self.coefficients)
+        edges = xp.asarray(self.edges)
         piece = (at >= edges[1:-1].reshape(-1, *[1] * np.ndim(at))).sum(axis=0, dtype=np.int32)
         low, high = _take(edges[:-1], piece), _take(edges[1:], piece)
-        z = xp.clip((2 * at - low - high) / (high - low), -1, 1)
-        latest, previous = _take(table[-1], piece), 0.0
-        for row in range(len(table) - 2, 0, -1):  # Clenshaw's recurrence
-            latest, previous = 2 * z * latest - previous + _take(table[row], piece), latest
-        return z * latest - previous + _take(table[0], piece)
+        return piece, xp.clip((2 * at - low - high) / (high - low), -1, 1)
+
+
+def _clenshaw(table: Array, piece: Array, z: Array) -> Array:
+    latest, previous = _take(table[-1], piece), 0.0
+    for row in range(len(table) - 2, 0, -1):
+        latest, previous = 2 * z * latest - previous + _take(table[row], piece), latest
+    return z * latest - previous + _take(table[0], piece)
 
 
 def _take(row: Array, piece: Array) -> Array:
@@ -75,6 +83,15 @@ class SaturationCurve(eqx.Module):
         xp, depth = namespace(T), self.depth(T)
         liquid = xp.where(self.Tc > T, self.liquid(depth), 1.0)
         return self.rhoc * liquid, self.rhoc * xp.where(self.Tc > T, xp.exp(self.ln_vapor(depth)), 1.0)
+
+    def surely_single_phase(self, T: Array, rho: Array, ln_rho: Array) -> Array:
+        """A cheap test that errs towards False: one side's first terms, moved outwards by all the rest."""
+        xp, dense = namespace(T), rho > self.rhoc
+        piece, z = self.liquid.locate(self.depth(T))
+        outwards = xp.concatenate([-self.ln_vapor.coefficients, self.liquid.coefficients], axis=1)
+        bound = xp.concatenate([outwards[:1] + abs(outwards[4:]).sum(axis=0) + 1e-8, outwards[1:4]])
+        edge = _clenshaw(bound, piece + dense * np.int32(PIECES), z)
+        return (self.Tc < T) | (xp.where(dense, rho / self.rhoc, xp.log(self.rhoc) - ln_rho) > edge)
 
     def temperature(self, p: Array) -> Array:
         xp = namespace(p)

@@ -12,14 +12,14 @@ import jax.numpy as jnp
 
 from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.properties.point import namespace, points
+from ecsnn.properties.point import namespace, once, points
 from ecsnn.properties.state import Values
 from ecsnn.solvers.conditions import Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
-from ecsnn.solvers.flash import SETTLED, Request, Solution, conclude, valid_inputs
+from ecsnn.solvers.flash import Request, Solution, conclude, valid_inputs
 from ecsnn.solvers.pure_equation import PureEquation
 
 SIDE = 160  # nodes along each input
-_CLEAR_OF_THE_DOME = 1e-8
+_CLOSE = 1e-10  # relative distance from the root at which properties are read
 
 
 class Seeds(NamedTuple):
@@ -110,44 +110,50 @@ def seeded_flash(
     """Points with a status above EXTRAPOLATED are not failures yet, only undecided."""
     pair, curve = request.pair, equation.curve
     if seeds is None:
-        phases, found = evaluate(equation.helmholtz, Unknowns(a, b, b, jnp.zeros_like(a)), None), True
+        z = Unknowns(a, b, b, jnp.zeros_like(a))
+        phases, found = evaluate(equation.helmholtz, z, None), True
     else:
-        T, rho = _interpolate(pair, equation, seeds, a, b)
-        phases, error = _newton(pair, equation, Unknowns(T, rho, rho, jnp.zeros_like(a)), a, b)
+        T, rho = once(_interpolate(pair, equation, seeds, a, b))
+        z, phases, error = _newton(pair, equation, Unknowns(T, rho, rho, jnp.zeros_like(a)), a, b)
         # A root far from its seed could lie where an equation is unphysical.
-        found = (
-            (error <= SETTLED)
-            & (abs(phases.liquid.T - T) < 0.05 * T)
-            & (abs(phases.liquid.rho - rho) < 0.2 * rho)
-        )
-    T, rho = phases.liquid.T, phases.liquid.rho
-    liquid, vapor = curve.densities(T)
-    single = (
-        (curve.Tc < T) | (rho > liquid * (1 + _CLEAR_OF_THE_DOME)) | (rho < vapor * (1 - _CLEAR_OF_THE_DOME))
+        found = (error <= _CLOSE) & (abs(z.T - T) < 0.05 * T) & (abs(z.liquid - rho) < 0.2 * rho)
+        found &= abs(z.liquid - phases.liquid.rho) < 10 * _CLOSE * rho
+    at = phases.liquid
+    found &= (
+        curve.surely_single_phase(at.T, at.rho, at.ln_rho) & valid_inputs(pair, a, b) & (curve.T_low <= at.T)
     )
-    found &= single & valid_inputs(pair, a, b) & (curve.T_low <= T)
     if pair in (("p", "rho"), ("T", "s")):  # these have a second root in water near its density maximum
-        found &= phases.liquid.dp_dT > 0
-    return conclude(request, equation, phases, a, b, jnp.where(found, Status.OK, Status.NO_SOLUTION))
+        found &= at.dp_dT > 0
+    solution = conclude(request, equation, phases, a, b, jnp.where(found, Status.OK, Status.NO_SOLUTION))
+    # The last step comes for free, and makes T and rho exact to rounding.
+    return Solution(solution.values._replace(T=z.T, rho=z.liquid), z.liquid, z.liquid)
 
 
-def _newton(pair: Pair, equation: PureEquation, z: Unknowns, a: Array, b: Array) -> tuple[Phases, Array]:
-    def step(carry: tuple[Unknowns, Phases, Array, Array]) -> tuple[Unknowns, Phases, Array, Array]:
-        z, _, _, steps = carry
-        phases = evaluate(equation.helmholtz, z, None)
-        gap = gaps(pair, phases, a, b)
-        change = newton_step(pair, phases, gap)
-        return jax.tree.map(jnp.add, z, change), phases, errors(pair, phases, gap)[0], steps + 1
+def _newton(
+    pair: Pair, equation: PureEquation, seed: Unknowns, a: Array, b: Array
+) -> tuple[Unknowns, Phases, Array]:
+    """The unknowns after the last step, with the phases and the error before it."""
+
+    def pinned(z: Unknowns) -> Unknowns:
+        return z._replace(T=a) if pair[0] == "T" else z._replace(liquid=a) if pair[0] == "rho" else z
+
+    def advance(z: Unknowns) -> tuple[Unknowns, Phases, Array]:
+        phases = evaluate(equation.helmholtz, pinned(z), None)
+        gap = once(gaps(pair, phases, a, b))
+        if pair == ("T", "p"):  # written out, so that XLA can drop every derivative by T from the first step
+            moved = z._replace(liquid=z.liquid - gap.second / phases.liquid.dp_drho)
+        else:
+            moved = jax.tree.map(jnp.add, z, newton_step(pair, phases, gap))
+        return pinned(moved._replace(vapor=seed.vapor, q=seed.q)), phases, errors(pair, phases, gap)[0]
 
     def worthwhile(carry: tuple[Unknowns, Phases, Array, Array]) -> Array:
         # One more step for the whole block costs as much as handing a few per cent of it over.
         _, _, error, steps = carry
-        return (steps < 6) & (
-            jnp.mean((error > SETTLED) & (error < jnp.where(steps < 2, jnp.inf, 1e-3))) > 0.04
-        )
+        promising = (error > _CLOSE) & (error < jnp.where(steps < 2, jnp.inf, 1e-3))
+        return (steps < 6) & ((steps == 0) | (promising.sum() > 0.04 * len(error)))
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, equation.helmholtz, z, None))
-    _, phases, error, _ = jax.lax.while_loop(
-        worthwhile, step, (z, blank, 1 + 0 * (z.T + z.liquid), jnp.int32(0))
-    )
-    return phases, error
+    if pair == ("T", "p"):
+        seed = advance(seed)[0]
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, equation.helmholtz, seed, None))
+    start = seed, blank, a, jnp.int32(0)
+    return jax.lax.while_loop(worthwhile, lambda carry: (*advance(carry[0]), carry[3] + 1), start)[:3]

@@ -44,7 +44,7 @@ def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Fin
     below = Tc * (1 - np.linspace(0.01, np.sqrt(max(1 - T_low / Tc, 1e-4)), isotherms) ** 2)
     above = Tc * (1 + np.linspace(0.01, np.sqrt(max(domain.T_high / Tc - 1, 1e-4)), isotherms // 2) ** 2)
     T = np.append(below[below >= domain.T_low * (1 - 1e-9)], above)[:, None]
-    dome, top = chart.saturation(T), 1.25 * chart.saturation(np.array(min(T_low, 0.6 * Tc))).liquid
+    dome, top = chart.saturation(T), 1.12 * chart.saturation(np.array(min(T_low, 0.6 * Tc))).liquid
     shares = np.linspace(0, 1, densities)
     # Half the points span the dome, however narrow; its thin end gets a few more.
     width = np.where(Tc > T, dome.liquid - dome.vapor, 0.4 * rhoc)
@@ -81,12 +81,24 @@ def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Fin
 
 
 def standing_points(chart: Chart, domain: Domain) -> Array:
-    """Places well between the spinodals of any real fluid, which keep false loops from forming at all."""
-    Tc = chart.critical.T
-    T = Tc * (1 - np.linspace(0.08, np.sqrt(1 - max(domain.T_low, chart.T_low) / Tc), 14)[:, None] ** 2)
+    """Barriers that keep faults from forming at all, where data do not reach."""
+    Tc, T_low = chart.critical.T, max(domain.T_low, chart.T_low)
+    T = Tc * (1 - np.linspace(0.08, np.sqrt(1 - T_low / Tc), 14)[:, None] ** 2)
     dome = chart.saturation(T)
-    rho = dome.vapor + (dome.liquid - dome.vapor) * np.linspace(0.27, 0.68, 8)
-    return np.column_stack([np.broadcast_to(T, rho.shape).ravel(), rho.ravel(), np.full(rho.size, ONE_LOOP)])
+    # These shares of the dome lie well between the spinodals of any real fluid.
+    inside = dome.vapor + (dome.liquid - dome.vapor) * np.linspace(0.27, 0.68, 8)
+    T_outside = np.geomspace(T_low, domain.T_high, 8)[:, None]
+    p = np.geomspace(2 * chart.critical.p, domain.p_high, 3)
+    T_dense, p = (column.ravel() for column in np.broadcast_arrays(T_outside, p))
+    dense = chart.density(T_dense, p, np.ones(len(p), bool))
+    places = [(T, inside, ONE_LOOP), (T_dense, dense, STIFF), (T_dense, dense, WARMING)]
+    crushed = dense.reshape(-1, 3)[:, -1:] * np.array([1.03, 1.06, 1.1, 1.15])
+    places += [
+        (T_outside, crushed, STIFF),
+        *((T[1::2], side[1::2], WARMING) for side in (dome.liquid, dome.vapor)),
+    ]
+    points = np.vstack([np.stack(np.broadcast_arrays(*place), axis=-1).reshape(-1, 3) for place in places])
+    return points[np.isfinite(points[:, 1])]
 
 
 def still_apply(chart: Chart, points: Array) -> Array:
@@ -98,16 +110,18 @@ def still_apply(chart: Chart, points: Array) -> Array:
     return points[np.where(check == ONE_LOOP, inside & (share < 0.9), ~inside)]
 
 
-def constraint_rows(chart: Chart, points: Array) -> tuple[ShapeRows, Array]:
-    """One-sided rows, and the violation that counts as one standard deviation."""
+def constraint_rows(chart: Chart, points: Array) -> ShapeRows:
     T, rho, check = points.T
     weights = np.column_stack(
         [np.select([check == ONE_LOOP, check == STIFF], [-1.0, 1.0]), check == WARMING, 0 * T]
     )
     margin, gas = _margin(check, T, chart.critical.T), surface(chart.helmholtz, T, 0.0)
     target = np.where(check == WARMING, 1.2 * _LEAST_CV * gas.cv / gas.R, margin)
-    sigma = np.where(check == WARMING, 0.1 * target, 0.5 * margin + 1e-6)
-    return ShapeRows(T, rho, weights, target, np.ones(len(T), bool)), sigma
+    unit = np.where(check == WARMING, 0.1 * target, 0.5 * margin + 1e-6)
+    # Towards close packing every derivative grows with Z squared; unscaled, the hinge would be a cliff.
+    Z = np.nan_to_num(surface(chart.helmholtz, T, rho).Z, nan=100.0)
+    unit = unit * np.where(check == ONE_LOOP, 1 + abs(Z), 1 + Z**2 / np.where(check == STIFF, 4, 100))
+    return ShapeRows(T, rho, weights, target, unit, np.ones(len(T), bool))
 
 
 def verdicts(finding: Finding) -> list[dict[str, object]]:

@@ -60,12 +60,17 @@ def place(chart: Chart, rows: Measurements) -> Placement:
         & (p < _NEAR_SATURATION * dome.p)
         & (p * _NEAR_SATURATION > dome.p)
     )
-    sides = single_phase_value(
-        chart, rows[unsure], rows.T[unsure], np.stack([dome.liquid, dome.vapor])[:, unsure]
+    stable, metastable = (
+        abs(
+            single_phase_value(
+                chart, rows[unsure], rows.T[unsure], chart.density(rows.T[unsure], p[unsure], side)
+            )
+            / rows.value[unsure]
+            - 1
+        )
+        for side in (dense[unsure], ~dense[unsure])
     )
-    misses = abs(sides - rows.value[unsure])
-    clear = abs(sides[0] - sides[1]) > 0.2 * abs(sides).max(axis=0)
-    dense[unsure] = np.where(clear, misses[0] < misses[1], dense[unsure])
+    dense[unsure] ^= (stable > 0.15) & (metastable < stable / 3)
     rho = np.where(np.isnan(p), given, chart.density(rows.T, np.nan_to_num(p), dense))
     # A density row only counts as two-phase deep in the dome, since the dome itself is being fitted.
     margin = np.where(is_density, 0.15, 0.0)

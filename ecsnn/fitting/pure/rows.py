@@ -121,12 +121,13 @@ class SaturationRows(_SolvedRows):
 
 
 class ShapeRows(Rows):
-    """weights @ (stiffness, cv/R, Z) - target, at fixed T and rho. One-sided rows count only below zero."""
+    """(weights @ (stiffness, cv/R, Z) - target)/unit, at fixed T and rho. One-sided rows count only below zero."""
 
     T: Array
     rho: Array
     weights: Array
     target: Array
+    unit: Array
     one_sided: Array
 
     def evaluate(self, model: Helmholtz, z: Array) -> tuple[Array, Array]:
@@ -137,8 +138,10 @@ class ShapeRows(Rows):
             + self.weights[2] * at.Z
             - self.target
         )
-        # A constraint beyond close packing has nothing left to ask.
-        return z, jnp.where(jnp.isnan(excess) | (self.one_sided & (excess > 0)), 0.0, excess)[None]
+        # A constraint beyond close packing has nothing left to ask; near it, one can be violated a
+        # millionfold, and must not then outweigh all data.
+        excess = jnp.where(jnp.isnan(excess) | (self.one_sided & (excess > 0)), 0.0, excess)
+        return z, 3 * jnp.arcsinh(excess / (3 * self.unit))[None]
 
 
 class CriticalRows(Rows):

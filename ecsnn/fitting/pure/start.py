@@ -113,5 +113,11 @@ def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> tuple[I
     ).x
     constant, *modes = amplitudes(ln_theta)[0]
     theta = np.exp(ln_theta) / constants.Tc
-    ideal = IdealGas(constants.Tc, log=1.5 + constant, einstein_n=modes, einstein_theta=theta, einstein_sign=np.ones(len(modes)))
+    ideal = IdealGas(
+        constants.Tc,
+        log=1.5 + constant,
+        einstein_n=modes,
+        einstein_theta=theta,
+        einstein_sign=np.ones(len(modes)),
+    )
     return ideal, GAS_CONSTANT

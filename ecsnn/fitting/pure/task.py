@@ -15,10 +15,12 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
 from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.errors import StateError
 from ecsnn.fitting.objective import Group, Role
 from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.measured_terms import measured_terms
+from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.rows import SATURATION_KINDS, CriticalRows, IdealRows, ShapeRows, ideal_features
 from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
 from ecsnn.fitting.rows import Term
@@ -53,7 +55,8 @@ class PureTask(Task):
             with_uncertainties(rows, config),
         )
         self.base = choose_base(config.fit.base, constants, self.rows, config.fit.alpha)
-        self.ideal = starting_ideal_gas(constants, self.rows)
+        self.ideal, self.R = starting_ideal_gas(constants, self.rows)
+        self._charted: tuple[bytes, Chart] | None = None
         self._smoothness = len(self.sources.groups)
         self.groups = [*self.sources.groups, *smoothness_groups(config.fit.smoothing)]
         self._literature, self._physics = len(self.groups), len(self.groups) + 1
@@ -83,7 +86,7 @@ class PureTask(Task):
     def initial(self, rng: np.random.Generator, neurons: int) -> Helmholtz:
         network = Network.random(rng, 2, neurons, 2, self.settings.network or "tanh")
         residual = Distorted(self.base.residual, self._factors(network))
-        return Helmholtz(residual, self.ideal, GAS_CONSTANT, self.constants.compound.molar_mass)
+        return Helmholtz(residual, self.ideal, self.R, self.constants.compound.molar_mass)
 
     def bare(self, neurons: int) -> Helmholtz:
         """The base alone, in the shape of the fitted model so that it needs no kernel of its own."""
@@ -115,7 +118,17 @@ class PureTask(Task):
         )
 
     def chart(self, model: Helmholtz) -> Chart:
-        return Chart(model, self.domain.T_low)
+        """The latest one is kept: a stage's end and the next one's start both need it."""
+        key = self.parameters.read(model).tobytes()
+        if self._charted is None or self._charted[0] != key:
+            self._charted = key, Chart(model, self.domain.T_low)
+        return self._charted[1]
+
+    def is_usable(self, model: Helmholtz) -> bool:
+        try:
+            return bool(abs(self.chart(model).critical.T / self.constants.Tc - 1) < 0.2)
+        except StateError:
+            return False
 
     def terms(self, model: Helmholtz, memory: dict[str, Array]) -> list[Term]:
         chart, factors = self.chart(model), model.residual.factors  # type: ignore[attr-defined]
@@ -123,11 +136,23 @@ class PureTask(Task):
         low, high = np.sort(factors.inputs(T, rho)).T
         terms = measured_terms(chart, self.rows, self.sources.of_row)
         terms += [
-            smoothness_term(NETWORK, factors.network, low, high, self._smoothness),
+            smoothness_term(
+                NETWORK, factors.network, low, high, self._smoothness, self._covered(chart, factors)
+            ),
             self._ideal_term(model),
         ]
         terms.append(self._shape_term(chart, memory))
         return [*terms, self._critical_term()] if self.settings.critical_point else terms
+
+    def _covered(self, chart: Chart, factors: ShapeFactors | ThesisFactors) -> Array:
+        """The network's inputs at the measured states and around the dome between them."""
+        T = np.linspace(*self._T_span, 12)
+        measured = place(chart, self.rows).rho
+        T, rho = (
+            np.concatenate([self.rows.T, T, T]),
+            np.concatenate([measured, 0 * T, chart.saturation(T).liquid]),
+        )
+        return np.column_stack(factors.inputs(T, rho))[rho >= 0].clip(-1.1, 1.1)
 
     def _ideal_term(self, model: Helmholtz) -> Term:
         T = np.geomspace(0.8 * self._T_span[0], 1.5 * self._T_span[1], IdealRows.block)
@@ -140,18 +165,17 @@ class PureTask(Task):
 
     def _shape_term(self, chart: Chart, memory: dict[str, Array]) -> Term:
         self._remember(chart, physics.inspect(chart, self.domain, 30, 80), memory)
-        points = memory["constraints"]
-        if self.base.single_loop:
-            points = np.vstack([physics.standing_points(chart, self.domain), points])
-        limits, sigma = physics.constraint_rows(chart, points)
+        points = np.vstack([physics.standing_points(chart, self.domain), memory["constraints"]])
+        limits = physics.constraint_rows(chart, points[self._mendable(points)])
         # Loosely, the literature's critical point: it holds the dome in place where data are few.
         c, loose = self.constants, 10 if self.constants.origins["Tc"].startswith("estimate") else 1
-        critical_Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
+        Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
+        target, unit = np.array([0, Z]), loose * np.array([0.003, 0.01 * Z])
         anchor = ShapeRows(
-            np.full(2, c.Tc), np.full(2, c.rhoc), np.eye(3)[::2], np.array([0, critical_Z]), np.zeros(2, bool)
+            np.full(2, c.Tc), np.full(2, c.rhoc), np.eye(3)[::2], target, unit, np.zeros(2, bool)
         )
         rows = jax.tree.map(lambda *columns: np.concatenate(columns), anchor, limits)
-        sigma = np.append(loose * np.array([0.01, 0.02 * critical_Z]), sigma / memory.get("strictness", 1.0))
+        sigma = np.append(np.ones(2), np.full(len(limits.T), 1 / memory.get("strictness", 1.0)))
         group = np.where(np.arange(len(sigma)) < 2, self._literature, self._physics)
         return Term(rows, np.empty((len(sigma), 0)), sigma[:, None], group[:, None])
 
@@ -167,11 +191,11 @@ class PureTask(Task):
         rows = CriticalRows(*np.array(self.held_critical_point())[:, None])
         return Term(rows, np.empty((1, 0)), np.array([[2e-6, 1e-5, 1e-6]]), np.full((1, 3), self._literature))
 
-    def _mendable(self, finding: physics.Finding) -> Array:
-        return (finding.points[:, 2] != physics.ONE_LOOP) | self.base.single_loop
+    def _mendable(self, points: Array) -> Array:
+        return (points[:, 2] != physics.ONE_LOOP) | self.base.single_loop
 
     def _remember(self, chart: Chart, finding: physics.Finding, memory: dict[str, Array]) -> None:
-        new = finding.points[self._mendable(finding)]
+        new = finding.points[self._mendable(finding.points)]
         new = new[:: 1 + len(new) // (_REMEMBERED_POINTS // 3)]
         old = physics.still_apply(chart, memory.get("constraints", np.empty((0, 3))))
         memory["constraints"] = np.vstack([new, old])[:_REMEMBERED_POINTS]
@@ -179,7 +203,7 @@ class PureTask(Task):
     def violations(self, model: Helmholtz, memory: dict[str, Array]) -> int:
         chart = self.chart(model)
         finding = physics.inspect(chart, self.domain, 160, 300)
-        count = int((finding.violated & self._mendable(finding)).sum())
+        count = int((finding.violated & self._mendable(finding.points)).sum())
         if count:
             self._remember(chart, finding, memory)
             memory["strictness"] = 2 * memory.get("strictness", np.array(1.0))
