@@ -20,6 +20,9 @@ ModelArgument = Annotated[
 ConfigOption = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="Fluids, sources, settings and columns.")
 ]
+ReportOption = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Also write a page of plots and tables.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 DeviceOption = Annotated[
     str | None, typer.Option(help="cpu, gpu, or gpu:1 and so on.  [default: JAX's choice]")

@@ -14,6 +14,7 @@ from ecsnn.cli.catalogue import info, list_models
 from ecsnn.cli.data import data
 from ecsnn.cli.evaluate import evaluate
 from ecsnn.cli.export import export
+from ecsnn.cli.plot import plot
 from ecsnn.cli.sample import sample
 from ecsnn.cli.train import train
 from ecsnn.cli.train_many import train_many
@@ -32,6 +33,7 @@ app.command("train")(train)
 app.command("train-many")(train_many)
 app.command("eval")(evaluate)
 app.command("validate")(validate)
+app.command("plot")(plot)
 app.command("sample")(sample)
 app.command("export")(export)
 app.command("data")(data)

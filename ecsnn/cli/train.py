@@ -11,6 +11,7 @@ import ecsnn
 from ecsnn.cli.common import (
     ConfigOption,
     DeviceOption,
+    ReportOption,
     model_files,
     on_device,
     print_checks,
@@ -58,6 +59,7 @@ def train(
         int | None, typer.Option(help="The same seed gives the same model.  [default: 0]")
     ] = None,
     config: ConfigOption = None,
+    report: ReportOption = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue an interrupted fit from its checkpoint.")
     ] = False,
@@ -65,6 +67,7 @@ def train(
 ) -> None:
     """Fit an equation of state and transport properties to measurements, and print the deviations."""
     from ecsnn.data.files import find_files
+    from ecsnn.report.destination import check_report
     from ecsnn.storage.atomic import check_output
 
     if not fluid and from_model is None:
@@ -72,6 +75,8 @@ def train(
     models = model_files(base, from_model, *(fluid or ()))
     inputs = [*(path for path, _ in find_files(data)), *filter(None, [config]), *models]
     check_output(output, inputs)
+    if report:
+        check_report(report, inputs, model_output=output)
     checkpoint = output.with_name(f".{output.name}.checkpoint")
     with on_device(device), progress_bar() as advance:
         fit = ecsnn.train(
@@ -95,4 +100,8 @@ def train(
     print_checks(fit.model.provenance.get("checks", []))
     for warning in fit.warnings:
         say(f"warning: {warning}")
-    print(printable(f"Wrote {output}"))
+    print(printable(f"Wrote {output}"), flush=True)
+    if report:  # last, so that nothing that goes wrong here can cost the model
+        for failure in fit.report(report):
+            say(f"warning: {failure}")
+        print(printable(f"Wrote {report}"))

@@ -9,7 +9,16 @@ from typing import Annotated
 import typer
 
 import ecsnn
-from ecsnn.cli.common import ConfigOption, JsonOption, ModelArgument, print_checks, print_deviations, say
+from ecsnn.cli.common import (
+    ConfigOption,
+    JsonOption,
+    ModelArgument,
+    ReportOption,
+    model_files,
+    print_checks,
+    print_deviations,
+    say,
+)
 from ecsnn.cli.mixtures import warn_if_predicted
 from ecsnn.cli.transport import warn_if_estimated
 from ecsnn.errors import InputError
@@ -26,17 +35,23 @@ def validate(
     ] = None,
     as_json: JsonOption = False,
     config: ConfigOption = None,
+    report: ReportOption = None,
 ) -> None:
     """Compare a model with measurements or with another model, and check that it is physical.
 
     With neither DATA nor --against, the deviations are those saved when the model was fitted.
     """
     from ecsnn.data.config import read_config
+    from ecsnn.data.files import find_files
     from ecsnn.data.reading import read_measurements
     from ecsnn.fitting import validation
     from ecsnn.fitting.mixture import validation as mixtures
     from ecsnn.fitting.mixture.sampling import rows_from_mixture
+    from ecsnn.report.destination import check_report
 
+    if report:
+        files = [path for path, _ in find_files(data or [])]
+        check_report(report, [*files, *filter(None, [config]), *model_files(model, against)])
     loaded, rival = ecsnn.load(model), ecsnn.load(against) if against else None
     is_pure, compounds = isinstance(loaded, ecsnn.Fluid), validation.compounds_of(loaded)
     warn_if_predicted(loaded)
@@ -68,6 +83,18 @@ def validate(
         equilibria = mixtures.equilibrium_statistics(loaded, comparison.rows, comparison.withheld)
         for line in mixtures.equilibrium_lines(equilibria, sets=False):
             say(line)
+    if report:
+        from ecsnn.report.page import write_report
+        from ecsnn.report.subject import Subject
+
+        generated = (
+            [f"the data here are values of {against}, not measurements"] if against and not data else []
+        )
+        for failure in write_report(
+            report, Subject(loaded, comparison, other), statistics, checks, generated
+        ):
+            say(f"warning: {failure}")
+        say(f"Wrote {report}")
     if as_json:
         print(
             json.dumps(

@@ -36,6 +36,17 @@ class Fit:
         """n, AAD, median, bias and largest deviation in per cent, by property, set, region and source."""
         return self.comparison.statistics()
 
+    def report(self, path: str | os.PathLike[str]) -> list[str]:
+        """Writes one self-contained HTML page. Returns a line for each figure that could not be drawn."""
+        from ecsnn.report.page import write_report
+        from ecsnn.report.subject import Subject
+
+        subject, checks = (
+            Subject(self.model, self.comparison, "base"),
+            self.model.provenance.get("checks", []),
+        )
+        return write_report(path, subject, self.statistics, checks, list(self.warnings))
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Job:

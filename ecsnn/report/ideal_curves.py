@@ -1,0 +1,65 @@
+"""Span's four ideal curves (2000, Section 4.5), along which one property of a fluid is the ideal gas's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import contourpy
+import numpy as np
+
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.pure.chart import Chart
+from ecsnn.properties.point import Point
+from ecsnn.solvers.surface import surface
+
+HOTTEST = 40.0  # T/Tc; the Joule inversion curve of carbon dioxide ends at 27
+_DENSEST = 5.0  # rho/rhoc
+_HIGHEST = 5000.0  # p/pc
+# Each is zero on its curve. A factor rho is divided out, so that they hold at zero density too.
+CONDITIONS: dict[str, Callable[[Point], Array]] = {
+    "ideal": lambda at: at.residual.a_rho,
+    "Boyle": lambda at: at.residual.a_rho + at.rho * at.residual.a_rhorho,
+    "Joule-Thomson inversion": lambda at: (
+        at.residual.a_rho + at.rho * at.residual.a_rhorho - at.T * at.residual.a_Trho
+    ),
+    "Joule inversion": lambda at: at.T * at.residual.a_Trho,
+}
+
+
+class Branch(NamedTuple):
+    T: Array
+    rho: Array
+    p: Array
+
+
+def ideal_curves(chart: Chart) -> dict[str, list[Branch]]:
+    """Every branch in the stable fluid, found as contours, so that a false loop or a second branch shows."""
+    Tc, pc, rhoc = chart.critical
+    ln_T = np.append(
+        np.linspace(np.log(chart.T_low), np.log(Tc), 60, endpoint=False),
+        np.linspace(np.log(Tc), np.log(HOTTEST * Tc), 220),
+    )
+    shares = np.linspace(0, 1, 200) ** 1.5
+
+    def state(ln_T: Array, share: Array) -> Point:
+        # The grid's edge follows the boiling liquid, and falls to zero density soon after the critical point.
+        T = np.exp(ln_T)
+        edge = chart.saturation(T).liquid * np.clip((1.1 - T / Tc) / 0.1, 0, 1)
+        return surface(chart.helmholtz, T, edge + share * (np.maximum(_DENSEST * rhoc, 1.3 * edge) - edge))
+
+    curves: dict[str, list[Branch]] = {}
+    with np.errstate(all="ignore"):
+        grid = state(ln_T[:, None], shares)
+        beyond = np.maximum.accumulate(~((grid.stiffness > -1e-6) & (grid.p < _HIGHEST * pc)), axis=1)
+        for name, condition in CONDITIONS.items():
+            field = np.ma.masked_invalid(np.where(beyond, np.nan, condition(grid)))
+            lines = contourpy.contour_generator(shares, ln_T, field, line_type="Separate").lines(0.0)
+            found = [state(*np.asarray(line).T[::-1]) for line in lines]
+            curves[name] = [Branch(at.T, at.rho, at.p) for at in found]
+    return curves
+
+
+def zero_density_ends(branches: list[Branch]) -> list[float]:
+    """The temperatures at which a curve reaches the ideal gas. A real fluid's curve has one."""
+    return sorted(float(T) for branch in branches for T in branch.T[branch.rho < 1e-9])

@@ -1,0 +1,179 @@
+"""Figures of a mixture's phase equilibrium."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecsnn.data.measurements import Kind
+from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError
+from ecsnn.model.mixture import Mixture
+from ecsnn.properties.codes import Status
+from ecsnn.properties.state import Saturation
+from ecsnn.report import canvas
+from ecsnn.report.canvas import GREY, INK, backed_line, color, logarithmic, panels, short
+from ecsnn.report.data_plots import marker
+from ecsnn.report.subject import Subject
+from ecsnn.report.surface_plots import draw_percentages
+
+_MOST_CURVES = 7
+# Rows this close to a curve's T or p, as a share of it, are drawn with that curve.
+_SAME = {"T": 5e-4, "p": 5e-3}
+
+
+def _binary(fractions: Array) -> Array:
+    return np.stack([fractions, 1 - fractions], axis=-1)
+
+
+def _equilibria(subject: Subject, fixed: str) -> tuple[Array, Array, Array, Array, Array]:
+    """Of the measured equilibria: the `fixed` one of T and p, the other one, x, y, and whether withheld."""
+    if subject.comparison is None:
+        return (*np.empty((4, 0)), np.empty(0, bool))  # type: ignore[return-value]
+    rows = subject.comparison.rows
+    chosen = rows.is_kind(Kind.EQUILIBRIUM)
+    held, free = (rows.T, rows.value) if fixed == "T" else (rows.value, rows.T)
+    return (
+        held[chosen],
+        free[chosen],
+        rows.x[chosen, 0],
+        rows.y[chosen, 0],
+        subject.comparison.withheld[chosen],
+    )
+
+
+def _levels(subject: Subject, fixed: str) -> Array:
+    """The measured isotherms or isobars, or else some across the range of validity."""
+    values, found = np.sort(_equilibria(subject, fixed)[0]), []
+    if fixed == "p" and subject.comparison is not None:
+        rows = subject.comparison.rows
+        values = np.sort(rows.value[rows.is_kind(Kind.EQUILIBRIUM) & rows.isobaric])
+    while len(values):
+        count = np.searchsorted(values, values[0] * (1 + _SAME[fixed]), side="right")
+        found.append((count, np.median(values[:count])))
+        values = values[count:]
+    fullest = max((count for count, _ in found), default=0)
+    levels = np.array([level for count, level in found if count >= max(2, fullest / 4)])
+    if len(levels):
+        return levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
+    T_min, T_max, _ = subject.valid_range
+    Tc = subject.model.equation.estimates.Tc
+    hottest = min(T_max, 0.95 * Tc.mean())
+    T = np.linspace(min(max(T_min, 0.55 * Tc.mean()), 0.95 * hottest), hottest, 6)[1:-1].round()
+    if fixed == "T":
+        return np.unique(T)
+    return np.unique([float(f"{p:.2g}") for p in subject.model.bubble(T=T, x=[0.5, 0.5]).p if p > 0])
+
+
+def _bubble_curves(model: Mixture, fixed: str, levels: Array) -> Saturation:
+    """(levels, points) along x, with more points where a curve ends at a critical point."""
+    given, x = {fixed: levels[:, None]}, (1 - np.cos(np.linspace(0, np.pi, 61))) / 2
+    exists = np.isfinite(model.bubble(**given, x=_binary(x)).p)
+    ends = np.argmax(exists[:, 1:] != exists[:, :-1], axis=1)
+    finer = np.linspace(x[ends], x[ends + 1], 24, axis=1)
+    return model.bubble(**given, x=_binary(np.sort(np.hstack([np.tile(x, (len(levels), 1)), finer]))))
+
+
+def _phase_diagram(subject: Subject, fixed: str) -> Figure:
+    model, asked = subject.model, getattr(subject, fixed)
+    levels, free = np.array(asked) if asked else _levels(subject, fixed), "p" if fixed == "T" else "T"
+    unit = 1e6 if free == "p" else 1.0
+    labels = [f"{level:.2f} K" if fixed == "T" else f"{level / 1e6:.4g} MPa" for level in levels]
+    curves = _bubble_curves(model, fixed, levels) if len(levels) else None
+    if curves is None or np.isnan(curves.p).all():
+        raise InputError(
+            f"no liquid and vapour of {model.name} coexist at {', '.join(labels) or 'the usual states'}"
+        )
+    figure, (axes,) = panels(f"{model.name}: {free}-x-y diagram")
+    held, measured, x, y, withheld = _equilibria(subject, fixed)
+    values, valid = getattr(curves, free) / unit, curves.status == Status.OK
+    bare = None if subject.bare is None else _bubble_curves(subject.bare, fixed, levels)
+    for index, level in enumerate(levels):
+        shade, label = (
+            color(index),
+            labels[index] + (": no two phases" if np.isnan(values[index]).all() else ""),
+        )
+        backed_line(axes, curves.liquid.x[index, :, 0], values[index], valid[index], label, color=shade)
+        backed_line(axes, curves.vapor.x[index, :, 0], values[index], valid[index], color=shade, lw=0.8)
+        for phase in bare or ():
+            axes.plot(phase.x[index, :, 0], getattr(phase, free)[index] / unit, color=shade, ls=":", lw=0.8)
+        for is_withheld in (False, True):
+            chosen = (abs(held / level - 1) <= _SAME[fixed]) & (withheld == is_withheld)
+            for fractions, shape in ((x, "o"), (y, "^")):
+                style = marker(index, is_withheld, chosen.sum()) | {"marker": shape}
+                axes.plot(fractions[chosen], measured[chosen] / unit, **style)
+    drawn = (abs(held[:, None] / levels - 1) <= _SAME[fixed]).any(axis=1)
+    _explain(axes, bare is not None, drawn, withheld)
+    axes.set(xlabel=f"mole fraction of {short(model.names[0])}", xlim=(0, 1))
+    axes.set_ylabel("pressure / MPa" if free == "p" else "temperature / K")
+    if free == "p" and np.nanmax(values) > 20 * np.nanmin(values):
+        logarithmic(axes, "y", np.nanmin(values) / 1.3, np.nanmax(values) * 1.3)
+    canvas.legend_beside(axes)
+    return figure
+
+
+def _explain(axes: Axes, has_base: bool, drawn: Array, withheld: Array) -> None:
+    axes.plot([], [], color=INK, label="bubble points")
+    axes.plot([], [], color=INK, lw=0.8, label="dew points")
+    axes.plot([], [], color=INK, alpha=0.3, label="pale: extrapolated")
+    if has_base:
+        axes.plot([], [], color=INK, ls=":", lw=0.8, label="bare base")
+    if drawn.any():
+        for shape, label in (("o", "measured liquid"), ("^", "measured vapour")):
+            axes.plot([], [], label=label, **marker(0, False) | {"marker": shape, "mec": INK})
+        axes.set_title(f"{drawn.sum()} of {len(drawn)} measured equilibria lie on these curves", fontsize=9)
+    if withheld[drawn].any():
+        axes.plot([], [], label="filled: withheld", **marker(0, True) | {"mfc": GREY})
+
+
+def pressure_composition(subject: Subject) -> Figure:
+    return _phase_diagram(subject, "T")
+
+
+def temperature_composition(subject: Subject) -> Figure:
+    return _phase_diagram(subject, "p")
+
+
+def _compositions(subject: Subject) -> tuple[Array, list[str]]:
+    """Several for a binary that is not a blend."""
+    model = subject.model
+    if model.composition or len(model.names) > 2:
+        return subject.x[None], [short(subject.composition)]
+    fractions = np.array([0.2, 0.5, 0.8])
+    return _binary(fractions), [f"x({short(model.names[0], 20)}) = {x:g}" for x in fractions]
+
+
+def envelope(subject: Subject) -> Figure:
+    model, (x, labels) = subject.model, _compositions(subject)
+    found = model.envelope(x=x)
+    if np.isnan(found.T).all():
+        raise InputError(f"no phase envelope of {model.name} was found")
+    figure, (axes,) = panels(f"{model.name}: phase envelope")
+    for fluid, dashes in zip(model.components, ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2))), strict=False):
+        curve = fluid.equation.curve
+        T = np.linspace(np.clip(np.nanmin(found.T), curve.T_low, 0.9 * curve.Tc), curve.Tc, 100)
+        axes.plot(T, curve.pressure(T) / 1e6, color=GREY, ls=dashes, lw=0.9, label=short(fluid.name))
+    valid = np.column_stack([part.status for part in found]) == Status.OK
+    for index, label in enumerate(labels):
+        backed_line(axes, found.T[index], found.p[index] / 1e6, valid[index], label, color=color(index))
+    axes.plot(found.critical.T, found.critical.p / 1e6, "o", color=INK, ms=4, label="critical point")
+    axes.plot([], [], color=INK, alpha=0.3, label="pale: extrapolated")
+    axes.set(xlabel="temperature / K", ylabel="pressure / MPa", ylim=(0, None))
+    canvas.legend_beside(axes)
+    return figure
+
+
+def uncertainty(subject: Subject) -> Figure:
+    model, (x, labels), (T_min, T_max, _) = subject.model, _compositions(subject), subject.valid_range
+    hottest = 0.95 * (x @ model.equation.estimates.Tc).min()
+    T = np.linspace(min(0.9 * T_min, 0.7 * hottest), hottest, 16)
+    inputs = {"T": T, "q": 0.0, "x": x[:, None]}
+    names = {"p": "Bubble pressure", "rho_molar": "Density of the boiling liquid"}
+    state, spread = model.state(**inputs), model.uncertainty(list(names), **inputs)
+    figure, both = panels(f"{model.name}: standard uncertainty", columns=2, height=4.2)
+    for axes, (name, title) in zip(both, names.items(), strict=True):
+        shares = dict(zip(labels, spread[name] / getattr(state, name), strict=True))
+        draw_percentages(axes, T, shares, (T_min, T_max))
+        axes.set_title(title)
+    return figure
