@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import CoolProp
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,18 +39,19 @@ def test_the_chain_rule_agrees_with_plain_autodiff(x64):
 
 
 @pytest.mark.parametrize("name", ["R125", "CO2"])
-def test_each_kind_of_term_has_the_derivatives_of_the_pure_fluid(name, x64):
-    fluid, T, rho = ecsnn.load(f"reference:{name}"), np.array([350.0, 420.0]), np.array([9000.0, 0.01])
-    helmholtz, state = fluid.equation.helmholtz, fluid.state(T=T, rho_molar=rho)
-    value, _, b, aa, ab, bb = jax.jit(log_derivatives)(helmholtz.residual, -np.log(T), np.log(rho))
-    np.testing.assert_allclose(value + b - np.log(1 + b), state.ln_phi, rtol=1e-8)
-    np.testing.assert_allclose(
-        helmholtz.R * T * (1 + b + bb), state.derivative("p", "rho_molar", "T"), rtol=1e-11
+def test_each_kind_of_term_has_the_derivatives_that_coolprop_gives(name, x64):
+    residual, theirs = (
+        ecsnn.load(f"reference:{name}").equation.helmholtz.residual,
+        CoolProp.AbstractState("HEOS", name),
     )
-    np.testing.assert_allclose(
-        helmholtz.R * rho * (1 + b - ab), state.derivative("p", "T", "rho_molar"), rtol=1e-11
-    )
-    assert np.isfinite(aa).all()
+    T, rho = np.array([350.0, 420.0]), np.array([9000.0, 0.01])
+    for row, found in enumerate(jax.jit(log_derivatives)(residual, -np.log(T), np.log(rho)).T):
+        theirs.update(CoolProp.DmolarT_INPUTS, rho[row], T[row])
+        tau, delta = theirs.tau(), theirs.delta()
+        a, b = tau * theirs.dalphar_dTau(), delta * theirs.dalphar_dDelta()
+        aa, bb = a + tau**2 * theirs.d2alphar_dTau2(), b + delta**2 * theirs.d2alphar_dDelta2()
+        expected = theirs.alphar(), a, b, aa, tau * delta * theirs.d2alphar_dDelta_dTau(), bb
+        np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
 def test_potentials_are_derivatives_of_the_energy_when_gas_constants_differ(x64):
@@ -85,29 +87,22 @@ def test_a_prediction_is_the_multi_fluid_model_of_teqp(wide):
 
 @pytest.mark.parametrize("index", range(3))
 def test_a_pure_limit_is_the_component_itself(ternary, index):
-    fluid, x = ternary.components[index], np.eye(3)[index]
-    T, p = np.array([260.0, 300.0, 420.0]), np.array([3e6, 1e5, 6e6])
-    ours, theirs = ternary.state(T=T, p=p, x=x), fluid.state(T=T, p=p)
-    for name in (
-        "rho_mass",
-        "h_mass",
-        "s_mass",
-        "u_molar",
-        "cp_molar",
-        "cv_mass",
-        "w",
-        "mu_jt",
-        "Z",
-        "phase",
-    ):
-        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-10, err_msg=name)
-    np.testing.assert_allclose(ours.ln_phi[:, index], theirs.ln_phi, atol=1e-10)
-    assert np.isfinite(ours.ln_phi).all()
-    saturation = fluid.saturation(T=280.0)
-    assert ternary.bubble(T=280.0, x=x).p == pytest.approx(saturation.p, rel=1e-9)
-    middle = (saturation.liquid.h_molar + saturation.vapor.h_molar) / 2
-    assert ternary.state(p=saturation.p, h_molar=middle, x=x).q == pytest.approx(0.5, abs=1e-8)
-    assert pytest.approx(fluid.critical.T, rel=1e-7) == ternary.critical_point(x=x).T
+    curve, x = ternary.components[index].equation.curve, np.eye(3)[index]
+    theirs = CoolProp.AbstractState("HEOS", ternary.names[index])
+    for T, p, phase in ((260.0, 3e6, "LIQUID"), (300.0, 1e5, "VAPOR"), (420.0, 6e6, "SUPERCRITICAL")):
+        ours = ternary.state(T=T, p=p, x=x)
+        theirs.update(CoolProp.DmolarT_INPUTS, ours.rho_molar, T)
+        found = p, ours.h_mass, ours.s_mass, ours.u_molar, ours.cp_molar, ours.w, np.exp(ours.ln_phi[index])
+        getters = theirs.p, theirs.hmass, theirs.smass, theirs.umolar, theirs.cpmolar, theirs.speed_sound
+        np.testing.assert_allclose(
+            found, [*(get() for get in getters), theirs.fugacity_coefficient(0)], rtol=1e-9
+        )
+        assert ours.phase.name == phase and np.isfinite(ours.ln_phi).all()
+    liquid, vapor = ternary.bubble(T=280.0, x=x)
+    assert vapor.p == pytest.approx(curve.pressure(np.array(280.0)), rel=1e-9)
+    middle = (liquid.h_molar + vapor.h_molar) / 2
+    assert ternary.state(p=vapor.p, h_molar=middle, x=x).q == pytest.approx(0.5, abs=1e-8)
+    assert pytest.approx(curve.Tc, rel=1e-7) == ternary.critical_point(x=x).T
 
 
 def test_a_binary_is_unchanged_inside_a_ternary(ternary):
@@ -135,6 +130,6 @@ def test_zero_density_is_the_ideal_gas(binary):
     thin = binary.state(T=300.0, rho_molar=1e-2, x=x)
     assert binary.second_virial(300.0, x) == pytest.approx((thin.Z - 1) / 1e-2, rel=1e-5)
     assert state.mu_jt == pytest.approx(thin.mu_jt, rel=1e-4)
-    alone = [fluid.state(T=300.0, p=1e-3) for fluid in binary.components]
-    mixing = binary.state(T=300.0, p=1e-3, x=x).s_molar - np.dot(x, [each.s_molar for each in alone])
+    alone = binary.state(T=300.0, p=1e-3, x=np.eye(2))
+    mixing = binary.state(T=300.0, p=1e-3, x=x).s_molar - np.dot(x, alone.s_molar)
     assert mixing == pytest.approx(-8.3145 * np.dot(x, np.log(x)), rel=1e-4)

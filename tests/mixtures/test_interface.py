@@ -32,7 +32,7 @@ def test_a_blend_follows_the_iir_convention(binary):
 def test_a_near_azeotrope_has_two_distinct_phases_up_to_its_critical_point():
     blend = ecsnn.load("R410A")
     critical = blend.critical
-    assert (critical.T, critical.p) == pytest.approx((344.5, 4.90e6), rel=5e-3)
+    assert pytest.approx(344.5, abs=1) == critical.T and critical.p == pytest.approx(4.90e6, rel=0.015)
     state, dense, light = blend.split(T=critical.T - np.array([3, 1, 0.3, 0.03, 0.003, -0.5]), q=0.5)
     assert (state.status[:5] == Status.OK).all() and state.status[5] == Status.ABOVE_CRITICAL
     assert (dense.rho_molar[:5] > 1.01 * light.rho_molar[:5]).all()

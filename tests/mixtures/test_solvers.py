@@ -139,7 +139,7 @@ def test_two_liquids_split_and_a_third_phase_is_named():
     # From a gas rich in water it is water that condenses first, at its own partial pressure.
     dew = model.dew(T=330.0, x=[0.3, 0.7])
     assert dew.liquid.x[0] > 0.99
-    assert 0.3 * dew.p == pytest.approx(cubic("water").saturation(T=330.0).p, rel=0.02)
+    assert 0.3 * dew.p == pytest.approx(cubic("water").equation.curve.pressure(np.array(330.0)), rel=0.02)
     with pytest.raises(ecsnn.StateError, match="THREE_PHASES"):
         peng_robinson("water", "n-hexane", "methane").state(T=330.0, p=1e6, x=[0.3, 0.3, 0.4])
 

@@ -14,7 +14,6 @@ from ecsnn.data.constants import FluidConstants, fluid_constants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.data.reading import Reading
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import GAS_CONSTANT
 from ecsnn.errors import InputError
 from ecsnn.fitting.job import Job
 from ecsnn.fitting.pure.fit import FEWEST_ROWS, fit_pure

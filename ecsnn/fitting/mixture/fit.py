@@ -37,6 +37,7 @@ from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.mixture_loading import fitting_parts, shipped_parts
 from ecsnn.solvers.mixture.equation import MixtureValidity
+from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 FEWEST_ROWS = 4
@@ -162,12 +163,12 @@ def _finish(
 def _validity(start: Mixture, rows: Measurements, covered: Array, settings: FitConfig) -> MixtureValidity:
     """Each pair with data gets their range; any other keeps the one that it came with."""
     T_min, T_max, p_max = (np.array(matrix) for matrix in dataclasses.astuple(start.validity))
-    present, estimates = given_fractions(rows) > 0, start.equation.estimates
+    x = given_fractions(rows)
     # A row without a pressure lies on the saturation curve, or in the thin gas.
-    p = np.where(
-        np.isnan(rows.p),
-        given_fractions(rows) @ np.exp(estimates.ln_vapor_pressures(rows.T.min()[None]))[:, 0],
-        rows.p,
+    raoult = (x.T * np.exp(Guide(start.equation.estimates).ln_vapor_pressures(rows.T))).sum(axis=0)
+    present, p = (
+        x > 0,
+        np.where(np.isnan(rows.p), np.minimum(raoult, x @ start.equation.estimates.pc), rows.p),
     )
     for i, j in zip(*np.nonzero(covered & ~np.eye(len(covered), dtype=bool)), strict=True):
         own = present[:, i] & present[:, j]

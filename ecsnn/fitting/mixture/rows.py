@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from ecsnn.data.measurements import Kind
+from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.pure.rows import single_phase_values
 from ecsnn.fitting.rows import Rows
@@ -104,7 +105,7 @@ class CoexistenceRows(Rows):
         by_given = -by_densities[:, :, 0].sum(axis=1, keepdims=True)
         slope = jnp.concatenate([by_given * self.stride[0], by_densities[:, :, 1] * self.stride[1]], axis=1)
 
-        packing = rho * model.estimates.volume(x)
+        packing = rho * weighted(1 / model.estimates.rhoc, x)
         apart = jnp.where(self.given_is_liquid, 1, -1) * jnp.log(packing[0] / packing[1]) > 0.01
         sound = apart & (1 + rho * (2 * a.a_rho + rho * a.a_rhorho) > 0).all()
         measured = jnp.where(self.is_density, rho[0], jnp.where(self.given_is_liquid, p[1], p[0]))

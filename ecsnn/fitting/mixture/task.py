@@ -24,6 +24,7 @@ from ecsnn.fitting.weights import Sources, with_uncertainties
 from ecsnn.model.assembly import equation_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 VAPOR_FRACTION = "y"  # the kind under which a source's vapour compositions are weighed
@@ -37,7 +38,7 @@ class MixtureTask(Task):
         self.form, self.settings, self.rows = form, config.fit, with_uncertainties(rows, config)
         self.start = equation_of(components, form.residual)
         self.parameters = Parameters(form.paths)
-        x, estimates = given_fractions(rows).T, self.start.estimates
+        x, estimates = given_fractions(rows).T, Guide(self.start.estimates)
         self._tau = reducing_state(estimates.Tc, estimates.rhoc, x).T / rows.T
         # Gas, dense fluid and liquid: one apparatus does not do equally well in all three.
         zones = rows.is_kind(Kind.DENSITY) * np.digitize(rows.value * estimates.volume(x), [0.3, 1.8])

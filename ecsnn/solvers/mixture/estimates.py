@@ -46,6 +46,14 @@ class Estimates(eqx.Module):
         table = np.array(rows).T
         return cls(table[0], table[1], table[2], table[3], table[4], table[5:])
 
+
+class Guide:
+    """The formulas on `Estimates`. A plain class, since looking up a module's method takes longer than they do."""
+
+    def __init__(self, estimates: Estimates) -> None:
+        self.Tc, self.pc, self.rhoc, self.T_low = estimates.Tc, estimates.pc, estimates.rhoc, estimates.T_low
+        self.volatility, self.liquid = estimates.volatility, estimates.liquid
+
     def volume(self, x: Array) -> Array:
         """Times the molar density it gives the packing, which is 1 near the critical point."""
         return weighted(1 / self.rhoc, x)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
+from ecsnn.properties.point import namespace
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root, branch_root
 from ecsnn.solvers.mixture.looping import choose, iterate
@@ -49,16 +50,27 @@ def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Arra
 
     def round_(problem: Problem, last: Outcome, active: Array, count: Array) -> tuple[Outcome, Array]:
         trial = most_stable_trial(surface, problem.z, last.phases, active)
-        start = _with_trial(surface, problem.z, last, trial)
+        # Near a critical point a descent from the feed may stall. The phases then lie evenly about it.
+        retry = ~last.split & (count == 1)
+        start = choose(retry, _mirrored(last.phases, trial), _with_trial(surface, problem.z, last, trial))
         phases, solved = converge(("T", "p"), surface, problem, start, None, active & trial.forms, 80)
         solved &= (phases.share > 0).all(axis=0)
         # Until a later round finds it stable, a split stands as one that still wants a third phase.
         failure = xp.where(solved | last.split, int(Status.THREE_PHASES), int(Status.NO_SOLUTION))
-        status = status_where(~trial.forms, failure, surface)
-        return Outcome(choose(solved, phases, last.phases), last.split | solved, status), solved
+        status, going = status_where(~trial.forms, failure, surface), solved | (trial.forms & (count == 0))
+        return Outcome(choose(solved, phases, last.phases), last.split | solved, status), going
 
     outcome = iterate(round_, problem, feed, active & found, _ROUNDS)
     return outcome._replace(phases=denser_first(surface, z, outcome.phases, outcome.split))
+
+
+def _mirrored(feed: Phases, trial: Trial) -> Phases:
+    xp = namespace(trial.rho)
+    return feed._replace(
+        ln_ratio=xp.stack([-trial.ln_ratio, trial.ln_ratio], axis=1),
+        rho=xp.stack([feed.rho[0] ** 2 / trial.rho, trial.rho]),
+        share=xp.full_like(feed.share, 0.5),
+    )
 
 
 def _with_trial(surface: Surface, z: Array, last: Outcome, trial: Trial) -> Phases:

@@ -86,7 +86,7 @@ def converge(
         forward = _Search(phases, direction, scale, gibbs, settled & apart & stable.all(axis=0))
         # A start that lies too deep in the two-phase region moves outwards; any later step is cut back.
         back = search._replace(scale=xp.where(xp.isinf(search.gibbs), search.scale + 1, search.scale / 3))
-        hopeless = ~accepted & ((back.scale < 1e-4) | (back.scale > 4))
+        hopeless = ~accepted & ((back.scale < 1e-6) | (back.scale > 4))
         return choose(accepted, forward, back), ~settled & ~hopeless & apart
 
     ln_ratio, ratio = normalized(problem.z[:, None], start.ln_ratio)

@@ -11,7 +11,7 @@ from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.point import namespace
 from ecsnn.properties.potentials import Potentials
-from ecsnn.solvers.mixture.estimates import Estimates, column
+from ecsnn.solvers.mixture.estimates import Guide, column
 from ecsnn.solvers.mixture.surface import Surface
 
 # Multiparameter equations have false stable branches inside the two-phase region. A search that has come
@@ -54,7 +54,7 @@ def normalized(z: Array, ln_ratio: Array) -> tuple[Array, Array]:
     return ln_ratio - xp.log(total), ratio / total
 
 
-def packings(estimates: Estimates, z: Array, phases: Phases) -> Array:
+def packings(estimates: Guide, z: Array, phases: Phases) -> Array:
     """What tells the denser phase: a gas of small molecules can hold more moles than the liquid below it."""
     return phases.rho * estimates.volume(z[:, None] * normalized(z[:, None], phases.ln_ratio)[1])
 
@@ -112,13 +112,13 @@ class Move(NamedTuple):
     dense: Array
 
     @classmethod
-    def outwards(cls, estimates: Estimates, x: Array, rho: Array) -> Move:
+    def outwards(cls, estimates: Guide, x: Array, rho: Array) -> Move:
         """Away from the two-phase region."""
         xp, dense = namespace(x), rho * estimates.volume(x) > 1
         return cls(xp.zeros_like(x), xp.where(dense, 0.05, -0.4) + 0 * rho, dense)
 
 
-def planned(estimates: Estimates, T: Array, x: Array, rho: Array, change: Array) -> tuple[Move, Array]:
+def planned(estimates: Guide, T: Array, x: Array, rho: Array, change: Array) -> tuple[Move, Array]:
     """The move that changes each ln rho_i by `change`, and its length in units of the longest safe one."""
     xp, volume = namespace(x), estimates.volume(x)
     packing, mean = rho * volume, (x * change).sum(axis=0)
@@ -141,7 +141,7 @@ def planned(estimates: Estimates, T: Array, x: Array, rho: Array, change: Array)
 
 
 def displaced(
-    estimates: Estimates, z: Array, ln_ratio: Array, rho: Array, move: Move, new_ln_ratio: Array, scale: Array
+    estimates: Guide, z: Array, ln_ratio: Array, rho: Array, move: Move, new_ln_ratio: Array, scale: Array
 ) -> Array:
     """The density after `scale` times a move that has ended at the normalised `new_ln_ratio`."""
     xp = namespace(rho)

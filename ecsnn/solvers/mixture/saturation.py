@@ -22,19 +22,18 @@ from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate, 
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
-# How far ln T, ln p or ln(contrast) moves to reach an easier problem, and the share of that at which
-# following the solution gives up.
-_RETREATS = {"T": -0.08, "p": -0.6, CONTRAST: 0.7}
+# How far ln T or ln p moves to reach an easier problem, and the share of that at which following the
+# solution gives up.
+_RETREATS = {"T": -0.08, "p": -0.6}
 _SMALLEST_STRIDE = 1e-4
-# A liquid splits in two where its Margules parameter passes 2. Half of that is reason to test it.
-_SUSPECT_MARGULES = 1.0
+# A liquid splits in two where its Margules parameter passes 2; at that critical point, dln f/dln x is zero.
+# Three quarters of the first, or half of the way to the second, is reason to test it.
+_SUSPECT_MARGULES, _SUSPECT_FLATNESS = 1.5, 0.5
 
 
 def _raoult(name: str, surface: Surface, problem: Problem) -> Phases:
     xp, estimates, (z, given, q) = surface.xp, surface.estimates, problem
     Tc = estimates.temperature(z)
-    if name == CONTRAST:  # a curve that simple fluids follow roughly
-        name, given = "T", Tc / (1 + (given / 8) ** 2)
     T = given if name == "T" else 0.7 * Tc
     p = xp.exp((z * estimates.ln_vapor_pressures(T)).sum(axis=0)) if name == "T" else given
     for _ in range(4):
@@ -68,13 +67,33 @@ class _March(NamedTuple):
     aim: Array
 
 
+def _first_march(name: str, surface: Surface, problem: Problem, active: Array) -> tuple[_March, Array]:
+    """With the retreat: the change in ln of the first specification that `behind` and `aim` count in."""
+    xp, zero = surface.xp, surface.xp.zeros_like(problem.a)
+    if name != CONTRAST:
+        blank = Phases.single(zero + xp.nan, zero + xp.nan, zero + xp.nan, len(problem.z))
+        return _March(blank, zero + xp.inf, zero), zero + _RETREATS[name]
+    # Raoult's law knows no contrast, so every point of an envelope is followed from one at a moderate T.
+    easy = saturate(
+        ("T", "q"), surface, problem._replace(a=0.75 * surface.estimates.temperature(problem.z)), active
+    )
+    packing = packings(surface.estimates, problem.z, easy.phases)
+    retreat = xp.log(xp.log(packing[0] / packing[1]) / problem.a)
+    return _March(easy.phases, zero + 1, xp.maximum(1 - 0.7 / abs(retreat), 0.0)), retreat
+
+
 def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Outcome:
     xp, name = surface.xp, pair[0]
 
-    def stride(problem: Problem, march: _March, active: Array, count: Array) -> tuple[_March, Array]:
-        eased = problem._replace(a=problem.a * xp.exp(_RETREATS[name] * march.aim))
+    def stride(
+        fixed: tuple[Problem, Array], march: _March, active: Array, count: Array
+    ) -> tuple[_March, Array]:
+        problem, retreat = fixed
+        eased = problem._replace(a=problem.a * xp.exp(retreat * march.aim))
         begun = xp.isfinite(march.behind)
-        start = choose(begun, march.phases, _raoult(name, surface, eased))
+        start = (
+            march.phases if name == CONTRAST else choose(begun, march.phases, _raoult(name, surface, eased))
+        )
         phases, solved = converge(pair, surface, eased, start, None, active, 24)
         packing = packings(surface.estimates, problem.z, phases)
         solved &= packing[0] > packing[1] * (1 + DISTINCT)  # else a bubble point has turned into a dew point
@@ -84,14 +103,14 @@ def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> O
         behind = xp.where(solved, march.aim, march.behind)
         going = (behind > 0) & (behind - aim > xp.minimum(_SMALLEST_STRIDE, behind / 2)) & (aim < 25)
         # Strides that have shrunk far below the distance left are closing in on the end of the curve.
-        going &= ~xp.isfinite(behind) | (behind - aim > 0.02 * behind)
+        going &= ~xp.isfinite(behind) | (behind - aim > 0.005 * behind)
         return _March(choose(solved, phases, march.phases), behind, aim), going
 
-    zero = xp.zeros_like(problem.a)
-    blank = Phases.single(zero + xp.nan, zero + xp.nan, zero + xp.nan, len(problem.z))
-    march = iterate(stride, problem, _March(blank, zero + xp.inf, zero), active, 60)
-    failure = xp.where(xp.isfinite(march.behind), int(Status.ABOVE_CRITICAL), int(Status.NO_SOLUTION))
-    return Outcome(march.phases, zero == 0, status_where(march.behind == 0, failure, surface))
+    first, retreat = _first_march(name, surface, problem, active)
+    march = iterate(stride, (problem, retreat), first, active & xp.isfinite(retreat), 60)
+    ended = xp.isfinite(march.behind) & (name != CONTRAST)
+    failure = xp.where(ended, int(Status.ABOVE_CRITICAL), int(Status.NO_SOLUTION))
+    return Outcome(march.phases, xp.ones_like(active), status_where(march.behind == 0, failure, surface))
 
 
 def _may_split(z: Array, at: Evaluated) -> Array:
@@ -102,7 +121,8 @@ def _may_split(z: Array, at: Evaluated) -> Array:
     coupling = by_density - by_pressure[:, None] * by_pressure / at.stiffness[0]
     own = xp.stack([coupling[i, i] for i in range(len(x))])
     margules = (coupling - (own[:, None] + own) / 2) * (z[:, None] * z > 0)
-    return margules.max(axis=(0, 1)) > _SUSPECT_MARGULES
+    flatness = 2 * margules * x[:, None] * x / (x[:, None] + x + 1e-300)
+    return ((margules > _SUSPECT_MARGULES) | (flatness > _SUSPECT_FLATNESS)).any(axis=(0, 1))
 
 
 def with_stable_liquid(

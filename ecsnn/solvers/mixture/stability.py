@@ -24,18 +24,19 @@ from ecsnn.solvers.mixture.phases import (
 )
 from ecsnn.solvers.mixture.surface import Surface
 
-_ROUNDING = 2e-11
+# Rounding in a distance: near a critical point, where true distances are tiny, and beside a dense liquid.
+_ROUNDING, _ROUNDING_IN_LIQUIDS = 2e-13, 2e-11
 _IMPURITY = 1e-3
 
 
 class Trial(NamedTuple):
     ln_ratio: Array
     rho: Array
-    distance: Array  # of its Gibbs energy over RT from the tangent plane
+    distance: Array  # of its Gibbs energy over RT from the tangent plane; zero if lost in rounding
 
     @property
     def forms(self) -> Array:
-        return self.distance < -_ROUNDING
+        return self.distance < 0
 
 
 class _Plane(NamedTuple):
@@ -68,7 +69,7 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
         move, length = planned(estimates, plane.T, at.x, rho, change)
         size, gain = abs(change).max(axis=0), (at.weights * downhill * change).sum(axis=0)
         accepted = at.sound & (distance <= base.distance + 1e-12)
-        sign_is_known = convex & (size < 0.3) & (gain < 0.02 * abs(distance) + 1e-13)
+        sign_is_known = convex & (size < 0.3) & (gain < 0.02 * abs(distance) + 1e-14)
         offset = (ln_ratio + xp.log(rho))[:, None] - plane.touching
         now, then = abs(offset).max(axis=0), abs(offset + change[:, None]).max(axis=0)
         is_trivial = convex & (distance > -_ROUNDING) & ((then < 0.15 * now) & (then < 0.05)).any(axis=0)
@@ -93,7 +94,8 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
     rho = xp.concatenate(
         [estimates.gas_density(T, phases.p, x[:, :1]), estimates.liquid_density(T, x[:, 1:])]
     )
-    thin = (phases.rho * estimates.volume(z[:, None] * ratio) < 0.3).any(axis=0)
+    packing = phases.rho * estimates.volume(z[:, None] * ratio)
+    thin = (packing < 0.3).any(axis=0)
     condensable = (z > 0) & (column(estimates.Tc, z) > 0.8 * T)
     wanted = active & xp.concatenate([~thin[None], condensable.any(axis=0)[None], condensable])
 
@@ -106,5 +108,9 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
         Trial(flat(ln_ratio), flat(rho), zero + xp.inf), Move.outwards(estimates, flat(x), flat(rho)), zero
     )
     trials = attempts(iterate(step, plane, first, flat(wanted), 50).base, len(rho))
+    dense = trials.rho * estimates.volume(z[:, None] * xp.exp(trials.ln_ratio)) > 1.9
+    dense |= (packing > 1.9).any(axis=0)
+    clear = abs(trials.distance) > xp.where(dense, _ROUNDING_IN_LIQUIDS, _ROUNDING)
+    trials = trials._replace(distance=xp.where(clear, trials.distance, 0.0))
     best = trials.distance.argmin(axis=0)
     return Trial(*(pick(best, field) for field in trials))

@@ -22,6 +22,7 @@ from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
 from ecsnn.solvers.dispatch import Layout, unpack
 from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.mixture.estimates import Guide
 
 _BLOCK = 256  # points whose intermediates fit a CPU's cache
 _CHUNK = 8 * _BLOCK
@@ -84,7 +85,7 @@ class Surface:
         if compiled:
             equation = jax.tree.map(np.asarray, equation)
         self.R, self.molar_mass = equation.R, equation.molar_mass
-        self.estimates, self.validity = equation.estimates, equation.validity
+        self.estimates, self.validity = Guide(equation.estimates), equation.validity
         bind = _Compiled if compiled else jax.tree_util.Partial
         self._potentials = bind(_potential_rows, (equation.residual, equation.R))
         self._thermal = bind(_thermal_rows, equation.ideals)
