@@ -12,7 +12,7 @@ from ecsnn.solvers.pure_equation import Validity
 from ecsnn.transport.background import Background
 from ecsnn.transport.conformal import ExactFactors
 from ecsnn.transport.correlations import Correlation
-from ecsnn.transport.curves import Series, ramp
+from ecsnn.transport.curves import Series
 from ecsnn.transport.enhancement import Conditions, Enhancement
 
 # Network outputs of order one then mean corrections as large as an estimate's usual error.
@@ -21,7 +21,10 @@ OUTPUT_SCALE = 0.04
 
 def positive_sum(dilute: Array, residual: Array) -> Array:
     """Their sum. A cold gas has a negative residual term, which must never outweigh the dilute one."""
-    return dilute * (0.2 + ramp(0.8 + residual / dilute, 0.05))
+    xp = namespace(residual)
+    deficit = xp.maximum(-2 * residual / dilute - 1, 0.0)
+    # Below half the dilute value, a curve with the same slope and curvature that never reaches zero.
+    return xp.where(deficit > 0, dilute / (2 * (1 + deficit + deficit**2)), dilute + residual)
 
 
 class Correction(eqx.Module):

@@ -12,6 +12,8 @@ import numpy as np
 
 from ecsnn.compiling import Kernel, float64, in_threads, is_traced, quick_kernel
 from ecsnn.eos.residual import Array
+from ecsnn.model.inputs import has_jax_array
+from ecsnn.properties.point import namespace
 from ecsnn.properties.state import State
 from ecsnn.solvers.dispatch import Layout, unpack
 from ecsnn.transport.ecs import Transport
@@ -35,18 +37,24 @@ def conditions(columns: Array) -> Conditions:
 
 
 def at_state(model: Model, name: str, columns: list[Array]) -> Array:
-    """One state's property from its `state_columns`. NaN for two phases and for a failed point."""
-    single_phase = ~jnp.isnan(columns[2])
+    """The property from `state_columns`: of one pure state, or of a vector of a mixture's.
+
+    It is NaN for two phases and for a failed point.
+    """
+    xp = namespace(columns[0])
+    single_phase = ~xp.isnan(columns[2])
     # A harmless state stands in for the others, whose NaN would spoil the gradients of a whole batch.
     harmless = (300.0, 1.0, 30.0, 40.0, 300.0, *[0.5] * (len(columns) - 5))
-    columns = [jnp.where(single_phase, *choices) for choices in zip(columns, harmless, strict=True)]
+    columns = [xp.where(single_phase, *choices) for choices in zip(columns, harmless, strict=True)]
     at = conditions(columns)
-    value = model(name, at) if isinstance(model, Transport) else model(name, at, jnp.stack(columns[5:]))
-    return jnp.where(single_phase & (value > 0), value, jnp.nan)
+    value = model(name, at) if isinstance(model, Transport) else model(name, at, xp.stack(columns[5:]))
+    return xp.where(single_phase & (value > 0), value, np.nan)
 
 
 @Kernel
 def _any_shape(model: Model, columns: list[Array], *, name: str) -> Array:
+    if isinstance(model, OneFluid):
+        return at_state(model, name, [column.ravel() for column in columns]).reshape(columns[0].shape)
     return jnp.vectorize(lambda *point: at_state(model, name, list(point)))(*columns)
 
 
@@ -68,12 +76,23 @@ def _chunk_kernel(packed: Array, columns: Array, blocks: Array, *, layout: Layou
     return jax.lax.fori_loop(0, blocks, block, jnp.zeros(columns.shape[1:]))
 
 
+def _of_mixture(model: OneFluid, name: str, columns: list[Array]) -> Array:
+    """The mixing rules run in NumPy, since one program of all components would take long to compile."""
+
+    def chunk(start: int) -> Array:
+        with np.errstate(all="ignore"):
+            return at_state(model, name, [column[start : start + _BLOCK * _BLOCKS] for column in columns])
+
+    return np.concatenate(in_threads(chunk, range(0, max(len(columns[0]), 1), _BLOCK * _BLOCKS)))
+
+
 class Runner:
     """A concrete model in one buffer, with the executables made for it so far."""
 
     def __init__(self, model: Model) -> None:
         leaves, structure = jax.tree.flatten(model)
-        self.model, self.layout = model, (structure, tuple(np.shape(leaf) for leaf in leaves))
+        self.model = jax.tree.map(np.asarray, model)
+        self.layout = structure, tuple(np.shape(leaf) for leaf in leaves)
         self.packed = np.concatenate([np.ravel(leaf) for leaf in leaves])
         self._executables: dict[tuple[Kernel, str, Any], Callable[..., Array]] = {}
 
@@ -85,6 +104,10 @@ class Runner:
 
     def on_host(self, name: str, columns: list[Array]) -> Array:
         shape = np.shape(columns[0])
+        if isinstance(self.model, OneFluid):
+            return _of_mixture(self.model, name, [np.reshape(column, -1) for column in columns]).reshape(
+                shape
+            )[()]
         if shape == ():
             with float64():
                 return np.asarray(self._run(_scalar_kernel, name, np.array(columns)))[()]
@@ -126,11 +149,11 @@ def evaluate(owner: Any, model_of: Callable[[Any], Model], name: str, state: Sta
         # Kept beside the owner, not in it, so that the owner stays a plain immutable pytree.
         runner = _runners[id(owner)] = Runner(model_of(owner))
         weakref.finalize(owner, _runners.pop, id(owner), None)
-    if runner is not None and not isinstance(state.T, jax.Array):
+    if runner is not None and not has_jax_array((*state._values, state._x)):
         return runner.on_host(name, state_columns(state))
     traced = runner is None or is_traced(state)
     with float64():
-        columns = state_columns(state)
+        columns = [jnp.asarray(column) for column in state_columns(state)]
         if runner is not None and not traced and not is_traced(columns):
             return runner.on_device(name, columns)
         return _any_shape.jitted(name=name)(model_of(owner) if runner is None else runner.model, columns)

@@ -2,6 +2,8 @@
 
 Each component's own model is read at the state that is conformal with the mixture's. So a pure component
 keeps its value exactly, and a mixture gains from whatever was fitted to its components.
+
+The rules take vectors of states, NumPy or JAX, with the components on the first axis of x.
 """
 
 from __future__ import annotations
@@ -17,11 +19,13 @@ from ecsnn.eos.mixing import reducing_state, weighted
 from ecsnn.eos.mixing_factors import scaled_state
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Array, floats
+from ecsnn.properties.point import namespace
 from ecsnn.solvers.pure_equation import Validity
 from ecsnn.transport.background import MASS_EXPONENT
 from ecsnn.transport.conformal import ExactFactors
 from ecsnn.transport.ecs import Transport, positive_sum
 from ecsnn.transport.enhancement import Conditions
+from ecsnn.transport.mapping import mapped
 
 _CONFORMAL_STEPS = 4  # the shape factors vary slowly, so each step gains about a digit
 _OUTPUT_SCALE = 0.05
@@ -34,6 +38,12 @@ class PairCorrection(eqx.Module):
     names: tuple[str, str] = eqx.field(static=True)
     network: Network
     validity: Validity
+
+
+class _PairLogs(eqx.Module):
+    """A pair's network at one state. It has no names, so that all pairs share a kernel."""
+
+    network: Network
 
     def __call__(self, reduced_T: Array, delta: Array, first: Array, second: Array) -> Array:
         """`first` and `second` are the members' mole fractions. It vanishes with either."""
@@ -50,17 +60,39 @@ class Parts(NamedTuple):
     delta: Array
 
 
+class _Conformal(NamedTuple):
+    """Each component's sqrt(f) and h^(1/3), over the mixture's."""
+
+    root_f: list[Array]
+    size: list[Array]
+
+
 def corrected(parts: Parts, pairs: Iterable[PairCorrection], names: Sequence[str], x: Array) -> Array:
     """The background value. `names` are the components', in the order of `x`."""
-    logs = jnp.zeros(2)
+    dilute, residual, xp = parts.dilute, parts.residual, namespace(parts.dilute)
     for pair in pairs:
-        logs += pair(parts.reduced_T, parts.delta, *(x[names.index(member)] for member in pair.names))
-    return positive_sum(parts.dilute * jnp.exp(logs[0]), parts.residual * jnp.exp(logs[1]))
+        fractions = (x[names.index(member)] for member in pair.names)
+        factors = xp.exp(mapped(_PairLogs(pair.network), parts.reduced_T, parts.delta, *fractions))
+        dilute, residual = dilute * factors[:, 0], residual * factors[:, 1]
+    return positive_sum(dilute, residual)
 
 
 def _double_sum(term: Callable[[int, int], Array], x: Array) -> Array:
     """Of a symmetric term(i, j)."""
     return sum((1 + (i != j)) * x[i] * x[j] * term(i, j) for i in range(len(x)) for j in range(i + 1))
+
+
+def _relative(root_f: list[Array], size: list[Array], x: Array) -> _Conformal:
+    """The van der Waals rules, without interaction parameters."""
+
+    def volume(i: int, j: int) -> Array:
+        mean = (size[i] + size[j]) / 2
+        return mean * mean * mean
+
+    h = _double_sum(volume, x)
+    f = _double_sum(lambda i, j: root_f[i] * root_f[j] * volume(i, j), x) / h
+    mixed_root_f, mixed_size = namespace(x).sqrt(f), namespace(x).cbrt(h)
+    return _Conformal([own / mixed_root_f for own in root_f], [own / mixed_size for own in size])
 
 
 class OneFluid(eqx.Module):
@@ -71,7 +103,6 @@ class OneFluid(eqx.Module):
     molar_mass: Array = floats()
 
     def __call__(self, name: str, at: Conditions, x: Array) -> Array:
-        """The property `name` at one state."""
         parts, enhancement = self.terms(name, at, x)
         return self._corrected(name, parts, x) + enhancement
 
@@ -81,72 +112,73 @@ class OneFluid(eqx.Module):
         The latter follows the compressibility at fixed composition, and so stays finite at a mixture's
         critical point, as it does in nature.
         """
-        conformal = self._conformal(at, x)
-        parts = self._parts("viscosity", at, x, conformal)
+        xp, conformal = namespace(x), self._conformal(at, x)
+        critical = xp.array([(own.enhancement.Tc, own.enhancement.rhoc) for own in self.components])
+        scales = reducing_state(critical[:, 0], critical[:, 1], x)
+        reduced = at.T / scales.T, at.rho / scales.rho
+        viscosities, residual = self._each_dilute_and_residual("viscosity", at, x, conformal)
+        shares = self._dilute_shares(viscosities, x)
+        parts = Parts(weighted(viscosities, shares), residual, *reduced)
         if name == "viscosity":
-            return parts, jnp.zeros_like(at.T)
+            return parts, xp.zeros_like(at.T)
         viscosity = self._corrected("viscosity", parts, x)
-        each = [own.enhancement(at, viscosity, parts.reduced_T, parts.delta) for own in self.components]
-        return self._parts(name, at, x, conformal), weighted(each, x)
+        enhancement = weighted(
+            [mapped(own.enhancement, at, viscosity, *reduced) for own in self.components], x
+        )
+        conductivities, residual = self._each_dilute_and_residual(name, at, x, conformal)
+        return Parts(weighted(conductivities, shares), residual, *reduced), enhancement
 
     def _corrected(self, name: str, parts: Parts, x: Array) -> Array:
         return corrected(parts, (pair for pair in self.pairs if pair.property == name), self.names, x)
 
-    def _reduced(self, at: Conditions, x: Array) -> tuple[Array, Array]:
-        critical = [(own.enhancement.Tc, own.enhancement.rhoc) for own in self.components]
-        scales = reducing_state(*jnp.array(critical).T, x)
-        return at.T / scales.T, at.rho / scales.rho
+    def _conformal(self, at: Conditions, x: Array) -> _Conformal:
+        """Eq. 3.103, by substitution from simple corresponding states."""
+        xp = namespace(x)
 
-    def _conformal(self, at: Conditions, x: Array) -> tuple[list[Array], list[Array]]:
-        """Each component's sqrt(f) and h^(1/3) over the mixture's (Eq. 3.103)."""
+        def step(found: _Conformal) -> _Conformal:
+            members = zip(self.factors, *found, strict=True)
+            logs = [own(at.T * root_f**2, at.rho / size**3) for own, root_f, size in members]
+            return _relative(
+                [xp.exp(ln_f / 2) for ln_f, _ in logs], [xp.exp(ln_h / 3) for _, ln_h in logs], x
+            )
 
-        def relative(root_f: list[Array], size: list[Array]) -> tuple[list[Array], list[Array]]:
-            def volume(i: int, j: int) -> Array:
-                return ((size[i] + size[j]) / 2) ** 3
-
-            h = _double_sum(volume, x)
-            f = _double_sum(lambda i, j: root_f[i] * root_f[j] * volume(i, j), x) / h
-            return [own / jnp.sqrt(f) for own in root_f], [own * jnp.exp(-jnp.log(h) / 3) for own in size]
-
-        def step(_: int, ratios: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
-            logs = [
-                own(at.T * root_f**2, at.rho / size**3)
-                for own, root_f, size in zip(self.factors, *ratios, strict=True)
-            ]
-            return relative([jnp.exp(ln_f / 2) for ln_f, _ in logs], [jnp.exp(ln_h / 3) for _, ln_h in logs])
-
-        start = relative(
-            [jnp.sqrt(own.Tc) for own in self.factors], [own.rhoc ** (-1 / 3) for own in self.factors]
+        found = _relative(
+            [own.Tc**0.5 for own in self.factors], [own.rhoc ** (-1 / 3) for own in self.factors], x
         )
-        return jax.lax.fori_loop(0, _CONFORMAL_STEPS, step, start)
+        if xp is jnp:
+            return jax.lax.fori_loop(0, _CONFORMAL_STEPS, lambda _, found: step(found), found)
+        for _ in range(_CONFORMAL_STEPS):
+            found = step(found)
+        return found
 
-    def _parts(
-        self, name: str, at: Conditions, x: Array, conformal: tuple[list[Array], list[Array]]
-    ) -> Parts:
-        (root_f, size), M, exponent = conformal, self.molar_mass, MASS_EXPONENT[name]
+    def _each_dilute_and_residual(
+        self, name: str, at: Conditions, x: Array, conformal: _Conformal
+    ) -> tuple[list[Array], Array]:
+        """The components' dilute-gas values, and the mixture's residual term."""
+        (root_f, size), M, exponent, xp = conformal, self.molar_mass, MASS_EXPONENT[name], namespace(x)
         dilute, reduced = [], []
         for i, own in enumerate(self.components):
-            T, rho = at.T * root_f[i] ** 2, at.rho / size[i] ** 3
-            gas, conformal_gas, whole = jax.vmap(getattr(own, name))(
-                jnp.stack([at.T, T, T]), jnp.stack([0 * rho, 0 * rho, rho])
+            T, rho, vacuum = at.T * root_f[i] ** 2, at.rho / size[i] ** 3, xp.zeros_like(at.T)
+            found = mapped(
+                getattr(own, name), xp.concatenate([at.T, T, T]), xp.concatenate([vacuum, vacuum, rho])
             )
+            gas, conformal_gas, whole = xp.split(found, 3)
             dilute.append(gas)
             reduced.append((whole - conformal_gas) * size[i] ** 2 / (root_f[i] * M[i] ** exponent))
 
-        # The one-fluid molar mass of Ely and Hanley (1981, 1983).
         def mass_term(i: int, j: int) -> Array:
+            """The one-fluid molar mass of Ely and Hanley (1981, 1983)."""
             mass = 2 * M[i] * M[j] / (M[i] + M[j])
-            return mass**exponent * jnp.sqrt(root_f[i] * root_f[j]) * ((size[i] + size[j]) / 2) ** 4
+            return mass**exponent * xp.sqrt(root_f[i] * root_f[j]) * ((size[i] + size[j]) / 2) ** 4
 
-        residual = _double_sum(mass_term, x) * weighted(reduced, x)
-        return Parts(self._dilute_mixture(dilute, at.T, x), residual, *self._reduced(at, x))
+        return dilute, _double_sum(mass_term, x) * weighted(reduced, x)
 
-    def _dilute_mixture(self, values: list[Array], T: Array, x: Array) -> Array:
-        """Wilke's rule, which for conductivity is that of Wassiljewa, Mason and Saxena."""
+    def _dilute_shares(self, viscosities: list[Array], x: Array) -> list[Array]:
+        """The weights of Wilke's rule, which for conductivity is that of Wassiljewa, Mason and Saxena."""
         M, members = self.molar_mass, range(len(x))
-        roots = [jnp.sqrt(own.viscosity(T, 0 * T)) for own in self.components]
 
         def hindrance(i: int, j: int) -> Array:
-            return (1 + roots[i] / roots[j] * (M[j] / M[i]) ** 0.25) ** 2 / jnp.sqrt(8 * (1 + M[i] / M[j]))
+            ratio = namespace(x).sqrt(viscosities[i] / viscosities[j]) * (M[j] / M[i]) ** 0.25
+            return (1 + ratio) ** 2 / (8 * (1 + M[i] / M[j])) ** 0.5
 
-        return weighted([values[i] / weighted([hindrance(i, j) for j in members], x) for i in members], x)
+        return [x[i] / weighted([hindrance(i, j) for j in members], x) for i in members]

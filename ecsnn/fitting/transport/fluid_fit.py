@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from ecsnn.data.config import FitConfig
-from ecsnn.data.measurements import Measurements
+from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.parameters import Covariance
 from ecsnn.fitting.job import Job
 from ecsnn.fitting.pure.chart import Chart
@@ -39,8 +39,8 @@ def fit_fluid(
     transport, rho = fluid_transport(start), at.columns[1]
     measured = Measured(rows, at, rho / start.equation.curve.rhoc, job.config)
     # The range follows the data alone: the config's limits are those of the equation of state.
-    by_density = dataclasses.replace(rows, rho=rho, p=np.full(len(rows), np.nan))
-    validity = coverage(Chart.of(start.equation), by_density, FitConfig())
+    states = Measurements.of(rows.components, rho, kind=Kind.DENSITY.value, T=rows.T, p=at.p)
+    validity = coverage(Chart.of(start.equation), states, FitConfig())
     enhanced = name == "conductivity"
     viscosity = Runner(transport).on_host("viscosity", list(at.columns)) if enhanced else np.ones(len(rows))
     own = Property(getattr(transport, name), transport.enhancement if enhanced else None)

@@ -11,11 +11,12 @@ from ecsnn.eos.residual import Array
 from ecsnn.fitting.job import Job
 from ecsnn.fitting.trainer import Outcome
 from ecsnn.fitting.transport.measured import Measured
-from ecsnn.fitting.transport.pair_task import PairTask, fixed_terms
+from ecsnn.fitting.transport.pair_task import PairTask
 from ecsnn.fitting.transport.placement import Located
 from ecsnn.model.mixture import Mixture
 from ecsnn.solvers.pure_equation import Validity
 from ecsnn.transport.carrying import with_pairs_of
+from ecsnn.transport.evaluation import conditions
 from ecsnn.transport.models import mixture_transport
 
 _T_MARGIN, _MARGIN = 1.005, 1.05  # by which a pair's range reaches beyond its data
@@ -51,7 +52,7 @@ def fit_pairs(
     start: Mixture, name: str, rows: Measurements, at: Located, job: Job
 ) -> tuple[Mixture, Measured, Outcome]:
     """`start` comes from `unfitted_mixture`."""
-    parts, enhancement = fixed_terms(mixture_transport(start), name, at.columns)
+    parts, enhancement = mixture_transport(start).terms(name, conditions(at.columns), at.columns[5:])
     measured = Measured(rows, at, parts.delta, job.config)
     pairs = _measured_pairs(start, at.columns[5:])
     ranges = {members: _range(at(present), parts.delta[present]) for members, present in pairs.items()}

@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import quick_kernel
 from ecsnn.data.config import FitConfig
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
@@ -22,11 +21,9 @@ from ecsnn.fitting.trainer import Task
 from ecsnn.fitting.transport.measured import Measured
 from ecsnn.fitting.transport.prior import prior_groups
 from ecsnn.solvers.pure_equation import Validity
-from ecsnn.transport.evaluation import conditions
-from ecsnn.transport.mixing import OneFluid, PairCorrection, Parts, corrected
+from ecsnn.transport.mixing import PairCorrection, Parts, corrected
 
 Pairs = tuple[PairCorrection, ...]
-_BLOCK = 64
 # Mixtures are often measured at one composition, so a steep dependence on it needs strong evidence.
 _COMPOSITION_PRECISION = 1.0
 
@@ -34,7 +31,7 @@ _COMPOSITION_PRECISION = 1.0
 class MixtureRows(Rows):
     """All but the pairs' corrections is calculated beforehand."""
 
-    block: ClassVar[int] = _BLOCK
+    block: ClassVar[int] = 64
     names: tuple[str, ...] = eqx.field(static=True)
     parts: Parts
     enhancement: Array
@@ -42,8 +39,9 @@ class MixtureRows(Rows):
     ln_value: Array
 
     def evaluate(self, model: Pairs, z: Array) -> tuple[Array, Array]:
-        value = corrected(self.parts, model, self.names, self.x) + self.enhancement
-        return z, (jnp.log(value) - self.ln_value)[None]
+        parts = Parts(*(part[None] for part in self.parts))
+        value = corrected(parts, model, self.names, self.x[:, None]) + self.enhancement
+        return z, jnp.log(value) - self.ln_value
 
 
 class PairSmoothnessRows(Rows):
@@ -53,19 +51,6 @@ class PairSmoothnessRows(Rows):
 
     def evaluate(self, model: Pairs, z: Array) -> tuple[Array, Array]:
         return z, jnp.concatenate(model[self.pair].network.derivatives(self.inputs, 3)).ravel()
-
-
-@quick_kernel
-def _fixed_block(model: OneFluid, columns: Array, *, name: str) -> tuple[Parts, Array]:
-    return jax.vmap(lambda point: model.terms(name, conditions(point), point[5:]), in_axes=1)(columns)
-
-
-def fixed_terms(model: OneFluid, name: str, columns: Array) -> tuple[Parts, Array]:
-    """`OneFluid.terms` of every row."""
-    size = columns.shape[1]
-    padded = np.pad(columns, ((0, 0), (0, -size % _BLOCK)), mode="edge")
-    blocks = [_fixed_block(model, block, name=name) for block in np.hsplit(padded, padded.shape[1] // _BLOCK)]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *blocks)
 
 
 class PairTask(Task):
