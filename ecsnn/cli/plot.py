@@ -17,7 +17,7 @@ from ecsnn.text import printable, quoted
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_LINES = 40
-_KINDS = (
+KINDS = (
     "ph, ts, isotherms, shape-factors, ideal-curves, uncertainty, deviations, coverage; "
     "for a mixture also pxy, txy, envelope."
 )
@@ -25,7 +25,7 @@ _KINDS = (
 
 def plot(
     model: ModelArgument,
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=_KINDS)],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)],
     data: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[DATA]...", help="Measurements, for deviations, coverage, pxy and txy."),

@@ -48,7 +48,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
-    """Figures are made and saved inside this, so that a user's own matplotlib settings neither act nor change."""
+    """Figures are made and saved in here, so that a user's matplotlib settings neither act nor change."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         warnings.filterwarnings("ignore", "Matplotlib currently does not support .* natively")
@@ -89,7 +89,7 @@ def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
     axis = axes.xaxis if which == "x" else axes.yaxis
     if high < 3 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
-    elif high < (150 if which == "x" else 1000) * low:
+    elif high < (200 if which == "x" else 1000) * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(ticker.FuncFormatter(decimal))
     axis.set_minor_formatter(ticker.NullFormatter())

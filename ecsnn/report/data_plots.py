@@ -25,6 +25,7 @@ from ecsnn.report.wording import property_name
 _MARKERS = "osD^vP"  # six shapes and seven colours give 42 different pairs
 _MOST_SOURCES = 36
 _LEGEND_COLUMNS = 4
+_DEEPEST = 1e-3  # how far below its usual floor the coverage plot follows the data
 _CROWD = 1000  # more points than this are drawn small, and as pixels in a vector file
 
 
@@ -83,9 +84,9 @@ def draw_deviations(
     axes.set_ylim(-1.13 * limit, 1.13 * limit)
 
 
-def _summary(percent: Array) -> str:
+def _aad(percent: Array) -> str:
     known = abs(percent[np.isfinite(percent)])
-    return f"AAD {known.mean():.3g} %" if len(known) else "no values"
+    return f"{known.mean():.3g} %" if len(known) else "unknown"
 
 
 def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: Any) -> None:
@@ -103,12 +104,13 @@ def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: An
         views.append(
             (given_fractions(rows)[:, 0], percent, f"mole fraction of {short(rows.components[0], 20)}")
         )
-    titles = [_summary(percent) + (f"; withheld, {_summary(percent[withheld])}" if withheld.any() else "")]
+    sets = f"fitted {_aad(percent[~withheld])}, withheld {_aad(percent[withheld])}"
+    titles = [f"AAD {sets if withheld.any() else _aad(percent)}"]
     titles += [""] * (len(views) - 1)
     if comparison.other is not None and subject.other:
         theirs = comparison.percent(comparison.other)[chosen]
         views.append((rows.T, theirs, "temperature / K"))
-        titles.append(f"{short(subject.other, 20)}: {_summary(theirs[np.isfinite(percent)])}")
+        titles.append(f"{short(subject.other, 22)}: AAD {_aad(theirs[np.isfinite(percent)])}")
     all_axes = part.subplots(1, len(views), squeeze=False)[0]
     for axes, (along, deviations, label), title in zip(all_axes, views, titles, strict=True):
         draw_deviations(axes, along, deviations, withheld, groups)
@@ -116,10 +118,10 @@ def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: An
         axes.set_title(title, fontsize=9)
         if along is p:
             logarithmic(axes, "x", np.nanmin(p) / 1.3, np.nanmax(p) * 1.3)
-    all_axes[0].set_ylabel("(calc. − meas.) / %")
+    all_axes[0].set_ylabel("(model − data) / %")
     unsolved = int(np.isnan(percent).sum())
     heading = f"{short(subject.model.name, 50)}: {property_name(kind)}"
-    heading += f" ({unsolved} of {len(rows)} rows have no deviation)" if unsolved else ""
+    heading += f" (no value for {unsolved} of {len(rows)} rows)" if unsolved else ""
     part.suptitle(heading, x=0.01, ha="left", fontweight="bold", color=INK)
     handles = [Line2D([], [], **marker(index, False)) for index in range(len(groups))]
     labels = [label for label, _ in groups]
@@ -169,13 +171,17 @@ def coverage(subject: Subject) -> Figure:
             axes.plot(rows.T[chosen], p[chosen] / 1e6, label=label, **marker(index, withheld, len(rows)))
         if comparison.withheld.any():
             axes.plot([], [], label="filled: withheld from the fit", **marker(0, True) | {"mfc": GREY})
-        if not placed.all():
-            axes.set_title(f"{(~placed).sum()} rows have no pressure and are not drawn", fontsize=9)
-        seen_T, seen_p = [*seen_T, *rows.T[placed]], [*seen_p, *p[placed]]
-    margin = 0.05 * (max(seen_T) - min(seen_T))
-    axes.set(
-        xlabel="temperature / K", ylabel="pressure / MPa", xlim=(min(seen_T) - margin, max(seen_T) + margin)
-    )
+        # A few vapour pressures of millipascals would squeeze everything else into a corner.
+        shown = p >= _DEEPEST * min(seen_p)
+        if not shown.all():
+            axes.set_title(f"{(~shown).sum()} rows have no pressure, or one below this scale", fontsize=9)
+        seen_T, seen_p = [*seen_T, *rows.T[placed]], [*seen_p, *p[shown]]
+    low, high = min(seen_T), max(seen_T)
+    axes.set(xlabel="temperature / K", ylabel="pressure / MPa")
+    if high > 20 * low > 0:
+        logarithmic(axes, "x", low / 1.2, 1.2 * high)
+    else:
+        axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     logarithmic(axes, "y", min(seen_p) / 2e6, 2 * max(seen_p) / 1e6)
     canvas.legend_beside(axes)
     return figure

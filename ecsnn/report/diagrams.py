@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError
 from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, backed_line, color, logarithmic, panels, round_values
 from ecsnn.report.process_lines import BlendLines, FluidLines, Lines, through_the_dome
@@ -29,13 +30,19 @@ def _frame(subject: Subject) -> _Frame:
     """The region of refrigeration and power cycles, widened to any lines that the user has asked for."""
     source = FluidLines(subject) if subject.is_pure else BlendLines(subject)
     T_low = max(
-        source.T_low, min([np.clip(subject.valid_range[0], 0.5 * source.Tc, 0.65 * source.Tc), *subject.T])
+        source.T_low, min([np.clip(subject.valid_range[0], 0.42 * source.Tc, 0.65 * source.Tc), *subject.T])
     )
     dome = source.dome(T_low)
     T = float(T_low), max([1.25 * source.Tc, *subject.T])
     return _Frame(
         source, dome, source.qualities(_QUALITIES, T_low), T, (1e6 * np.nanmin(dome.p), 4 * source.pc)
     )
+
+
+def _require_all(subject: Subject, lines: Lines, asked: list[str]) -> None:
+    for label, h in zip(asked, lines.h, strict=False):
+        if np.isnan(h).all():
+            raise InputError(f"{subject.model.name} has no state at {label} within this diagram")
 
 
 def _draw_family(axes: Axes, x: Array, y: Array, valid: Array, label: str, shade: str, width: float) -> None:
@@ -47,7 +54,7 @@ def _label(axes: Axes, x: Array, y: Array, text: str, shade: str, **place: objec
     """At the first point of a line that is in view."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     seen = np.flatnonzero((x >= left) & (x <= right) & (y >= bottom * (1 - 1e-9)) & (y <= top * (1 + 1e-9)))
-    if len(seen):
+    if len(seen) > 4:
         style = {"color": shade, "fontsize": 7.5, "textcoords": "offset points", "rotation": 90} | place
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
         axes.annotate(text, (x[seen[0]], y[seen[0]]), bbox=box, **style).set_in_layout(False)  # type: ignore[arg-type]
@@ -58,6 +65,7 @@ def draw_pressure_enthalpy(axes: Axes, subject: Subject) -> None:
     p = np.geomspace(*p_ends, 90)
     temperatures = np.array(subject.T) if subject.T else round_values(*T_ends, 14)
     isotherms = through_the_dome(source, temperatures, p, "T")
+    _require_all(subject, isotherms, [f"{T:g} K" for T in subject.T])
     isobars = through_the_dome(source, np.linspace(*T_ends, 70), p[::2], "p")
     low, high = np.nanmin(dome.h), np.nanmax(isobars.h)
     axes.set(xlim=(low - 0.02 * (high - low), high + 0.02 * (high - low)))
@@ -99,6 +107,7 @@ def temperature_entropy(subject: Subject) -> Figure:
         np.array(subject.p) if subject.p else ladder[(ladder > p_ends[0]) & (ladder < 1.5 * p_ends[1])]
     )
     isobars = through_the_dome(source, np.linspace(*T_ends, 160), pressures, "p")
+    _require_all(subject, isobars, [f"{p:g} Pa" for p in subject.p])
     figure, (axes,) = panels(f"{subject.name_with_composition}: temperature against entropy", height=6.2)
     _draw_family(axes, qualities.s, qualities.T, qualities.valid, "quality, 0.1 to 0.9", GREY, 0.5)
     _draw_family(axes, isobars.s, isobars.T, isobars.valid, "p / MPa", color(2), 0.9)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from ecsnn.errors import InputError
-from ecsnn.report import canvas, data_plots, diagrams, mixture_plots, surface_plots
+from ecsnn.report import canvas, data_plots, diagrams, mixture_plots, surface_plots, uncertainty_plots
 from ecsnn.report.subject import Subject
 from ecsnn.text import quoted
 
@@ -43,10 +43,6 @@ def _data(subject: Subject) -> str | None:
     return "no data files were given" if subject.comparison is None else None
 
 
-def _uncertainty(subject: Subject) -> Figure:
-    return (surface_plots if subject.is_pure else mixture_plots).uncertainty(subject)  # type: ignore[no-any-return]
-
-
 @dataclasses.dataclass(frozen=True)
 class Plot:
     name: str
@@ -69,7 +65,8 @@ PLOTS = (
         "deviations",
         "Deviations",
         data_plots.deviations,
-        "Each panel has its own scale, and a cross at its edge is a point beyond it. Numbers of rows are in brackets.",
+        "Each panel has its own scale, and a cross at its edge is a point beyond it. "
+        "The number of rows follows each source.",
         _data,
         ("DATA",),
         ("residuals", "errors"),
@@ -123,8 +120,8 @@ PLOTS = (
         "isotherms",
         "Isotherms",
         surface_plots.isotherms,
-        "Each isotherm below the critical temperature should have one maximum and one minimum. A further loop, "
-        "as multiparameter equations have, is a false stable phase; the solvers avoid it.",
+        "Each isotherm below the critical temperature should have one maximum and one minimum. A further "
+        "loop, as multiparameter equations have, is a false stable phase; the solvers avoid it.",
         _pure,
         ("T",),
         ("prho", "dome"),
@@ -134,17 +131,17 @@ PLOTS = (
         "Ideal curves",
         surface_plots.ideal_curve_plot,
         "Along each curve one property is the ideal gas's. They lie mostly beyond the data, and so test "
-        "extrapolation: each should be one smooth arch. For simple fluids they end at about 2.6 Tc (ideal and "
-        "Boyle), 5 Tc (Joule-Thomson) and 20 Tc (Joule); for larger molecules, earlier.",
+        "extrapolation: each should be one smooth arch. For simple fluids they end at about 2.6 Tc "
+        "(ideal and Boyle), 5 Tc (Joule-Thomson) and 20 Tc (Joule); for larger molecules, earlier.",
         _pure,
         aliases=("ideal", "characteristic-curves"),
     ),
     Plot(
         "uncertainty",
         "Uncertainty",
-        _uncertainty,
-        "One standard deviation, from the covariance of the fit; the 95 % band is twice as wide. The range of "
-        "validity is dashed or shaded. An error that all sources share is not included.",
+        uncertainty_plots.uncertainty,
+        "One standard deviation, from the covariance of the fit; the 95 % band is twice as wide. The range "
+        "of validity is dashed or shaded. An error that all sources share is not included.",
         _fitted,
         ("x",),
         ("uncertainties",),

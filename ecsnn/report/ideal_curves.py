@@ -36,26 +36,19 @@ class Branch(NamedTuple):
 def ideal_curves(chart: Chart) -> dict[str, list[Branch]]:
     """Every branch in the stable fluid, found as contours, so that a false loop or a second branch shows."""
     Tc, pc, rhoc = chart.critical
-    ln_T = np.append(
-        np.linspace(np.log(chart.T_low), np.log(Tc), 60, endpoint=False),
-        np.linspace(np.log(Tc), np.log(HOTTEST * Tc), 220),
-    )
-    shares = np.linspace(0, 1, 200) ** 1.5
-
-    def state(ln_T: Array, share: Array) -> Point:
-        # The grid's edge follows the boiling liquid, and falls to zero density soon after the critical point.
-        T = np.exp(ln_T)
-        edge = chart.saturation(T).liquid * np.clip((1.1 - T / Tc) / 0.1, 0, 1)
-        return surface(chart.helmholtz, T, edge + share * (np.maximum(_DENSEST * rhoc, 1.3 * edge) - edge))
-
+    below = 1 - np.linspace(np.sqrt(1 - chart.T_low / Tc), 0, 80, endpoint=False) ** 2
+    T = Tc * np.append(below, HOTTEST ** (np.linspace(0, 1, 220) ** 1.5))[:, None]
+    # The grid's edge follows the boiling liquid, and falls to zero density soon after the critical point.
+    edge = chart.saturation(T).liquid * np.clip((1.1 - T / Tc) / 0.1, 0, 1)
+    rho = edge + np.linspace(0, 1, 200) ** 1.5 * (np.maximum(_DENSEST * rhoc, 1.3 * edge) - edge)
     curves: dict[str, list[Branch]] = {}
     with np.errstate(all="ignore"):
-        grid = state(ln_T[:, None], shares)
+        grid = surface(chart.helmholtz, T, rho)
         beyond = np.maximum.accumulate(~((grid.stiffness > -1e-6) & (grid.p < _HIGHEST * pc)), axis=1)
         for name, condition in CONDITIONS.items():
             field = np.ma.masked_invalid(np.where(beyond, np.nan, condition(grid)))
-            lines = contourpy.contour_generator(shares, ln_T, field, line_type="Separate").lines(0.0)
-            found = [state(*np.asarray(line).T[::-1]) for line in lines]
+            lines = contourpy.contour_generator(grid.T, grid.rho, field, line_type="Separate").lines(0.0)
+            found = [surface(chart.helmholtz, *np.asarray(line).T) for line in lines]
             curves[name] = [Branch(at.T, at.rho, at.p) for at in found]
     return curves
 

@@ -16,7 +16,6 @@ from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, backed_line, color, logarithmic, panels, short
 from ecsnn.report.data_plots import marker
 from ecsnn.report.subject import Subject
-from ecsnn.report.surface_plots import draw_percentages
 
 _MOST_CURVES = 7
 # Rows this close to a curve's T or p, as a share of it, are drawn with that curve.
@@ -97,7 +96,9 @@ def _phase_diagram(subject: Subject, fixed: str) -> Figure:
         backed_line(axes, curves.liquid.x[index, :, 0], values[index], valid[index], label, color=shade)
         backed_line(axes, curves.vapor.x[index, :, 0], values[index], valid[index], color=shade, lw=0.8)
         for phase in bare or ():
-            axes.plot(phase.x[index, :, 0], getattr(phase, free)[index] / unit, color=shade, ls=":", lw=0.8)
+            axes.plot(
+                phase.x[index, :, 0], getattr(phase, free)[index] / unit, color=shade, ls=(0, (5, 4)), lw=0.5
+            )
         for is_withheld in (False, True):
             chosen = (abs(held / level - 1) <= _SAME[fixed]) & (withheld == is_withheld)
             for fractions, shape in ((x, "o"), (y, "^")):
@@ -118,11 +119,13 @@ def _explain(axes: Axes, has_base: bool, drawn: Array, withheld: Array) -> None:
     axes.plot([], [], color=INK, lw=0.8, label="dew points")
     axes.plot([], [], color=INK, alpha=0.3, label="pale: extrapolated")
     if has_base:
-        axes.plot([], [], color=INK, ls=":", lw=0.8, label="bare base")
+        axes.plot([], [], color=INK, ls=(0, (5, 4)), lw=0.5, label="bare base")
     if drawn.any():
         for shape, label in (("o", "measured liquid"), ("^", "measured vapour")):
             axes.plot([], [], label=label, **marker(0, False) | {"marker": shape, "mec": INK})
-        axes.set_title(f"{drawn.sum()} of {len(drawn)} measured equilibria lie on these curves", fontsize=9)
+        axes.set_title(
+            f"{drawn.sum()} of {len(drawn)} measured equilibria are at these conditions", fontsize=9
+        )
     if withheld[drawn].any():
         axes.plot([], [], label="filled: withheld", **marker(0, True) | {"mfc": GREY})
 
@@ -135,17 +138,8 @@ def temperature_composition(subject: Subject) -> Figure:
     return _phase_diagram(subject, "p")
 
 
-def _compositions(subject: Subject) -> tuple[Array, list[str]]:
-    """Several for a binary that is not a blend."""
-    model = subject.model
-    if model.composition or len(model.names) > 2:
-        return subject.x[None], [short(subject.composition)]
-    fractions = np.array([0.2, 0.5, 0.8])
-    return _binary(fractions), [f"x({short(model.names[0], 20)}) = {x:g}" for x in fractions]
-
-
 def envelope(subject: Subject) -> Figure:
-    model, (x, labels) = subject.model, _compositions(subject)
+    model, (x, labels) = subject.model, subject.compositions()
     found = model.envelope(x=x)
     if np.isnan(found.T).all():
         raise InputError(f"no phase envelope of {model.name} was found")
@@ -156,24 +150,11 @@ def envelope(subject: Subject) -> Figure:
         axes.plot(T, curve.pressure(T) / 1e6, color=GREY, ls=dashes, lw=0.9, label=short(fluid.name))
     valid = np.column_stack([part.status for part in found]) == Status.OK
     for index, label in enumerate(labels):
-        backed_line(axes, found.T[index], found.p[index] / 1e6, valid[index], label, color=color(index))
+        backed_line(
+            axes, found.T[index], found.p[index] / 1e6, valid[index], short(label), color=color(index)
+        )
     axes.plot(found.critical.T, found.critical.p / 1e6, "o", color=INK, ms=4, label="critical point")
     axes.plot([], [], color=INK, alpha=0.3, label="pale: extrapolated")
     axes.set(xlabel="temperature / K", ylabel="pressure / MPa", ylim=(0, None))
     canvas.legend_beside(axes)
-    return figure
-
-
-def uncertainty(subject: Subject) -> Figure:
-    model, (x, labels), (T_min, T_max, _) = subject.model, _compositions(subject), subject.valid_range
-    hottest = 0.95 * (x @ model.equation.estimates.Tc).min()
-    T = np.linspace(min(0.9 * T_min, 0.7 * hottest), hottest, 16)
-    inputs = {"T": T, "q": 0.0, "x": x[:, None]}
-    names = {"p": "Bubble pressure", "rho_molar": "Density of the boiling liquid"}
-    state, spread = model.state(**inputs), model.uncertainty(list(names), **inputs)
-    figure, both = panels(f"{model.name}: standard uncertainty", columns=2, height=4.2)
-    for axes, (name, title) in zip(both, names.items(), strict=True):
-        shares = dict(zip(labels, spread[name] / getattr(state, name), strict=True))
-        draw_percentages(axes, T, shares, (T_min, T_max))
-        axes.set_title(title)
     return figure

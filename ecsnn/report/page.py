@@ -49,7 +49,7 @@ def write_report(
     checks: list[dict[str, Any]],
     cautions: list[str] | None = None,
 ) -> list[str]:
-    """Writes the page whole or not at all. A figure that fails is left out, and named in the lines returned."""
+    """Writes the page whole or not at all. A figure that fails is left out, and named in the result."""
     check_report(path)
     known, failures = subject.model.provenance, list[str]()
     sections: dict[str, list[Markup]] = {}

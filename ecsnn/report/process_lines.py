@@ -44,10 +44,10 @@ class FluidLines:
         curve = self.curve
         if T is None:
             T = np.where((p < curve.pc) & (p >= curve.p_low), curve.temperature(p), np.nan)
-        T, q = np.broadcast_arrays(np.where((T <= curve.Tc) & (T >= curve.T_low * (1 - 1e-9)), T, np.nan), q)
+        T, q = np.broadcast_arrays(np.where((curve.Tc >= T) & (curve.T_low * (1 - 1e-9) <= T), T, np.nan), q)
         at = surface(self.chart.helmholtz, T, np.stack(curve.densities(T)))
         volume, h, s = ((1 - q) * both[0] + q * both[1] for both in (1 / at.rho, at.h, at.s))
-        return self._lines(T, np.where(np.isnan(T), np.nan, curve.pressure(T)), 1 / volume, h, s)
+        return self._lines(T, curve.pressure(T), 1 / volume, h, s)
 
     def qualities(self, q: Array, T_low: float) -> Lines:
         return self.two_phase(q[:, None], T=boiling_temperatures(self.fluid, T_low))
@@ -57,7 +57,8 @@ class FluidLines:
 
     def _lines(self, T: Array, p: Array, rho: Array, h: Array, s: Array) -> Lines:
         M, valid = self.fluid.molar_mass, self.fluid.validity.contains(T, p, rho)
-        return Lines(T, p / 1e6, rho * M, h / M / 1e3, s / M / 1e3, valid)
+        columns = T, p / 1e6, rho * M, h / M / 1e3, s / M / 1e3
+        return Lines._make([*np.where(np.isnan(h), np.nan, columns), valid])
 
 
 class BlendLines:
@@ -91,7 +92,7 @@ def _lines_of(state: Any) -> Lines:
 
 
 def through_the_dome(source: FluidLines | BlendLines, T: Array, p: Array, fixed: str) -> Lines:
-    """Isotherms (`fixed` is "T") at each T over the pressures p, or isobars at each p over the temperatures T."""
+    """Isotherms over the pressures p if `fixed` is "T", else isobars over the temperatures T."""
     T, p = (T[:, None], p) if fixed == "T" else (T, p[:, None])
     parts = source.single_phase(T, p), source.two_phase(_QUALITIES, **{fixed: T if fixed == "T" else p})
     joined = Lines(*(np.hstack(pair) for pair in zip(*parts, strict=True)))

@@ -59,6 +59,13 @@ class Subject:
     def name_with_composition(self) -> str:
         return str(self.model.name) if self.is_pure else f"{self.model.name} at {self.composition}"
 
+    def compositions(self) -> tuple[Array, list[str]]:
+        """Those worth drawing, with their labels: `x`, or three of a binary that is not a blend."""
+        if self.model.composition or len(self.model.names) > 2:
+            return self.x[None], [self.composition]
+        x = np.array([[0.2, 0.8], [0.5, 0.5], [0.8, 0.2]])
+        return x, [f"x({self.model.names[0]:.20}) = {first:g}" for first in x[:, 0]]
+
     @property
     def distortion(self) -> Distorted | None:
         equation = self.model.equation

@@ -1,4 +1,4 @@
-"""Figures of the equation itself: isotherms, shape factors, ideal curves and uncertainty."""
+"""Figures of the equation itself: isotherms, shape factors and ideal curves."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ import contextlib
 
 import jax
 import numpy as np
-from matplotlib import colormaps, ticker
-from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ecsnn.compiling import quick_kernel
@@ -20,12 +18,10 @@ from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels
 from ecsnn.report.ideal_curves import HOTTEST, ideal_curves, zero_density_ends
 from ecsnn.report.planes import boiling_temperatures, draw_vapor_pressure, valid_outline
-from ecsnn.report.spread import spreads
 from ecsnn.report.subject import Subject
 from ecsnn.solvers.surface import surface
 
 _DENSITY = "density / (kg/m³)"
-_PERCENT_LEVELS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 
 
 def isotherms(subject: Subject) -> Figure:
@@ -75,7 +71,7 @@ def shape_factors(subject: Subject) -> Figure:
         densest = 1.2 * curve.densities(np.clip(T_min, curve.T_low, 0.8 * curve.Tc))[0]
     else:
         M, T_ends = float(model.equation.molar_mass @ subject.x), (0.85 * T_min, 1.2 * max(T_min, T_max))
-        densest = 3.3 / model.equation.estimates.volume(subject.x[:, None])[0]
+        densest = 3.3 / (subject.x @ (1 / model.equation.estimates.rhoc))
     T, rho = np.meshgrid(np.linspace(*T_ends, 64), np.linspace(0, densest, 64))
     if subject.is_pure:
         found = model.shape_factors(T, rho)
@@ -97,7 +93,8 @@ def shape_factors(subject: Subject) -> Figure:
     return figure
 
 
-def draw_ideal_curves(axes: Axes, subject: Subject) -> None:
+def ideal_curve_plot(subject: Subject) -> Figure:
+    figure, (axes,) = panels(f"{subject.model.name}: ideal curves")
     Tc, pc, _ = subject.chart.critical
     T, p = valid_outline(subject)
     axes.fill(T / Tc, p / pc, color=PALE, label="range of validity", zorder=0)
@@ -118,57 +115,5 @@ def draw_ideal_curves(axes: Axes, subject: Subject) -> None:
     logarithmic(axes, "x", min(0.5, max(0.25, subject.chart.T_low / Tc)), HOTTEST)
     logarithmic(axes, "y", 0.1, 2000)
     axes.set(xlabel="T / Tc", ylabel="p / pc")
-
-
-def ideal_curve_plot(subject: Subject) -> Figure:
-    figure, (axes,) = panels(f"{subject.model.name}: ideal curves")
-    draw_ideal_curves(axes, subject)
     canvas.legend_beside(axes)
     return figure
-
-
-def uncertainty(subject: Subject) -> Figure:
-    fluid, curve, (T_min, T_max, p_max) = subject.model, subject.model.equation.curve, subject.valid_range
-    T_ends = max(0.85 * T_min, float(curve.T_low)), 1.25 * max(T_max, float(curve.Tc))
-    p_ends = min(0.005 * float(curve.pc), 0.1 * p_max), 3 * max(p_max, float(curve.pc))
-    T = np.sort(np.append(np.linspace(*T_ends, 43), 0.999 * curve.Tc))
-    # A mesh on either side of the saturation curve keeps the jump across it sharp.
-    border = np.clip(curve.pressure(T), *p_ends)
-    p = np.stack([np.geomspace(p_ends[0], border, 22), np.geomspace(border, p_ends[1], 22)])
-    T, dense = np.broadcast_arrays(T, np.array([False, True])[:, None, None], p)[:2]
-    dense = dense | (curve.pressure(T) < p_ends[0])
-    rho = subject.chart.density(T.ravel(), p.ravel(), dense.ravel()).reshape(p.shape)
-    boiling = boiling_temperatures(fluid, T_ends[0], 50)[2:]
-    single, saturated = spreads(subject, T, rho, boiling)
-
-    figure, (*maps, along) = panels(f"{fluid.name}: standard uncertainty", 2, 2, height=7.2)
-    shades = colormaps["YlGnBu"]
-    norm, outline = BoundaryNorm(_PERCENT_LEVELS, int(0.85 * shades.N), extend="both"), valid_outline(subject)
-    names = "Density", "Speed of sound", "Isobaric heat capacity"
-    for axes, spread, name in zip(maps, single, names, strict=True):
-        for side in range(2):
-            percent = np.ma.masked_invalid(100 * spread[side])
-            filled = axes.contourf(
-                T[side], p[side] / 1e6, percent, _PERCENT_LEVELS, cmap=shades, norm=norm, extend="both"
-            )
-        figure.colorbar(filled, ax=axes, format=ticker.FuncFormatter(canvas.decimal), label="%")
-        draw_vapor_pressure(axes, fluid)
-        axes.plot(outline[0], outline[1] / 1e6, color=color(1), ls="--")
-        axes.set(xlabel="temperature / K", ylabel="pressure / MPa", title=name, xlim=T_ends)
-        logarithmic(axes, "y", p_ends[0] / 1e6, p_ends[1] / 1e6)
-    labels = "vapour pressure", "liquid density", "vapour density"
-    draw_percentages(along, boiling, dict(zip(labels, saturated, strict=True)), (T_min, T_max))
-    along.set(title="At saturation")
-    return figure
-
-
-def draw_percentages(axes: Axes, T: Array, shares: dict[str, Array], valid: tuple[float, float]) -> None:
-    """Relative uncertainties against temperature, on a logarithmic scale."""
-    for index, (label, share) in enumerate(shares.items()):
-        axes.plot(T, 100 * share, color=color(index), label=label)
-    axes.set_xlim(T.min(), T.max())
-    axes.axvspan(*valid, color=PALE, zorder=0)
-    known = 100 * np.concatenate([share[share > 0] for share in shares.values()])
-    logarithmic(axes, "y", known.min(initial=0.01) / 2, 2 * known.max(initial=0.1))
-    axes.set(xlabel="temperature / K", ylabel="uncertainty / %")
-    axes.legend()

@@ -85,8 +85,8 @@ def source_weights(sources: list[dict[str, Any]]) -> list[Markup]:
         for source in sorted(sources, key=lambda source: (source["role"] != "secondary", source["kind"]))
     ]
     explanation = (
-        "The fit multiplied each source's uncertainties by its scale, and so its weight by the inverse square. "
-        "A secondary source disagrees with the rest."
+        "The fit multiplied each source's uncertainties by its scale, and so its weight by the inverse "
+        "square. A secondary source disagrees with the rest."
     )
     return [element("p", explanation), table(("source", "property", "role", "scale", "weight"), rows, 3)]
 
