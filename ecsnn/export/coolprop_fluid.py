@@ -63,7 +63,7 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
         "EOS": [eos | {"SUPERANCILLARY": superancillary(equation.curve, T_low)}],
         "STATES": states,
         "ANCILLARIES": ancillaries(equation.curve, T_low),
-        "TRANSPORT": transport_entry(carried),
+        "TRANSPORT": transport_entry(carried, equation.curve),
         "ECSNN": {
             "version": ecsnn.__version__,
             "model": fluid.name,

@@ -11,13 +11,12 @@ from ecsnn.errors import InputError
 from ecsnn.export.scalar_graph import Graph
 from ecsnn.export.unrolling import unroll
 from ecsnn.solvers.pure_equation import PureEquation
+from ecsnn.solvers.saturation_curve import SaturationCurve
 from ecsnn.transport.background import PROPERTIES, Background
 from ecsnn.transport.ecs import Transport
 from ecsnn.transport.enhancement import PublishedEnhancement, SmoothEnhancement
 
 _GAMMA = 1.239
-# The language has no comparison and no choice. A step made of abs() serves, as both branches are finite.
-_ABOVE = "(1 + ({0} - {1})/(abs({0} - {1}) + 1e-300))/2"
 _FORMS = {
     **{name: f"{{}} {sign} {{}}" for name, sign in (("add", "+"), ("sub", "-"), ("mul", "*"), ("div", "/"))},
     **{name: f"{name}({{}})" for name in ("abs", "exp", "sqrt", "tanh", "atan")},
@@ -26,13 +25,33 @@ _FORMS = {
     "expm1": "exp({}) - 1",
     "pow": "pow({}, {})",
     "neg": "-{}",
-    "max": "({0} + {1} + abs({0} - {1}))/2",
-    "min": "({0} + {1} - abs({0} - {1}))/2",
-    **dict.fromkeys(("gt", "ge"), _ABOVE),
-    **dict.fromkeys(("lt", "le"), f"1 - {_ABOVE}"),
-    "select": "{0}*{1} + (1 - {0})*{2}",
-    "convert": "{}",
 }
+
+
+class _Branchless(Graph):
+    """The language has no comparison and no choice. A step made of abs() serves while both sides are finite."""
+
+    def apply(self, operation: str, *arguments: int, kind: type | None = None) -> int:
+        do, one = self.apply, self.constant(1.0)
+        if all(
+            self.value(argument) is not None for argument in arguments[: 1 if operation == "select" else 2]
+        ):
+            return super().apply(operation, *arguments, kind=kind)
+        match operation, *arguments:
+            case "gt", a, b:
+                size = do("abs", gap := do("sub", a, b))
+                return do(
+                    "div", do("add", gap, size), do("add", do("add", size, size), self.constant(1e-300))
+                )
+            case "lt", a, b:
+                return do("gt", b, a)
+            case (("le" | "ge"), a, b):
+                return do("sub", one, do("gt" if operation == "le" else "lt", a, b))
+            case (("max" | "min"), a, b):
+                return do("select", do("gt" if operation == "max" else "lt", a, b), a, b)
+            case "select", step, a, b:
+                return do("add", do("mul", step, a), do("mul", do("sub", one, step), b))
+        return super().apply(operation, *arguments, kind=kind)
 
 
 def _expression(graph: Graph, result: int) -> dict[str, Any]:
@@ -56,14 +75,20 @@ def _expression(graph: Graph, result: int) -> dict[str, Any]:
     return {"type": "expression", "formula": "\n".join([*lines, text[result]]), "state_variables": variables}
 
 
-def _dilute_and_rest(background: Background) -> tuple[dict[str, Any], dict[str, Any]]:
-    graph = Graph()
-    T = graph.input("T")
-    (dilute,), (whole,) = (
-        unroll(graph, lambda model, *at: model(*at), background, [T, rho])
-        for rho in (graph.constant(0.0), graph.input("Dmolar"))
-    )
-    return _expression(graph, dilute), _expression(graph, graph.apply("sub", whole, dilute))
+def _dilute_and_rest(background: Background, curve: SaturationCurve) -> tuple[dict[str, Any], dict[str, Any]]:
+    def unrolled(graph: Graph, rho: int) -> int:
+        return unroll(graph, lambda model, *at: model(*at), background, [graph.input("T"), rho])[0]
+
+    graph, plain = _Branchless(), Graph()
+    dilute = unrolled(graph, graph.constant(0.0))
+    rest = graph.apply("sub", unrolled(graph, graph.input("Dmolar")), dilute)
+    T = np.geomspace(curve.T_low, 3 * curve.Tc, 40)[:, None]
+    states = {"T": T, "Dmolar": curve.densities(T)[0] * np.append(np.geomspace(1e-9, 1, 30), 1.1)}
+    wanted = plain.evaluate(unrolled(plain, plain.input("Dmolar")), states)
+    found = graph.evaluate(dilute, states) + graph.evaluate(rest, states)
+    if not np.allclose(found, wanted, rtol=1e-9, atol=0, equal_nan=True):
+        raise InputError("CoolProp's expressions cannot carry this model's transport; an export to C can")
+    return _expression(graph, dilute), _expression(graph, rest)
 
 
 def as_in_coolprop(transport: Transport, equation: PureEquation) -> Transport:
@@ -92,7 +117,7 @@ def as_in_coolprop(transport: Transport, equation: PureEquation) -> Transport:
     return dataclasses.replace(transport, enhancement=enhancement)
 
 
-def transport_entry(transport: Transport) -> dict[str, Any]:
+def transport_entry(transport: Transport, curve: SaturationCurve) -> dict[str, Any]:
     """The TRANSPORT entry of a fluid. `transport` comes from `as_in_coolprop`."""
     entry: dict[str, Any] = {}
     for name, rest in zip(PROPERTIES, ("higher_order", "residual"), strict=True):
@@ -100,7 +125,7 @@ def transport_entry(transport: Transport) -> dict[str, Any]:
         origin = "ecsnn-estimate" if background.backed_range() is None else "ecsnn"
         entry[name] = {
             "BibTeX": origin,
-            **dict(zip(("dilute", rest), _dilute_and_rest(background), strict=True)),
+            **dict(zip(("dilute", rest), _dilute_and_rest(background, curve), strict=True)),
         }
     critical: Any = transport.enhancement
     entry["conductivity"]["critical"] = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,6 +111,18 @@ class Graph:
                     return arguments[own]
             arguments = tuple(sorted(arguments))
         return self.add(Node(operation, kind, tuple(map(int, arguments))))
+
+    def evaluate(self, output: int, inputs: Mapping[str, Any]) -> Any:
+        """With NumPy, for a graph of nothing but constants, inputs and OPERATIONS."""
+        found: dict[int, Any] = {}
+        for index in self.uses([output]):
+            operation, _, arguments, detail, _ = self.nodes[index]
+            if operation in OPERATIONS:
+                with np.errstate(all="ignore"):
+                    found[index] = OPERATIONS[operation](*(found[argument] for argument in arguments))
+            else:
+                found[index] = detail if operation == "constant" else inputs[detail]
+        return found[output]
 
     def uses(self, outputs: Iterable[int]) -> dict[int, int]:
         """How often each node that the outputs need is read, in the order of evaluation."""

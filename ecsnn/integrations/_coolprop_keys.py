@@ -54,7 +54,7 @@ PHASES = (
 
 def phase_index(model: Model, state: State) -> Any:
     Tc, pc, rhoc = critical_point(model)
-    hot, compressed = state.T > Tc, state.p > pc
+    hot, compressed = Tc < state.T, state.p > pc
     conditions = [~np.isnan(state.q), hot & compressed, hot, compressed, state.rho_molar > rhoc]
     return np.select(conditions, [6.0, 1.0, 2.0, 3.0, 0.0], 5.0)
 

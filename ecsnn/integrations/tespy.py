@@ -73,7 +73,7 @@ class EcsnnWrapper(FluidPropertyWrapper):
         return value
 
     def _is_below_T_critical(self, T: float) -> bool:
-        return T < self._T_crit
+        return self._T_crit > T
 
     def get_T_max(self, p: float) -> float:
         return self._T_max
@@ -85,7 +85,7 @@ class EcsnnWrapper(FluidPropertyWrapper):
         state = self.state(p=p, h_mass=h)
         if not math.isnan(state.q):
             return "tp"
-        if state.T > self._T_crit:
+        if self._T_crit < state.T:
             return "sc" if p > self._p_crit else "g"
         return "l" if state.rho_molar > self._rho_crit else "g"
 

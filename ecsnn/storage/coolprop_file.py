@@ -125,8 +125,8 @@ def _translated(terms: _Entry, translate: Any) -> Any:
         for key in columns:
             group[key].read(lambda column: list(map(number, column)))
         try:
-            json.dumps(record := translate([group.value]), allow_nan=False)
-            np.array([*_leaves(record)], dtype=float)
+            if not all(map(math.isfinite, _leaves(translate([group.value])))):
+                raise ValueError
         except KeyError as error:
             raise InputError(f"{group.place}.{error.args[0]} is missing") from None
         except InputError as error:
