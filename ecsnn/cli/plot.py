@@ -63,7 +63,11 @@ def plot(
     output = output or Path(
         f"{re.sub(r'[^A-Za-z0-9+_]+', '-', stem).strip('-')[:80] or 'model'}-{chosen.name}.png"
     )
-    inputs = [*(path for path, _ in find_files(data or [])), *filter(None, [config]), *model_files(model)]
+    inputs: list[Path | str] = [
+        *(path for path, _ in find_files(data or [])),
+        *filter(None, [config]),
+        *model_files(model),
+    ]
     check_output(output, inputs)
     if output.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot write {output}: a plot's name must end in {', '.join(_FORMATS)}")

@@ -73,7 +73,7 @@ def train(
     if not fluid and from_model is None:
         raise InputError("name the fluid with --fluid, or a model to add to with --from")
     models = model_files(base, from_model, *(fluid or ()))
-    inputs = [*(path for path, _ in find_files(data)), *filter(None, [config]), *models]
+    inputs: list[Path | str] = [*(path for path, _ in find_files(data)), *filter(None, [config]), *models]
     check_output(output, inputs)
     if report:
         check_report(report, inputs, model_output=output)

@@ -29,7 +29,7 @@ _DEEPEST = 1e-3  # how far below its usual floor the coverage plot follows the d
 _CROWD = 1000  # more points than this are drawn small, and as pixels in a vector file
 
 
-def marker(index: int, filled: bool, points: int = 0) -> dict[str, Any]:
+def marker(index: int, filled: bool, points: int = 0, **changes: Any) -> dict[str, Any]:
     """The style of a source's points: hollow, or filled for those that the fit did not see."""
     return {
         "ls": "",
@@ -40,12 +40,12 @@ def marker(index: int, filled: bool, points: int = 0) -> dict[str, Any]:
         "mfc": color(index) if filled else "none",
         "zorder": 3 if filled else 2,
         "rasterized": points > _CROWD,
-    }
+    } | changes
 
 
 def _by_source(sources: Array) -> list[tuple[str, Array]]:
     """Labels and their rows, the largest source first, with the smallest ones together at the end."""
-    counts = collections.Counter(sources).most_common()
+    counts = collections.Counter[str](sources).most_common()
     named = counts if len(counts) <= _MOST_SOURCES else counts[: _MOST_SOURCES - 1]
     groups = [(f"{short(name, 30)} ({count})", sources == name) for name, count in named]
     if len(named) < len(counts):
@@ -79,7 +79,7 @@ def draw_deviations(
             if (chosen := rows & ~beyond & (withheld == is_withheld)).any():
                 axes.plot(along[chosen], percent[chosen], **marker(index, is_withheld, len(percent)))
         if (chosen := rows & beyond).any():
-            style = marker(index, False, len(percent)) | {"marker": "x", "ms": 4}
+            style = marker(index, False, len(percent), marker="x", ms=4)
             axes.plot(along[chosen], 1.07 * limit * np.sign(percent[chosen]), **style)
     axes.set_ylim(-1.13 * limit, 1.13 * limit)
 
@@ -126,7 +126,7 @@ def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: An
     handles = [Line2D([], [], **marker(index, False)) for index in range(len(groups))]
     labels = [label for label, _ in groups]
     if withheld.any():
-        handles.append(Line2D([], [], **marker(0, True) | {"mfc": GREY}))
+        handles.append(Line2D([], [], **marker(0, True, mfc=GREY)))
         labels.append("filled: withheld from the fit")
     part.legend(handles, labels, loc="outside lower left", ncols=_LEGEND_COLUMNS, fontsize=8)
 
@@ -170,7 +170,7 @@ def coverage(subject: Subject) -> Figure:
             label = None if withheld else f"{property_name(kind)} ({of_kind.sum()})"
             axes.plot(rows.T[chosen], p[chosen] / 1e6, label=label, **marker(index, withheld, len(rows)))
         if comparison.withheld.any():
-            axes.plot([], [], label="filled: withheld from the fit", **marker(0, True) | {"mfc": GREY})
+            axes.plot([], [], label="filled: withheld from the fit", **marker(0, True, mfc=GREY))
         # A few vapour pressures of millipascals would squeeze everything else into a corner.
         shown = p >= _DEEPEST * min(seen_p)
         if not shown.all():

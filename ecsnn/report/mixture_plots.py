@@ -102,7 +102,7 @@ def _phase_diagram(subject: Subject, fixed: str) -> Figure:
         for is_withheld in (False, True):
             chosen = (abs(held / level - 1) <= _SAME[fixed]) & (withheld == is_withheld)
             for fractions, shape in ((x, "o"), (y, "^")):
-                style = marker(index, is_withheld, chosen.sum()) | {"marker": shape}
+                style = marker(index, is_withheld, chosen.sum(), marker=shape)
                 axes.plot(fractions[chosen], measured[chosen] / unit, **style)
     drawn = (abs(held[:, None] / levels - 1) <= _SAME[fixed]).any(axis=1)
     _explain(axes, bare is not None, drawn, withheld)
@@ -122,12 +122,12 @@ def _explain(axes: Axes, has_base: bool, drawn: Array, withheld: Array) -> None:
         axes.plot([], [], color=INK, ls=(0, (5, 4)), lw=0.5, label="bare base")
     if drawn.any():
         for shape, label in (("o", "measured liquid"), ("^", "measured vapour")):
-            axes.plot([], [], label=label, **marker(0, False) | {"marker": shape, "mec": INK})
+            axes.plot([], [], label=label, **marker(0, False, marker=shape, mec=INK))
         axes.set_title(
             f"{drawn.sum()} of {len(drawn)} measured equilibria are at these conditions", fontsize=9
         )
     if withheld[drawn].any():
-        axes.plot([], [], label="filled: withheld", **marker(0, True) | {"mfc": GREY})
+        axes.plot([], [], label="filled: withheld", **marker(0, True, mfc=GREY))
 
 
 def pressure_composition(subject: Subject) -> Figure:

@@ -18,35 +18,40 @@ from ecsnn.solvers.surface import surface
 _NUDGE = 1e-5  # in standard deviations, or relative to a density
 
 
-def _nudged(subject: Subject) -> Iterator[Helmholtz]:
-    """The equation, moved a little along each principal direction of its covariance."""
+def _nudged(subject: Subject) -> Iterator[list[Helmholtz]]:
+    """The equation, moved a little each way along each principal direction of its covariance."""
     for covariance in subject.covariances:
-        vector = covariance.parameters.read(subject.model)
-        for direction in np.asarray(covariance.factor).T:
-            yield covariance.parameters.write(subject.model, vector + _NUDGE * direction).equation.helmholtz
+        write, vector = covariance.parameters.write, covariance.parameters.read(subject.model)
+        for step in _NUDGE * np.asarray(covariance.factor).T:
+            yield [write(subject.model, moved).equation.helmholtz for moved in (vector + step, vector - step)]
 
 
-def _logs(at: Point) -> Array:
-    return np.log([at.rho, np.sqrt(at.w_squared), at.cp])
+def _slopes(ahead: Point, behind: Point) -> Array:
+    """Of ln rho, ln w, ln cp, p and alphar. Central, because large weights cancel only to first order."""
+    first, second = (
+        np.array([np.log(at.rho), np.log(at.w_squared) / 2, np.log(at.cp), at.p, at.residual.a])
+        for at in (ahead, behind)
+    )
+    return (first - second) / (2 * _NUDGE)
 
 
 def spreads(subject: Subject, T: Array, rho: Array, T_boiling: Array) -> tuple[Array, Array]:
     """Of rho, w and cp at the T and p of the states (T, rho); and of p, rho' and rho'' at `T_boiling`."""
     equation, count = subject.model.equation, T.size
-    liquid, vapor = equation.curve.densities(T_boiling)
+    (liquid, vapor), boiling_p = equation.curve.densities(T_boiling), equation.curve.pressure(T_boiling)
     all_T = np.concatenate([T.ravel(), T_boiling, T_boiling])
     all_rho = np.concatenate([rho.ravel(), liquid, vapor])
-    at = surface(equation.helmholtz, all_T, all_rho)
-    logs, bulk_modulus = _logs(at), at.rho * at.dp_drho
-    by_ln_rho = (_logs(surface(equation.helmholtz, all_T, all_rho * np.exp(_NUDGE))) - logs) / _NUDGE
+    *by_ln_rho, bulk_modulus, _ = _slopes(
+        *(surface(equation.helmholtz, all_T, all_rho * np.exp(step)) for step in (_NUDGE, -_NUDGE))
+    )
     single, boiling = np.zeros((3, count)), np.zeros((3, len(T_boiling)))
-    for helmholtz in _nudged(subject):
-        moved = surface(helmholtz, all_T, all_rho)
-        ln_rho = (at.p - moved.p) / bulk_modulus  # the change that restores the pressure
-        single += (_logs(moved) - logs + by_ln_rho * ln_rho)[:, :count] ** 2
+    for pair in _nudged(subject):
+        *logs, p, alphar = _slopes(*(surface(helmholtz, all_T, all_rho) for helmholtz in pair))
+        ln_rho = -p / bulk_modulus  # the change that restores the pressure
+        single += (np.array(logs) + np.array(by_ln_rho) * ln_rho)[:, :count] ** 2
         # The vapour pressure follows the Helmholtz energies of the two phases, by the equal-area rule.
-        in_liquid, in_vapor = (moved.residual.a - at.residual.a)[count:].reshape(2, -1)
-        rise = at.R * T_boiling * (in_liquid - in_vapor) / (1 / vapor - 1 / liquid)
+        in_liquid, in_vapor = alphar[count:].reshape(2, -1)
+        rise = equation.helmholtz.R * T_boiling * (in_liquid - in_vapor) / (1 / vapor - 1 / liquid)
         densities = ln_rho[count:].reshape(2, -1) + rise / bulk_modulus[count:].reshape(2, -1)
-        boiling += np.vstack([rise / equation.curve.pressure(T_boiling), densities]) ** 2
-    return np.sqrt(single).reshape(3, *T.shape) / _NUDGE, np.sqrt(boiling) / _NUDGE
+        boiling += np.vstack([rise / boiling_p, densities]) ** 2
+    return np.sqrt(single).reshape(3, *T.shape), np.sqrt(boiling)
