@@ -15,6 +15,7 @@ import numpy as np
 
 from ecsnn import kernel_cache
 from ecsnn.errors import InputError
+from ecsnn.forking import claim_xla
 
 _WORKER = "ecsnn-worker"
 # XLA's CPU fusion recomputes a shared formula for each output. `lax.optimization_barrier` stops that only
@@ -45,6 +46,7 @@ def is_traced(tree: Any) -> bool:
 
 def current_device() -> Any:
     """The device that `jax.default_device` selects, else this process's first."""
+    claim_xla()
     chosen = jax.default_device.value
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 

@@ -49,11 +49,12 @@ class Terms(eqx.Module):
 
     def padded(self, size: int) -> Self:
         """The same sum with zero terms appended, so that many fluids share one compiled kernel."""
-        spare = size - len(self.n)
-        columns = {
-            field.name: np.pad(getattr(self, field.name), (0, spare)) for field in dataclasses.fields(self)
-        }
-        return type(self)(**columns)
+        columns = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        # Ones keep every type's formula finite, and n = 0 silences it.
+        spare = (0, size - len(self.n))
+        return type(self)(
+            **{name: np.pad(column, spare, constant_values=name != "n") for name, column in columns.items()}
+        )
 
 
 class PowerTerms(Terms):

@@ -91,7 +91,9 @@ def assess(
     surprise = objective.cost(descent.trial, descent.trial) + (rows * np.log(scales))[is_data].sum() + occam
     shares = np.where(
         [group.correlated for group in groups], _independent_shares(objective, descent, len(groups)), 1.0
-    ).clip(max=[group.most_share for group in groups])
+    )
+    in_use = np.maximum(by_group(np.isfinite(objective.sigma).astype(float)), 1)
+    shares = np.minimum(shares, [group.most_rows for group in groups] / in_use)
     return Assessment(
         np.where(rows > 0, bounded, scales),
         shares,

@@ -36,7 +36,7 @@ class Group:
     lowest: float = 1.0
     highest: float = 1.0
     correlated: bool = False  # real measurements, whose neighbouring rows may share their errors
-    most_share: float = 1.0  # of an independent measurement that one row can be
+    most_rows: float = np.inf  # independent measurements that the group can amount to
 
 
 class Trial(NamedTuple):

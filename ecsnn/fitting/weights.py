@@ -77,16 +77,16 @@ class Sources:
         stated = np.bincount(of_row, rows.u_value > 0) > 0.5 * np.bincount(of_row)
         rivals = collections.Counter(kind for _, kind in largest)
         groups = []
-        for (source, kind, _), is_stated, count in zip(index, stated, np.bincount(of_row), strict=True):
+        for (source, kind, _), is_stated in zip(index, stated, strict=True):
             # Scatter hides a source's bias, so little scatter earns little extra weight against rivals.
             lowest = 0.6 if is_stated else 0.2 if rivals[kind] > 1 else 4e-3
             bounds = {"primary": (lowest, 1.0), "secondary": (SECONDARY_SCALE, 1e4)}
             lowest, highest = bounds.get(config.source(source, kind).role or "", (lowest, 1e4))
             # Most of a calorimeter's stated uncertainty is its calibration, which more rows do not average out.
-            share = min(1.0, _CALORIMETER_ROWS / count) if is_stated and kind in (Kind.CP, Kind.CV) else 1.0
+            most = _CALORIMETER_ROWS if is_stated and kind in (Kind.CP, Kind.CV) else np.inf
             groups.append(
                 Group(
-                    f"{source}: {kind}", Role.DATA, max(lowest, 1.0), lowest, highest, rivals[kind] > 1, share
+                    f"{source}: {kind}", Role.DATA, max(lowest, 1.0), lowest, highest, rivals[kind] > 1, most
                 )
             )
         return cls([key[:2] for key in index], groups, of_row)

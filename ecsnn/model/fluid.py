@@ -17,6 +17,7 @@ from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import PURE, Array, Residual
 from ecsnn.errors import InputError, StateError
+from ecsnn.forking import fork_safe
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs, has_jax_array, read_branch, read_keywords
 from ecsnn.model.reference_state import reference_shift
@@ -61,6 +62,7 @@ class Fluid(eqx.Module):
         """The range that data back, with `T_min`, `T_max` and `p_max`."""
         return self.equation.validity
 
+    @fork_safe
     def state(self, *, phase: str | Phase | None = None, **inputs: Any) -> State:
         """The stable state at two of T, p, q, rho_*, h_*, s_* and u_*, where * is molar or mass.
 
@@ -117,6 +119,10 @@ class Fluid(eqx.Module):
     @property
     def critical(self) -> State:
         """The equation's own critical state, which need not be the measured one."""
+        return self._critical_state()
+
+    @fork_safe
+    def _critical_state(self) -> State:
         helmholtz, T, rho = self.equation.helmholtz, self.equation.curve.Tc, self.equation.curve.rhoc
         if not is_traced(self.equation):
             T, rho = float(T), float(rho)
@@ -144,6 +150,7 @@ class Fluid(eqx.Module):
         """C, m6/mol2."""
         return self._pointwise(_virials, T, 0.0)[1]
 
+    @fork_safe
     def _pointwise(self, function: Callable[..., Any], T: Any, rho: Any) -> Any:
         residual, inputs = self.equation.helmholtz.residual, {"T": T, "rho_molar": rho}
         on_device = is_traced((residual, T, rho)) or has_jax_array((T, rho))
@@ -167,6 +174,7 @@ class Fluid(eqx.Module):
             raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
         return found
 
+    @fork_safe
     def uncertainty(self, name: str | Sequence[str], *, phase: str | None = None, **inputs: Any) -> Array:
         """The standard uncertainty of the property `name` at a state, in that property's unit.
 
@@ -192,11 +200,13 @@ class Fluid(eqx.Module):
 
         save_model(self, path)
 
+    @fork_safe
     def _transport_property(self, name: str, state: State) -> Array:
         from ecsnn.transport import evaluation, models
 
         return evaluation.evaluate(self, models.fluid_transport, name, state)
 
+    @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:
         from ecsnn.transport.backing import transport_status
 

@@ -16,6 +16,7 @@ from ecsnn.eos.mixing import weighted
 from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError, StateError
+from ecsnn.forking import fork_safe
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import read_branch, read_keywords
@@ -110,10 +111,11 @@ class Mixture(eqx.Module):
         """`T_min`, `T_max` and `p_max` as matrices: components on the diagonal, pairs beside it."""
         return self.equation.validity
 
+    @fork_safe
     def state(
         self, *, x: Any = None, x_mass: Any = None, phase: str | Phase | None = None, **inputs: Any
     ) -> State:
-        """The stable state at T and one of p, q, rho_* and s_*, or at p and one of q, h_*, s_*, u_* and rho_*.
+        """The stable state at T with p, q, rho_* or s_*, or at p with q, h_*, s_*, u_* or rho_*.
 
         `phase="liquid"` or `"vapor"` asks for that phase, metastable if need be. Arrays broadcast, and a
         point that fails is NaN with a `status` that says why; plain scalars raise `StateError` instead.
@@ -122,22 +124,26 @@ class Mixture(eqx.Module):
             batch, found = self._solve(x, x_mass, phase, inputs)
             return self._state(batch, found.whole, batch.z)
 
+    @fork_safe
     def split(self, *, x: Any = None, x_mass: Any = None, **inputs: Any) -> Split:
         """`state`, with the phases that make it up: a liquid and a vapour, or two liquids."""
         with float64():
             batch, found = self._solve(x, x_mass, None, inputs)
             return Split(self._state(batch, found.whole, batch.z), *self._phases(batch, found))
 
+    @fork_safe
     def bubble(self, *, T: Any = None, p: Any = None, x: Any = None, x_mass: Any = None) -> Saturation:
         """The liquid of this composition and its first vapour, at a temperature or a pressure."""
         with float64():
             return self._phases(*self._solve(x, x_mass, None, _either("bubble", T, p) | {"q": 0.0}))
 
+    @fork_safe
     def dew(self, *, T: Any = None, p: Any = None, x: Any = None, x_mass: Any = None) -> Saturation:
-        """The vapour of this composition and its first liquid. Of two, it is the one joined to low pressures."""
+        """The vapour of this composition and its first liquid. Of two, the one joined to low pressures."""
         with float64():
             return self._phases(*self._solve(x, x_mass, None, _either("dew", T, p) | {"q": 1.0}))
 
+    @fork_safe
     def azeotrope(self, *, T: Any = None, p: Any = None) -> Saturation:
         """A binary's liquid and vapour of equal composition, which is `.liquid.x`."""
         given = _either("azeotrope", T, p)
@@ -154,6 +160,7 @@ class Mixture(eqx.Module):
             self._check(batch, found, given, "the mixture has no azeotrope there")
             return self._phases(batch, found)
 
+    @fork_safe
     def critical_point(self, *, x: Any = None, x_mass: Any = None) -> State:
         """The gas-liquid critical state of this composition."""
         with float64():
@@ -167,6 +174,7 @@ class Mixture(eqx.Module):
         """A blend's critical state."""
         return self.critical_point()
 
+    @fork_safe
     def envelope(self, *, x: Any = None, x_mass: Any = None, points: int = 60) -> Envelope:
         """The phase envelope, with `points` on each branch. Where a part does not exist, it is NaN."""
         if not isinstance(points, int | np.integer) or points < 2:
@@ -184,14 +192,17 @@ class Mixture(eqx.Module):
             critical = self._state(batch, self._critical(batch).whole, batch.z)
             return Envelope(branch(contrast, 0.0), critical, branch(contrast[::-1], 1.0))
 
+    @fork_safe
     def alphar(self, T: Any, rho_molar: Any, x: Any = None) -> Array:
         """Residual Helmholtz energy over RT of the homogeneous mixture, inside the two-phase region too."""
         return self._residual(T, rho_molar, x)[0]
 
+    @fork_safe
     def second_virial(self, T: Any, x: Any = None) -> Array:
         """B, m3/mol."""
         return self._residual(T, 0.0, x)[1]
 
+    @fork_safe
     def uncertainty(self, name: str | Sequence[str], *, phase: str | None = None, **inputs: Any) -> Any:
         """The standard uncertainty of the property `name` at a state, in its unit; a dict for several."""
         return mixture_uncertainty(self, name, inputs, phase)
@@ -281,11 +292,13 @@ class Mixture(eqx.Module):
         )
         return Saturation(self._state(batch, *dense), self._state(batch, *light))
 
+    @fork_safe
     def _transport_property(self, name: str, state: State) -> Array:
         from ecsnn.transport import evaluation, models
 
         return evaluation.evaluate(self, models.mixture_transport, name, state)
 
+    @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:
         from ecsnn.transport.backing import transport_status
 

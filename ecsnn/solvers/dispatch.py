@@ -17,6 +17,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from ecsnn.compiling import Kernel, current_device, float64, in_threads, quick_kernel, thread_count
 from ecsnn.eos.residual import Array
+from ecsnn.errors import InputError
 from ecsnn.properties.state import Values
 from ecsnn.solvers.batch import SEEDED_FROM, Blocks, solve_blocks, solve_traced
 from ecsnn.solvers.flash import Request, flash
@@ -68,6 +69,10 @@ class _Runner:
         self.device, self.blocks = device, Blocks.suited_to(device.platform)
         self.chunk = self.blocks.fast * (_BLOCKS_PER_CHUNK if device.platform == "cpu" else 1)
         leaves, structure = jax.tree.flatten(equation)
+        if any(leaf.dtype == np.float32 for leaf in leaves):
+            raise InputError(
+                "this model was rounded to float32: turn on jax_enable_x64 before JAX handles it"
+            )
         self.layout: Layout = structure, tuple(np.shape(leaf) for leaf in leaves)
         with float64():
             self.packed = jax.device_put(np.concatenate([np.ravel(leaf) for leaf in leaves]), device)

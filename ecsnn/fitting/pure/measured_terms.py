@@ -23,6 +23,7 @@ from ecsnn.fitting.rows import Term
 from ecsnn.solvers.surface import surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on
+_EDGE = 1e-3  # of the temperature
 _DENSITY_AS_STATE = 5e-4  # relative uncertainty of a density that fixes the state of another property
 
 
@@ -71,7 +72,11 @@ def _single_phase(chart: Chart, rows: Measurements) -> tuple[SinglePhaseRows, Ar
     found = SinglePhaseRows(
         kind_index(rows, SINGLE_PHASE_KINDS), T, np.nan_to_num(where.p), rho, by_pressure, rows.value
     )
-    return found, np.ones((len(rows), 1)), np.where(where.two_phase, np.inf, sigma)
+    # A calorimeter's isochore runs through the dome's edge, where cv jumps; near the critical point the
+    # equation cannot place that edge well enough to say which side a row is on.
+    colder = chart.saturation(T * (1 - _EDGE))
+    unsure = ~by_pressure & (rho > colder.vapor) & (rho < colder.liquid) & (T > 0.98 * chart.critical.T)
+    return found, np.ones((len(rows), 1)), np.where(where.two_phase | unsure, np.inf, sigma)
 
 
 def _saturation(chart: Chart, rows: Measurements) -> tuple[SaturationRows, Array, Array]:
