@@ -67,7 +67,9 @@ def _levels(subject: Subject, fixed: str) -> Array:
 
 def _bubble_curves(model: Mixture, fixed: str, levels: Array) -> Saturation:
     """(levels, points) along x, with more points where a curve ends at a critical point."""
-    given, x = {fixed: levels[:, None]}, (1 - np.cos(np.linspace(0, np.pi, 61))) / 2
+    traces = np.geomspace(1e-6, 0.02, 18)  # in a wide-boiling liquid, a trace changes the vapour entirely
+    x = np.unique([*(1 - np.cos(np.linspace(0, np.pi, 61))) / 2, *traces, *(1 - traces)])
+    given = {fixed: levels[:, None]}
     exists = np.isfinite(model.bubble(**given, x=_binary(x)).p)
     ends = np.argmax(exists[:, 1:] != exists[:, :-1], axis=1)
     finer = np.linspace(x[ends], x[ends + 1], 24, axis=1)

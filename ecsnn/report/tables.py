@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from ecsnn.fitting.transport.placement import KINDS_OF
 from ecsnn.report.markup import Markup, element, table
 from ecsnn.report.subject import Subject
 from ecsnn.report.wording import property_name
+from ecsnn.transport.backing import estimate_caveat, is_estimated
 
 _SHOWN_ELSEWHERE = ("deviations", "checks", "sources", "warnings")
 _MOST_ITEMS = 300
@@ -30,6 +32,10 @@ def cautions(subject: Subject, extra: list[str]) -> list[Markup]:
     lines = [*subject.model.provenance.get("warnings", []), *extra]
     if pairs := getattr(subject.model, "predicted_pairs", ()):
         lines.append(f"no data were fitted for {', '.join(pairs)}: that mixing is a prediction")
+    shown = set(subject.comparison.rows.kind) if subject.comparison else set()
+    transport = [name for name, kinds in KINDS_OF.items() if shown & set(kinds)]
+    if estimated := [name for name in transport if is_estimated(subject.model, name)]:
+        lines.append(estimate_caveat(subject.model.name, estimated))
     items = [element("li", line) for line in list(dict.fromkeys(lines))[:_MOST_ITEMS]]
     return [element("ul", *items, class_="cautions")] if items else []
 
