@@ -55,7 +55,6 @@ class FluidTask(Task):
     ) -> None:
         """`start` is the estimate, and `viscosity` the fluid's at each row."""
         self.start, self.validity, self.activation = start, validity, settings.network or "tanh"
-        self.groups = [*measured.sources.groups, *prior_groups(settings.smoothing)]
         self._smoothness = len(measured.sources.groups)
         self.parameters = Parameters(
             (_NETWORK,) + ("enhancement.adjustments",) * (start.enhancement is not None)
@@ -65,6 +64,8 @@ class FluidTask(Task):
         covered = np.array(Correction.coordinates(at.T / factors.Tc, at.rho / factors.rhoc))
         self._center = (covered.max(axis=1) + covered.min(axis=1)) / 2
         self._half_width = np.maximum(_MARGIN * np.ptp(covered, axis=1) / 2, _LEAST_HALF_WIDTH)
+        prior = prior_groups(settings.smoothing, covered[0] / self._half_width[0])
+        self.groups = [*measured.sources.groups, *prior]
 
     def _with(self, model: Property, network: Network) -> Property:
         correction = Correction(network, self._center, self._half_width, self.validity)

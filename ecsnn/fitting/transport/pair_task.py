@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.data.config import FitConfig
+from ecsnn.eos.mixing_factors import scaled_state
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
 from ecsnn.eos.residual import Array
@@ -65,7 +66,8 @@ class PairTask(Task):
     ) -> None:
         """`ranges` has the pairs to fit, and `names` the components in the order of the rows' fractions."""
         self.name, self.ranges, self.activation = name, ranges, settings.network or "tanh"
-        self.groups = [*measured.sources.groups, *prior_groups(settings.smoothing)]
+        warmth, _ = scaled_state(1 / fixed[0].reduced_T, fixed[0].delta)
+        self.groups = [*measured.sources.groups, *prior_groups(settings.smoothing, warmth)]
         self._smoothness = len(measured.sources.groups)
         self.parameters = Parameters(tuple(f"{index}.network" for index in range(len(ranges))))
         rows = MixtureRows(tuple(names), *fixed, measured.at.columns[5:].T, measured.ln_value)

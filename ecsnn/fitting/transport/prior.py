@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import dataclasses
 
+import numpy as np
+
+from ecsnn.eos.residual import Array
 from ecsnn.fitting.objective import Group
 from ecsnn.fitting.smoothness import smoothness_groups
 
-# Where the search for each smoothness scale starts, and its bound: in temperature, across and in density.
-# Transport is measured on a few isotherms, between which the evidence cannot see a correction swing.
-_SCALES = ((2.0, 4.0), (4.0, 10.0), (10.0, 3000.0))
+_FEW_ISOTHERMS = 5
+_LOOSEST = (4.0, 10.0)  # smoothness scales in temperature and across, with so few
+_RESOLUTION = 0.08  # isotherms closer than this in the network's input count as one
 
 
-def prior_groups(strength: float | None) -> list[Group]:
-    """Those of an equation of state, but stiffer, unless the user has fixed their `strength`."""
-    level, *curvatures = smoothness_groups(strength)
+def prior_groups(strength: float | None, temperature_inputs: Array) -> list[Group]:
+    """Those of an equation of state, unless few isotherms were measured and the user has set no `strength`.
+
+    The evidence cannot see a correction swing between isotherms. So the third derivatives that it may allow
+    are bounded, by the cube of how densely they lie.
+    """
+    level, *curvatures, in_density = smoothness_groups(strength)
     if strength is None:
-        pairs = zip(curvatures, _SCALES, strict=True)
-        curvatures = [dataclasses.replace(group, start=start, highest=most) for group, (start, most) in pairs]
-    return [level, *curvatures]
+        isotherms = len(np.unique(np.round(temperature_inputs / _RESOLUTION)))
+        bounds = np.array(_LOOSEST) * max(isotherms / _FEW_ISOTHERMS, 1) ** 3
+        curvatures = [
+            dataclasses.replace(group, start=min(group.start, bound / 2), highest=min(group.highest, bound))
+            for group, bound in zip(curvatures, bounds, strict=True)
+        ]
+    return [level, *curvatures, in_density]
