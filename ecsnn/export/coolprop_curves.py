@@ -46,9 +46,9 @@ def superancillary(curve: SaturationCurve, T_low: float) -> dict[str, Any]:
     """Chebyshev series in T, which CoolProp takes for the saturation states themselves."""
     Tc, rhoc = float(curve.Tc), float(curve.rhoc)
     knee = max(T_low, 0.9 * Tc)
-    # In each piece the vapour pressure changes by a small factor only, so that it keeps its relative accuracy.
+    # In each piece the vapour pressure changes by a small factor only, which keeps its relative accuracy.
     pieces = 8 + int(np.log(curve.pressure(np.array(knee)) / curve.pressure(np.array(T_low))) / 0.5)
-    cold = 1 / np.linspace(1 / T_low, 1 / knee, pieces + 1)[1:-1] if knee > T_low else []
+    cold: Any = 1 / np.linspace(1 / T_low, 1 / knee, pieces + 1)[1:-1] if knee > T_low else []
     edges = np.unique([T_low, *cold, *(Tc - (Tc - knee) / 2.0 ** np.arange(_HALVINGS)), Tc])
     nodes = chebyshev.chebpts2(_DEGREE + 1)  # with the ends among them, pieces meet without a step
     series: dict[str, list[dict[str, Any]]] = {f"jexpansions_{name}": [] for name in ("p", "rhoL", "rhoV")}

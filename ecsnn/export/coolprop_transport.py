@@ -29,7 +29,7 @@ _FORMS = {
 
 
 class _Branchless(Graph):
-    """The language has no comparison and no choice. A step made of abs() serves while both sides are finite."""
+    """The language has no comparison or choice. A step made of abs() serves while both sides are finite."""
 
     def apply(self, operation: str, *arguments: int, kind: type | None = None) -> int:
         do, one = self.apply, self.constant(1.0)
@@ -37,19 +37,20 @@ class _Branchless(Graph):
             self.value(argument) is not None for argument in arguments[: 1 if operation == "select" else 2]
         ):
             return super().apply(operation, *arguments, kind=kind)
-        match operation, *arguments:
-            case "gt", a, b:
-                size = do("abs", gap := do("sub", a, b))
+        match operation:
+            case "gt":
+                size = do("abs", gap := do("sub", *arguments))
                 return do(
                     "div", do("add", gap, size), do("add", do("add", size, size), self.constant(1e-300))
                 )
-            case "lt", a, b:
-                return do("gt", b, a)
-            case (("le" | "ge"), a, b):
-                return do("sub", one, do("gt" if operation == "le" else "lt", a, b))
-            case (("max" | "min"), a, b):
-                return do("select", do("gt" if operation == "max" else "lt", a, b), a, b)
-            case "select", step, a, b:
+            case "lt":
+                return do("gt", *arguments[::-1])
+            case "le" | "ge":
+                return do("sub", one, do("gt" if operation == "le" else "lt", *arguments))
+            case "max" | "min":
+                return do("select", do("gt" if operation == "max" else "lt", *arguments), *arguments)
+            case "select":
+                step, a, b = arguments
                 return do("add", do("mul", step, a), do("mul", do("sub", one, step), b))
         return super().apply(operation, *arguments, kind=kind)
 

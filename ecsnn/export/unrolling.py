@@ -65,7 +65,7 @@ class _Unroller:
 
         def read(atom: Any) -> Indices:
             if isinstance(atom, core.Literal):
-                return self.constants(np.asarray(atom.val, atom.aval.dtype))
+                return self.constants(np.asarray(atom.val, atom.aval.dtype))  # type: ignore[attr-defined]
             return known[atom]
 
         for equation in jaxpr.eqns:
@@ -110,6 +110,9 @@ class _Unroller:
                 return self._apply("min", self._apply("max", first, arrays[1]), arrays[2])
             case "integer_pow" | "square":
                 return self._whole_power(first, settings.get("y", 2), kind)
+            case "one_minus_square":
+                one = self.constants(1.0)
+                return self._apply("mul", self._apply("add", one, first), self._apply("sub", one, first))
             case "rsqrt":
                 return self._whole_power(self._apply("sqrt", first), -1, kind)
             case "iota":

@@ -115,7 +115,7 @@ CONSTANTS: dict[str, Callable[[Model], float]] = _by_each_key(
 def input_name(key: str) -> str:
     if ATTRIBUTES.get(key) not in INPUT_NAMES:
         raise InputError(
-            f"the input key {quoted(key)} is not supported; choose from T, P, Q, and D, H, S, U by mass or molar"
+            f"the input key {quoted(key)} is not supported; choose from T, P, Q, D, H, S, U and molar forms"
         )
     return ATTRIBUTES[key]
 

@@ -51,17 +51,18 @@ class EcsnnWrapper(FluidPropertyWrapper):
             self.mixture_type, self._T_min = basis or "molar", min(T_min, 0.6 * self._T_crit)
             self._p_min = self.p_bubble(self._T_min)
 
-    def state(self, **inputs: float) -> State:
+    def state(self, **inputs: Any) -> State:
         """As the model's `state`; its `status` tells whether a result is extrapolated.
 
         TESPy asks for one property at a time, so the latest states are kept.
         """
-        key = tuple((name, float(value)) for name, value in inputs.items())
+        inputs = {name: float(value) for name, value in inputs.items()}
+        key = tuple(inputs.items())
         found = self._states.get(key)
         if found is None:
             if len(self._states) >= _REMEMBERED:
                 self._states.clear()
-            found = self._states[key] = self.model.state(**dict(key))
+            found = self._states[key] = self.model.state(**inputs)
         return found
 
     def _transport(self, name: str, state: State) -> float:

@@ -84,6 +84,13 @@ def _fluid(document: _Entry) -> Fluid:
     T_min = eos["STATES"]["sat_min_liquid"]["T"].read(values.number(0.1, T_reducing))
     T_max = eos["T_max"].read(values.number(1.001 * T_min, 1e6))
     validity = Validity.box(T_min, T_max, eos["p_max"].read(values.number(1, 1e13)))
+    identifiers = [info.optional(key) for key in ("CAS", "INCHI_KEY", "INCHI_STRING")]
+    if document.optional("ECSNN"):  # our own export, whose other entries had to suit CoolProp
+        own = document["ECSNN"]
+        low = own["validity"]["T_min"].read(values.number(0.1, 1e6))
+        high = own["validity"]["T_max"].read(values.number(1.0001 * low, 1e6))
+        validity = Validity.box(low, high, own["validity"]["p_max"].read(values.number(1, 1e13)))
+        identifiers[:2] = (own["compound"].optional(key) for key in ("cas", "inchikey"))
     record = {
         "R": eos["gas_constant"].read(values.number(8.2, 8.4)),
         "molar_mass": eos["molar_mass"].read(values.number(1e-3, 2)),
@@ -97,7 +104,7 @@ def _fluid(document: _Entry) -> Fluid:
         if not surface(helmholtz, T_reducing, 0.0).cv > 0:
             raise InputError(f"{eos.place}: the equation gives the dilute gas no positive heat capacity")
         curve = saturation_curve_of(helmholtz, record, T_min)
-    cas, inchikey, inchi = (str(info.optional(key)) for key in ("CAS", "INCHI_KEY", "INCHI_STRING"))
+    cas, inchikey, inchi = map(str, identifiers)
     compound = {
         "name": name,
         "cas": cas if CAS_NUMBER.fullmatch(cas) else None,

@@ -90,12 +90,13 @@ def test_transport_goes_along(fluid, exported, states):
     assert aad(conductivity, [state.conductivity for state in ours]) < 0.2
 
 
-def test_teqp_and_ecsnn_read_the_file(exported, states):
+def test_teqp_and_ecsnn_read_the_file(fluid, exported, states):
     path = exported[0]
     model, again = teqp.build_multifluid_model([str(path)], teqp.get_datapath()), ecsnn.load(path)
     wanted = CoolProp.PropsSI(["alphar", "Hmolar", "Smolar"], "T|gas", states.T, "Dmolar", states.rho, NAME).T
     found = [model.get_Ar00(T, rho, np.ones(1)) for T, rho in zip(states.T, states.rho, strict=True)]
     assert found == pytest.approx(wanted[0], rel=1e-10)
+    assert again.validity.T_max == fluid.validity.T_max
     at = surface(again.equation.helmholtz, states.T, states.rho)
     assert np.stack([at.residual.a, at.h, at.s]) == pytest.approx(wanted, rel=1e-9)
 

@@ -22,10 +22,12 @@ _POWERS = (
     ((1, 2, 3, 4, 6, 8, 10, 12), (1, 3, 6, 9, 12, 16), [3]),
     ((2, 4, 6, 9, 12), (2, 6, 12, 20), [4]),
 )
-# (d, t, eta, epsilon, beta, gamma): broad bells, narrow ones at the critical point, and a polar fluid's gas.
+# (d, t, eta, epsilon, beta, gamma): broad bells; narrow ones at the critical point and in the liquid; and
+# some for a polar fluid's gas.
 _GAUSSIANS = (
     ((1, 3), [1], (1, 3), (0.3, 0.7, 1.1, 1.6, 2.2), (0.5, 2, 8), (0.7, 1, 1.3, 1.8)),
     ([2], [1], (4, 15), (0.6, 1, 1.4), (25, 150), (0.9, 1.05, 1.2)),
+    ([2], [1], (0.7, 3), (1.8, 2.4, 3), (25, 100), (0.85, 1, 1.1, 1.2, 1.3, 1.45, 1.6, 1.8)),
     ((1, 2, 3), (1, 3, 6, 10), (3, 10, 40), (-0.3, 0), [0], [0]),
 )
 _BLOCK = 128
@@ -46,7 +48,7 @@ def with_coefficients(bank: Multiparameter, n: Array, padded_to: int = 0) -> Mul
     groups = []
     for terms, own in zip(bank.terms, np.split(n, [len(bank.terms[0].n)]), strict=True):
         columns = {name: column[own != 0] for name, column in (vars(terms) | {"n": own}).items()}
-        groups.append(type(terms)(**columns).padded(max(padded_to, np.count_nonzero(own))))
+        groups.append(type(terms)(**columns).padded(max(padded_to, len(columns["n"]))))
     return Multiparameter(bank.T_reducing, bank.rho_reducing, tuple(groups))
 
 

@@ -1,4 +1,4 @@
-"""Measurements as rows of the regression matrix, linearised about the present equation (Span 2000, Section 4.3)."""
+"""Measurements as regression rows, linearised about the present equation (Span 2000, Section 4.3)."""
 
 from __future__ import annotations
 

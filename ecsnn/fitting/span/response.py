@@ -1,4 +1,4 @@
-"""How properties respond to each term of a bank: the rows of the regression matrix (Span 2000, Section 4.4.2).
+"""How properties respond to each term of a bank: the regression matrix (Span 2000, Section 4.4.2).
 
 A response has one column per term, and a last one for the present equation's whole residual part. So a
 property of the equation with coefficients n is, to first order, its present value + response @ [*n, -1].
