@@ -101,13 +101,15 @@ def main() -> None:
             flush=True,
         )
     print(
-        f"\n{'components':>10}{'pairs':>6}{'bubble':>8}{'per pair':>9}{'flash':>9}{'per pair':>9}{'failed':>8}"
+        f"\n{'components':>10}{'pairs':>6}{'bubble':>8}{'per pair':>9}"
+        f"{'flash':>9}{'per pair':>9}{'failed':>8}"
     )
     for count in (2, 5, 10):
         pairs = count * (count - 1) // 2
         bubble, flash, failed = ours(with_every_pair(TEN[:count]), points // 10, clock)
         print(
-            f"{count:10}{pairs:6}{bubble:8.1f}{bubble / pairs:9.1f}{flash:9.1f}{flash / pairs:9.1f}{failed:8}",
+            f"{count:10}{pairs:6}{bubble:8.1f}{bubble / pairs:9.1f}"
+            f"{flash:9.1f}{flash / pairs:9.1f}{failed:8}",
             flush=True,
         )
 

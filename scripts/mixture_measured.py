@@ -103,7 +103,8 @@ def refrigerants(systems: list[str], seed: int) -> None:
 
 def co2(systems: list[str], seed: int) -> None:
     print(
-        f"{'density AAD / %':16}{'withheld':>9}{'fitted':>8}{'PR':>6}{'BWRS':>6}   B at 323 K, cm3/mol: fit, CoolProp"
+        f"{'density AAD / %':16}{'withheld':>9}{'fitted':>8}{'PR':>6}{'BWRS':>6}"
+        "   B at 323 K, cm3/mol: fit, CoolProp"
     )
     for other in systems or CO2:
         fit = ecsnn.train(
@@ -141,7 +142,8 @@ def esters(systems: list[str], seed: int) -> None:
         liquid = model.azeotrope(p=np.array([60e3])).liquid
         found = "none" if np.isnan(liquid.T[0]) else f"{liquid.x[0, 0]:.3f}, {liquid.T[0]:.2f}"
         print(
-            f"{name:30}{withheld.sum():3}{means[-1][0]:8.3f}{means[-1][1]:8.4f}   {found} {ESTERS[name] or '(none)'}",
+            f"{name:30}{withheld.sum():3}{means[-1][0]:8.3f}{means[-1][1]:8.4f}"
+            f"   {found} {ESTERS[name] or '(none)'}",
             flush=True,
         )
     print(f"{'mean':33}{np.mean(means, axis=0)[0]:8.3f}{np.mean(means, axis=0)[1]:8.4f}")

@@ -2,7 +2,8 @@
 
     python scripts/mixture_models.py [NAME ...]
 
-Those fitted to measurements need the published files in the folder ECSNN_OUTSIDE_DATA; the others need CoolProp.
+Those fitted to measurements need the published files in the folder ECSNN_OUTSIDE_DATA;
+the others need CoolProp.
 """
 
 from __future__ import annotations

@@ -21,7 +21,7 @@ def warn_if_predicted(model: Any) -> None:
 
 
 def take_fractions(words: list[str], model: Any) -> tuple[list[str], dict[str, list[float]]]:
-    """The other words, and the composition in `x=0.4,0.6` or `x_mass(R32)=0.4`. One fraction may be left out."""
+    """The other words, and the composition in `x=0.4,0.6` or `x_mass(R32)=0.4`. One may be left out."""
     from ecsnn.data.compounds import same_fluid
 
     matches = [match for word in words if (match := _FRACTIONS.fullmatch(word))]

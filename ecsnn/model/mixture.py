@@ -245,7 +245,8 @@ class Mixture(eqx.Module):
         if request.branch is not None and "q" in request.pair:
             raise InputError("phase= cannot go with q, which already says what the phases are")
         batch = self._batch(x, x_mass, {keyword: inputs[keyword] for keyword in reading.keywords})
-        a, b = reading.molar(batch.columns, self._mean(self.equation.molar_mass, batch.z))
+        usable = (abs(batch.columns[0]) < np.inf) & (abs(batch.columns[1]) < np.inf)
+        a, b = reading.molar(batch.columns, _mean(self.equation.molar_mass, batch.z, usable))
         found = solve(request, self.equation, Problem(batch.z, a, b))
         self._check(batch, found, inputs)
         return batch, found
@@ -276,14 +277,9 @@ class Mixture(eqx.Module):
             cause = missing if missing and status == Status.NO_SOLUTION else _CAUSES[status]
             raise StateError(f"{self.name} at {', '.join(where)}: {status.name}: {cause}")
 
-    @staticmethod
-    def _mean(values: Array, x: Array) -> Array:
-        """It is finite for a failed point too, whose NaN would spoil the gradients of the others."""
-        xp = namespace(x)
-        return weighted(values, xp.where(xp.isnan(x), 1 / len(x), x))
-
     def _state(self, batch: Batch, values: Values, x: Array) -> State:
-        R, molar_mass = self._mean(self.equation.R, x), self._mean(self.equation.molar_mass, x)
+        solved = values.status <= Status.EXTRAPOLATED
+        R, molar_mass = _mean(self.equation.R, x, solved), _mean(self.equation.molar_mass, x, solved)
         return State(*batch.shaped((values, R, molar_mass, x)), self)
 
     def _phases(self, batch: Batch, found: Description) -> Saturation:
@@ -310,6 +306,13 @@ class Mixture(eqx.Module):
             f", predicted without data: {', '.join(self.predicted_pairs)}" if self.predicted_pairs else ""
         )
         return f"Mixture({self.name!r}{predicted})"
+
+
+def _mean(values: Array, x: Array, usable: Array) -> Array:
+    """NaN for a point that is not usable, in a way that keeps it out of the others' gradients."""
+    xp = namespace(x)
+    usable = usable & xp.isfinite(x[0])
+    return xp.where(usable, weighted(values, xp.where(usable, x, 0.0)), xp.nan)
 
 
 def _either(what: str, T: Any, p: Any) -> dict[str, Any]:

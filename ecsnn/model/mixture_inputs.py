@@ -53,7 +53,8 @@ def read_batch(
     (z,) = broadcast_inputs({keyword: fractions}, xp)
     if z.shape[-1:] != (len(names),):
         raise InputError(
-            f"{keyword} needs {len(names)} fractions on its last axis, of {', '.join(names)}; its shape is {z.shape}"
+            f"{keyword} needs {len(names)} fractions on its last axis, of {', '.join(names)}; "
+            f"its shape is {z.shape}"
         )
     usable = (z >= -_ROUNDING).all(axis=-1) & (abs(z.sum(axis=-1) - 1) <= _SUM_TOLERANCE)
     if z.ndim == 1 and xp is np and not usable:

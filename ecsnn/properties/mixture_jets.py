@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.distortion import OUTPUT_SCALE, Distorted
-from ecsnn.eos.mixing import MultiFluid, Reducing, cross_values, weighted
+from ecsnn.eos.mixing import MultiFluid, Reducing, Reordered, cross_values, weighted
 from ecsnn.eos.mixing_factors import PairFactors, scaled_state
 from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.eos.network import Network
@@ -54,6 +54,9 @@ def jet(residual: Residual, a: Array, b: Array, x: Array) -> Jet:
         )
         ln_f, ln_h = (Jet(*entries) for entries in zip(*both(jnp.arange(2)), strict=True))
         return _shifted(jet(residual.base, a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
+    if isinstance(residual, Reordered):
+        F, back = jet(residual.inner, a, b, x[np.array(residual.order)]), np.argsort(residual.order)
+        return F._replace(x=F.x[back], ax=F.ax[back], bx=F.bx[back], xx=F.xx[back][:, back])
     if isinstance(residual, Multiparameter):
         return Jet(*log_derivatives(residual, a, b), 0 * x, 0 * x, 0 * x, 0 * x * x[:, None])
     return jet_by_autodiff(residual.alphar, a, b, x)
@@ -171,7 +174,7 @@ def _pair_factors(factors: PairFactors, a: Array, b: Array, x: Array) -> Jet:
 
 
 def _gathered(places: list[Array], values: list[Array]) -> Array:
-    """Adds each network's values to its components' entries. `places` are one-hot, with the networks first."""
+    """Adds each network's values to its components' entries. `places` are one-hot, networks first."""
     if len(places[0]) > 1:
         return jnp.tensordot(np.concatenate(places).astype(float), jnp.concatenate(values), (0, 0))
     return sum(place[0][..., None, None] * value[0] for place, value in zip(places, values, strict=True))

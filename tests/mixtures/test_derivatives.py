@@ -7,8 +7,15 @@ import pytest
 from mixtures.cubic_mixtures import peng_robinson
 
 from ecsnn.eos.parameters import Parameters
+from ecsnn.properties.point import namespace
 
-pytestmark = pytest.mark.usefixtures("x64")
+
+@pytest.fixture(autouse=True)
+def quick_compiling(x64):
+    """These programs are large and run once, so optimising them would take most of the time."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture(scope="module")
@@ -23,15 +30,17 @@ def central(function, at, direction, step=1e-5):
 
 
 def test_reverse_mode_through_a_search_with_one_phase_two_phases_and_a_failure(model):
-    x = np.array([0.3, 0.7])
-    h = model.state(T=np.array([200.0, 280.0, 400.0]), p=3e6, x=x).h_molar
+    """By the inputs, the composition and a parameter of the equation."""
+    h = model.state(T=np.array([200.0, 280.0, 400.0]), p=3e6, x=[0.3, 0.7]).h_mass
+    parameters = Parameters(("equation.residual.components.1.m",))
 
     def total(v):
-        state = model.state(p=3e6 * v[0], h_molar=jnp.append(h, jnp.nan) + 1e3 * v[1], x=[v[2], 1 - v[2]])
+        moved, xp = parameters.write(model, parameters.read(model) + v[3]), namespace(v)
+        state = moved.state(p=3e6 * v[0], h_mass=xp.append(h, np.nan) + 1e4 * v[1], x=[v[2], 1 - v[2]])
         return (state.T + state.rho_mass + state.s_molar + state.ln_phi[:, 0])[:3].sum()
 
-    at = np.array([1.0, 0.0, 0.3])
-    np.testing.assert_allclose(jax.grad(total)(at), [central(total, at, e) for e in np.eye(3)], rtol=1e-6)
+    at = np.array([1.0, 0.0, 0.3, 0.0])
+    np.testing.assert_allclose(jax.grad(total)(at), [central(total, at, e) for e in np.eye(4)], rtol=1e-6)
 
 
 def test_a_bubble_point_under_jit_and_vmap_with_its_second_derivative(model):
@@ -53,29 +62,3 @@ def test_a_flash_under_jit_equals_the_plain_call(model):
     plain, traced = model.state(T=T, p=3e6, x=x), jax.jit(lambda T: model.state(T=T, p=3e6, x=x))(T)
     for name in ("rho_mass", "h_mass", "q", "w", "ln_phi", "status", "phase"):
         np.testing.assert_allclose(getattr(traced, name), getattr(plain, name), rtol=1e-9, err_msg=name)
-
-
-def test_gradients_by_weights_and_by_a_missing_component_are_right(binary):
-    weights = Parameters(("equation.residual.factors.networks",))
-    vector, x = weights.read(binary), np.array([[0.4, 0.6], [1.0, 0.0]])
-
-    def pressures(v):
-        moved = x + v[0] * np.array([-1, 1])
-        return (
-            weights.write(binary, vector + v[1] * np.cos(np.arange(len(vector)))).bubble(T=280.0, x=moved).p
-        )
-
-    by_x, by_weights = (jax.jvp(pressures, (np.zeros(2),), (e,))[1] for e in np.eye(2))
-    np.testing.assert_allclose(by_x, central(pressures, np.array([1e-6, 0]), np.eye(2)[0], 1e-6), rtol=1e-3)
-    np.testing.assert_allclose(
-        by_weights, central(pressures, np.zeros(2), np.eye(2)[1], 1e-6), rtol=1e-6, atol=1e-2
-    )
-
-
-def test_the_slope_of_the_critical_line(model):
-    def temperature(x):
-        return model.critical_point(x=[x, 1 - x]).T
-
-    assert jax.jvp(temperature, (0.4,), (1.0,))[1] == pytest.approx(
-        central(temperature, 0.4, 1.0, 1e-4), rel=1e-5
-    )

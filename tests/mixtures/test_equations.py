@@ -12,7 +12,7 @@ from mixtures.cubic_mixtures import cubic
 
 import ecsnn
 from ecsnn.eos.distortion import Distorted
-from ecsnn.eos.mixing import cross_values
+from ecsnn.eos.mixing import Reordered, cross_values
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.network import Network
 from ecsnn.properties.mixture_components import log_derivatives
@@ -30,7 +30,7 @@ def test_the_chain_rule_agrees_with_plain_autodiff(x64):
     base = ecsnn.mix([cubic(name) for name in ("methane", "propane", "CO2")]).equation.residual
     members = (2, 0), (1, 2), (1, 0, 2)
     networks = tuple(loud_network(rng, neurons) for neurons in (3, 3, 2))
-    residual = Distorted(base, PairFactors(base.reducing, members, networks))
+    residual = Reordered(Distorted(base, PairFactors(base.reducing, members, networks)), (1, 2, 0))
     x = np.vstack([rng.dirichlet(np.ones(3), 6), [1, 0, 0]]).T
     states = -np.log(rng.uniform(250, 400, 7)), np.log(rng.uniform(10, 12000, 7)), x
     ours, plain = jax.jit(lambda: (jet(residual, *states), jet_by_autodiff(residual.alphar, *states)))()

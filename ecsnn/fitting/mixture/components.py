@@ -103,7 +103,7 @@ def built_model(constants: FluidConstants, reading: Reading, index: int, job: Jo
     if (~distinct.is_kind(Kind.VAPOR_PRESSURE)).sum() < _ROWS_FOR_A_NETWORK:
         settings = FitConfig(seed=job.seed, base="pr", hidden=0, alpha="mathias-copeman", restarts=1)
     job.say(
-        f"{name}: {'Peng-Robinson' if settings.base else 'an equation'} fitted to its {len(rows)} pure-fluid rows"
+        f"{name}: {'Peng-Robinson' if settings.base else 'an equation'} fitted to its {len(rows)} own rows"
     )
     quiet = Job(
         dataclasses.replace(job.config, fit=settings), advance=lambda _, share: job.advance(name, share)

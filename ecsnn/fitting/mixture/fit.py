@@ -46,7 +46,7 @@ _T_MARGIN, _P_MARGIN = 0.005, 0.05  # by which a pair's range reaches beyond its
 
 
 def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mixture], job: Job) -> Fit:
-    """`parts` are fitted mixtures of some of the components, to be kept where the data do not replace them."""
+    """`parts` are fitted mixtures of some of the components, kept where the data do not replace them."""
     if job.config.fit.reference_state:
         raise InputError("a mixture's reference state depends on its composition: use with_reference_state")
     rows = _usable_rows(reading.measurements, job)
@@ -55,7 +55,7 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
         merge_replicates(rows[~withheld & _is_mixed(rows)])
     ) < FEWEST_ROWS:
         raise InputError(
-            f"too few data: a fit of {' + '.join(rows.components)} needs {FEWEST_ROWS} distinct mixture values"
+            f"too few data: {' + '.join(rows.components)} needs {FEWEST_ROWS} distinct mixture values"
         )
     models = [each.model or built_model(each.constants, reading, i, job) for i, each in enumerate(given)]
     # The fit runs in the order of the names, so that the order given cannot change it.

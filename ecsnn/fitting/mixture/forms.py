@@ -62,7 +62,7 @@ def is_default(base: str | None) -> bool:
 
 
 def groups_to_fit(present: Array, held: Sequence[set[int]]) -> list[tuple[int, ...]]:
-    """`present` is (rows, components). A pair is fitted to its own rows, or to larger systems unless `held`."""
+    """`present` is (rows, components). A `held` pair is fitted again only to rows of its own."""
     systems = {tuple(np.flatnonzero(row).tolist()) for row in np.unique(present, axis=0)}
     pairs = {pair for system in systems for pair in itertools.combinations(system, 2)}
     triples = {

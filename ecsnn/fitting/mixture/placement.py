@@ -139,7 +139,7 @@ def _unmixed(surface: Surface, T: Array, p: Array, x: Array, is_liquid: Array) -
 
 
 def predict(surface: Surface, rows: Measurements) -> tuple[Array, Array]:
-    """The equation's value for each row that it `can_calculate`, NaN where it has none, and the row's region."""
+    """For rows that it `can_calculate`: the equation's value, NaN where it has none, and the region."""
     calculated, region = np.full(len(rows), np.nan), np.full(len(rows), "saturation", object)
     on_curve = rows.is_kind(*COEXISTENCE_KINDS)
     with np.errstate(all="ignore"):

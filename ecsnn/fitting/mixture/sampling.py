@@ -171,7 +171,7 @@ def sample_grid(
     p: tuple[float, float],
     sizes: tuple[int, int, int],
 ) -> Measurements:
-    """`sizes` count the points along T and p, the boiling temperatures, and the fractions of each component."""
+    """`sizes` count the points along T and p, the boiling temperatures, and each component's fractions."""
     side, boiling, steps = sizes
     x = np.array([source.composition]) if source.composition else compositions(len(source.names), steps)
     if len(x) * side**2 > 5_000_000:

@@ -36,8 +36,9 @@ def with_zero_errors(surface: Surface, rows: Measurements, u_value: Array) -> tu
         if (beyond := thin & (abs(miss) > explicable)).sum() >= max(_FEWEST_ROWS, thin.sum() / 2):
             error, own = np.sqrt(np.mean(miss[beyond] ** 2)), is_density & (rows.source == source)
             stated[own] = np.hypot(u_value[own], _SHARED * error)
+            percent = 100 * np.mean(abs(miss / ideal)[beyond])
             warnings.append(
-                f"{source} misses the ideal-gas limit by {100 * np.mean(abs(miss / ideal)[beyond]):.2g} % at low "
+                f"{source} misses the ideal-gas limit by {percent:.2g} % at low "
                 f"pressure; its densities were weighed with an absolute error of {error:.2g} mol/m3"
             )
     return dataclasses.replace(rows, u_value=stated), warnings

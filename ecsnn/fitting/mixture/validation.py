@@ -58,7 +58,8 @@ def equilibrium_statistics(model: Mixture, rows: Measurements, withheld: Array) 
 def equilibrium_lines(entries: list[dict[str, Any]], sets: bool = True) -> list[str]:
     units = {"y": "in the vapour's mole fraction", "T": "K in the boiling temperature"}
     return [
-        f"Mean error {entry['mean']:.2g} {units[entry['quantity']]}, over {entry['n']} {entry['set'] + ' ' if sets else ''}rows"
+        f"Mean error {entry['mean']:.2g} {units[entry['quantity']]}, "
+        f"over {entry['n']} {entry['set'] + ' ' if sets else ''}rows"
         for entry in entries
     ]
 

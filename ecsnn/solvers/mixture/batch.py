@@ -31,7 +31,8 @@ PAIRS: tuple[Pair, ...] = (
     *(("p", name) for name in ("h", "s", "u", "rho", "q")),
 )
 _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
-_ENTRIES_PER_CHUNK = 1 << 14  # points times components that one thread solves together
+_ENTRIES_PER_CHUNK = 1 << 15  # points times components that one thread solves together
+_SHORTEST_CHUNK = 1024
 
 
 class Solution(NamedTuple):
@@ -86,7 +87,9 @@ def run(
         return _as_program(solver, static, equation, inputs)
     surface, inputs = compiled_surface(equation), jax.tree.map(np.asarray, inputs)
     size = jax.tree.leaves(inputs)[0].shape[-1]
-    stride = min(_ENTRIES_PER_CHUNK // len(surface.R), max(-(-size // thread_count()), 1024))
+    workers = thread_count()
+    chunks = workers * -(-size * len(surface.R) // (_ENTRIES_PER_CHUNK * workers))  # as many for each thread
+    stride = max(-(-size // chunks), _SHORTEST_CHUNK)
 
     def chunk(start: int) -> Any:
         with np.errstate(all="ignore"):
@@ -185,7 +188,9 @@ def _tangent(pair: Pair, solution: Solution, primals: tuple, tangents: tuple) ->
     held = (specification(name, Surface(equation), phases, linear.at, one) for name in ("T", "p"))
     first, second = (_either(solved, *both) for both in zip(linear.specifications, held, strict=True))
     linear = linear._replace(specifications=(first, second))
-    step, _ = newton_step(phases, linear, d_gaps, split)
+    # The step is linear in the gaps, but only as a tangent can reverse mode see that.
+    no_gaps = jax.tree.map(jnp.zeros_like, linear.gaps)
+    _, step = jax.jvp(lambda gaps: newton_step(phases, linear, gaps, split)[0], (no_gaps,), (d_gaps,))
     d_ln_rho = (linear.at.x * step.ln_densities).sum(axis=0)
     d_phases = kept(
         Phases(

@@ -25,7 +25,7 @@ class _Search(NamedTuple):
 
 
 def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, active: Array) -> Root:
-    """The densest root where `liquid`, else the thinnest. They are the same where the isotherm has no loop."""
+    """The densest root where `liquid`, else the thinnest. An isotherm without a loop has only one."""
     xp, estimates = surface.xp, surface.estimates
 
     def step(fixed: tuple[Array, ...], search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:

@@ -48,7 +48,7 @@ class Estimates(eqx.Module):
 
 
 class Guide:
-    """The formulas on `Estimates`. A plain class, since looking up a module's method takes longer than they do."""
+    """The formulas on `Estimates`. A plain class: looking up a module's method takes longer than they do."""
 
     def __init__(self, estimates: Estimates) -> None:
         self.Tc, self.pc, self.rhoc, self.T_low = estimates.Tc, estimates.pc, estimates.rhoc, estimates.T_low
@@ -80,7 +80,7 @@ class Guide:
         return 0.3 * namespace(T).minimum(T / self.temperature(x), 1.15) ** 7
 
     def is_deep_inside(self, T: Array, rho: Array, x: Array) -> Array:
-        """Between the spinodals of any fluid, with room for an error of a tenth in the temperature's scale."""
+        """Between the spinodals of any fluid, even if the pseudo-critical temperature is a tenth off."""
         excess, packing = self.temperature(x) / T - 1.15, rho * self.volume(x)
         return (excess > 0) & (packing * (1 + 6 * excess) > 0.8) & (packing < 1.3 + excess) & (packing < 1.8)
 

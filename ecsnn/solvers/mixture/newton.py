@@ -1,6 +1,6 @@
 """Newton's method on the equilibrium conditions, in short steps that keep each phase on its branch.
 
-At given T and p it is a descent on the Gibbs energy, so it cannot return from a split to the trivial solution.
+At given T and p it is a descent on the Gibbs energy, which leads away from the trivial solution.
 """
 
 from __future__ import annotations

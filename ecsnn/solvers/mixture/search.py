@@ -56,7 +56,7 @@ def _first_level(pair: Pair, surface: Surface, problem: Problem) -> Array:
 
 
 def _between(low: _End, high: _End) -> Phases:
-    """The dense phase of one end with the thin one of the other: a pure fluid has no split to find between."""
+    """The dense phase of one end with the thin one of the other: no flash of a pure fluid finds a split."""
     cold, hot = low.outcome.phases, high.outcome.phases
     q = low.gap / (low.gap - high.gap)
     xp = namespace(q)
@@ -79,7 +79,7 @@ def search(pair: Pair, surface: Surface, problem: Problem, branch: Phase | None,
         here = flash(surface, Problem(z, T, p), branch, active)
         linear = linearize(pair, surface, problem, here.phases)
         gap, step = linear.gaps.second, newton_step(here.phases, linear, linear.gaps, here.split)[0]
-        # Where there is no state, it is too cold or too compressed, unless a liquid has ended at its spinodal.
+        # Where there is no state, it is too cold or too dense, unless a liquid has passed its spinodal.
         below = xp.where(xp.isnan(gap), branch != Phase.LIQUID, gap < 0)
         end = _End(level, gap, here)
         low, high = choose(below, end, bracket.low), choose(below, bracket.high, end)
