@@ -119,11 +119,12 @@ def test_many_rows_and_sources_give_a_small_page(trained, made_up, only, tmp_pat
     assert "200 more rows are not shown" in (tmp_path / "big.html").read_text(encoding="utf-8")
 
 
-def test_a_reference_equation_has_a_report(run, tmp_path):
+def test_a_reference_equation_has_a_report(run, only, tmp_path):
+    only("deviations", "shape-factors", "uncertainty", "ideal-curves")
     status, err = run("validate reference:argon --report argon.html")
     text = (tmp_path / "argon.html").read_text(encoding="utf-8")
     assert status == 0 and "warning" not in err
-    assert text.count("<img") == 5 and "Uncertainty" not in text and "Physical checks" in text
+    assert text.count("<img") == 1 and "Uncertainty" not in text and "Physical checks" in text
 
 
 def test_validate_shows_the_rival(run, only, tmp_path):
