@@ -15,6 +15,7 @@ from ecsnn.fitting.validation import compare
 
 SIDE = 73  # 5,329 states
 CALORIC_KINDS = (Kind.CV, Kind.CP, Kind.SOUND_SPEED)
+SHOWN = ("Z", "psat", "rho_liq", "rho_vap", "cv", "cp", "w")
 REGIONS = ("supercritical", "liquid", "vapor")
 
 
@@ -50,6 +51,13 @@ def data_sets(
     seen = np.isin(np.arange(len(boiling)), np.linspace(0, len(boiling) - 1, case.saturation_fitted).round())
     training = sample(reference, THERMAL_KINDS + CALORIC_KINDS * caloric, T[fitted], p[fitted], boiling[seen])
     return training, sample(reference, THERMAL_KINDS + CALORIC_KINDS, T[~fitted], p[~fitted], boiling[~seen])
+
+
+def thesis_sets(name: str, caloric: bool) -> tuple[Measurements, Measurements]:
+    """Table 4.2 fits 625 states; Table 4.3 fits 117, and 169 for water."""
+    return data_sets(
+        name, strides=(3, 3) if not caloric else (6, 6) if name == "water" else (6, 9), caloric=caloric
+    )
 
 
 def fit(name: str, rows: Measurements, **options: Any) -> tuple[ecsnn.Fit, float]:

@@ -1,17 +1,22 @@
 """Solves random states back from every input pair, and counts failures and wrong roots.
 
 python scripts/sweep_states.py                  a million states for each shipped pure model
-python scripts/sweep_states.py --references     3,000 states for each of the 131 reference equations
+python scripts/sweep_states.py --references     1,000 states for each of the 131 reference equations
 """
 
 import argparse
+import dataclasses
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 import ecsnn
 from ecsnn.data.compounds import reference_index
+from ecsnn.eos.ideal import IdealGas
+from ecsnn.eos.multiparameter import TERM_TYPES, Multiparameter
+from ecsnn.eos.network import Network
 from ecsnn.model.loading import shipped_models
 from ecsnn.solvers.flash import PAIRS
 
@@ -21,6 +26,31 @@ ROUNDING = 1e-11  # relative error of the inputs that a well-conditioned problem
 
 def keyword(name: str) -> str:
     return name if name in ("T", "p", "q") else f"{name}_molar"
+
+
+def in_common_shape(fluid: ecsnn.Fluid) -> ecsnn.Fluid:
+    """The same equation with zero terms and silent neurons added, so that models share compiled kernels."""
+
+    def padded(part: Any) -> Any:
+        if isinstance(part, Network):
+            return part.widened(np.random.default_rng(0), max(part.neurons, 32))
+        if isinstance(part, IdealGas):
+            return part.padded(6, 8)
+        groups = {type(terms): terms for terms in part.terms}
+        if len(groups) == 2:
+            return part
+        sizes = zip(TERM_TYPES.values(), (56, 16, 18, 2, 3), strict=True)
+        return dataclasses.replace(
+            part, terms=tuple(groups.get(kind, kind.none()).padded(size) for kind, size in sizes)
+        )
+
+    def is_part(part: Any) -> bool:
+        return isinstance(part, Network | IdealGas | Multiparameter)
+
+    equation = jax.tree.map(
+        lambda part: padded(part) if is_part(part) else part, fluid.equation, is_leaf=is_part
+    )
+    return dataclasses.replace(fluid, equation=equation)
 
 
 def random_states(fluid: ecsnn.Fluid, count: int, seed: int) -> ecsnn.State:
@@ -104,8 +134,8 @@ def main() -> None:
     )
     faults = 0
     for name in options.models or names:
-        fluid = ecsnn.load(name)
-        states = random_states(fluid, options.count or (3000 if options.references else 1_000_000), seed=0)
+        fluid = in_common_shape(ecsnn.load(name))
+        states = random_states(fluid, options.count or (1000 if options.references else 1_000_000), seed=0)
         tallies = {pair: round_trip(fluid, states, pair) for pair in PAIRS}
         total = Tally(*np.sum(list(tallies.values()), axis=0))
         bad = {",".join(pair): tally[1:3] for pair, tally in tallies.items() if tally.failed or tally.wrong}

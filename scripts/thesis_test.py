@@ -4,14 +4,13 @@ import argparse
 from typing import Any
 
 import numpy as np
-from generated import CASES, Case, data_sets, deviations, fit, summary
+from generated import CASES, SHOWN, Case, data_sets, deviations, fit, summary, thesis_sets
 
 import ecsnn
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.fitting.sampling import THERMAL_KINDS, grid, sample, with_noise
 from ecsnn.fitting.validation import compare
 
-SHOWN = ("Z", "psat", "rho_liq", "rho_vap", "cv", "cp", "w")
 NOISE = 2e-4
 
 
@@ -24,9 +23,7 @@ def report(label: str, found: ecsnn.Fit, seconds: float, text: str) -> None:
 def nine_fluids(names: list[str], caloric: bool, **options: Any) -> None:
     results = []
     for name in names:
-        # Table 4.3 has 117 states, and 169 for water.
-        strides = (3, 3) if not caloric else (6, 6) if name == "water" else (6, 9)
-        training, unseen = data_sets(name, strides=strides, caloric=caloric)
+        training, unseen = thesis_sets(name, caloric)
         found, seconds = fit(name, training, **options)
         results.append(deviations(found.model, unseen))
         report(name, found, seconds, summary(results[-1:], SHOWN))

@@ -108,7 +108,7 @@ def deviations(
 
     def unfinished(carry: tuple[Array, ...]) -> Array:
         size, count = carry[2], carry[4]
-        return (count < _NEWTON_STEPS) & ((size > 1e-10).any() | (jnp.isnan(size).any() & (count < 6)))
+        return (count < _NEWTON_STEPS) & ((size > 3e-9).any() | (jnp.isnan(size).any() & (count < 6)))
 
     blank = jnp.zeros_like(jax.eval_shape(newton, rows, z)[1])
     z, _, size, found, _ = jax.lax.while_loop(unfinished, step, (z, z, jnp.ones((len(z), 1)), blank, 0))

@@ -150,8 +150,13 @@ def _finish(
 
 def _require_agreement(task: PureTask, chart: Chart) -> None:
     rows = task.rows
-    misfit = np.nan_to_num(abs(predict(chart, rows)[0] - rows.value), nan=np.inf)
-    typical = np.median(misfit / np.maximum(rows.u_value, 1e-3 * abs(rows.value)))
+    calculated, region = predict(chart, rows)
+    misfit = np.nan_to_num(abs(calculated - rows.value), nan=np.inf) / np.maximum(
+        rows.u_value, 1e-3 * abs(rows.value)
+    )
+    # A calorimeter may well have spent most of its run in two phases.
+    counted = (region != TWO_PHASE) | rows.is_kind(Kind.DENSITY)
+    typical = np.median(misfit[counted]) if counted.any() else np.inf
     if typical > _HOPELESS:
         raise FitError(
             f"no equation of {task.constants.compound.name} comes near most of these data. "
