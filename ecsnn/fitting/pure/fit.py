@@ -192,8 +192,8 @@ def _warnings(
         if not check["passed"]:
             inherited = (
                 ""
-                if task.base.single_loop
-                else " (a multiparameter base brings false loops of its own; the solvers avoid them)"
+                if task.base.single_loop or check["check"] != physics.CHECKS[physics.ONE_LOOP]
+                else " (multiparameter equations have false loops of their own; the solvers avoid them)"
             )
             found.append(f"a physical check fails at {check['where']}: {check['check']}{inherited}")
     if two_phase := int((comparison.region == TWO_PHASE).sum()):

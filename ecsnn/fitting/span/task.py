@@ -19,10 +19,12 @@ from ecsnn.fitting.objective import DEGREES_OF_FREEDOM
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.task import PureTask
 from ecsnn.fitting.span import imitation
-from ecsnn.fitting.span.bank import bank_of_terms, with_coefficients
+from ecsnn.fitting.span.bank import bank_of_terms, term_derivatives, with_coefficients
 from ecsnn.fitting.span.measured_rows import measured_rows
+from ecsnn.fitting.span.response import Response
 from ecsnn.fitting.span.selection import Selection, compressed, selections
 from ecsnn.fitting.trainer import Outcome, Progress
+from ecsnn.solvers.surface import surface
 
 MOST_TERMS = 40
 _MOST_ROWS = 20_000  # the regression matrix is held whole
@@ -30,6 +32,7 @@ _ROUNDS = 10
 _SIGNIFICANT = 10.0, 0.01  # what a term must take off the sum of squares: this much, and this share
 _BASE_WEIGHT = 3e-3  # makes the base's density uncertain by 7 %, so that it only counts where data are absent
 _FAILURES = 5
+_CRITICAL = 1e-3  # uncertainty of the stiffness, its slope and the relative pressure there
 
 
 class SpanTask(PureTask):
@@ -102,10 +105,31 @@ class SpanTask(PureTask):
         rows = imitation.stacked(
             _BASE_WEIGHT * imitation.single_phase_rows(base, self._bank, states.T, states.rho),
             _BASE_WEIGHT * imitation.saturation_rows(base, self._bank, T),
-            _BASE_WEIGHT / 10 * imitation.critical_rows(base, self._bank),
+            self._critical_rows(base),
+            self._crushed_rows(base),
             0.2 * imitation.dome_rows(base, self._bank, T),
         )
         return compressed(rows)
+
+    def _critical_rows(self, base: Chart) -> Array:
+        """The literature's critical point, which Span also holds an equation to."""
+        c, loose = self.constants, 10 if self.constants.origins["Tc"].startswith("estimate") else 1
+        response = Response(base.helmholtz, self._bank, np.full(3, c.Tc), c.rhoc * np.array([0.95, 1, 1.05]))
+        stiffness, pressure = response.at_density(lambda at: at.stiffness), response.pressure / c.pc
+        stiffness[:, -1] -= response.at.stiffness
+        pressure[:, -1] -= response.at.p / c.pc - 1
+        return np.stack([stiffness[1], stiffness[2] - stiffness[0], pressure[1]]) / (loose * _CRITICAL)
+
+    def _crushed_rows(self, base: Chart) -> Array:
+        """Beyond the highest pressure, isotherms must only go on rising, and about as steeply as there."""
+        T = np.geomspace(self.domain.T_low, self.domain.T_high, 12)
+        rho = base.density(T, np.full(len(T), self.domain.p_high), np.ones(len(T), bool))
+        wanted = np.tile(2 * surface(base.helmholtz, T, rho).stiffness, 4)
+        crushed = np.linspace(rho, np.maximum(rho, 1.4 * np.nanmax(rho)), 5)[1:].ravel()
+        terms = term_derivatives(self._bank, np.tile(T, 4), crushed)
+        stiffness = crushed[:, None] * (2 * terms[:, 2] + crushed[:, None] * terms[:, 5])
+        wanted = wanted * (crushed / np.tile(rho, 4)) ** 3
+        return np.column_stack([stiffness, wanted - 1]) / wanted[:, None]
 
     def _scales(self, misfit: Array, group: Array) -> Array:
         """Each source's scatter in units of its uncertainty, within the bounds that the config sets."""
