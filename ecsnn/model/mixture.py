@@ -280,7 +280,8 @@ class Mixture(eqx.Module):
     def _state(self, batch: Batch, values: Values, x: Array) -> State:
         solved = values.status <= Status.EXTRAPOLATED
         R, molar_mass = _mean(self.equation.R, x, solved), _mean(self.equation.molar_mass, x, solved)
-        return State(*batch.shaped((values, R, molar_mass, x)), self)
+        values, R, molar_mass, x = batch.shaped((values, R, molar_mass, x))
+        return State(values, R, molar_mass, x, self)
 
     def _phases(self, batch: Batch, found: Description) -> Saturation:
         dense, light = (

@@ -49,16 +49,16 @@ def jet(residual: Residual, a: Array, b: Array, x: Array) -> Jet:
         ln_f, ln_h = (Jet(*(entry[..., k, :] for entry in both)) for k in range(2))
         return _shifted(jet(residual.base, a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
     if isinstance(residual, Distorted):
-        both = jax.vmap(
+        outputs = jax.vmap(
             lambda k: jet_by_autodiff(lambda *at: jnp.log(jnp.stack(residual.factors(*at)))[k], a, b, x)
         )
-        ln_f, ln_h = (Jet(*entries) for entries in zip(*both(jnp.arange(2)), strict=True))
+        ln_f, ln_h = (Jet(*entries) for entries in zip(*outputs(jnp.arange(2)), strict=True))
         return _shifted(jet(residual.base, a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
     if isinstance(residual, Reordered):
         F, back = jet(residual.inner, a, b, x[np.array(residual.order)]), np.argsort(residual.order)
         return F._replace(x=F.x[back], ax=F.ax[back], bx=F.bx[back], xx=F.xx[back][:, back])
     if isinstance(residual, Multiparameter):
-        return Jet(*log_derivatives(residual, a, b), 0 * x, 0 * x, 0 * x, 0 * x * x[:, None])
+        return Jet._make([*log_derivatives(residual, a, b), 0 * x, 0 * x, 0 * x, 0 * x * x[:, None]])
     return jet_by_autodiff(residual.alphar, a, b, x)
 
 
@@ -122,7 +122,7 @@ def _multi_fluid(residual: MultiFluid, a: Array, b: Array, x: Array) -> Jet:
     own_a = a + s.value - jnp.log(residual.reducing.T)[:, None]
     own_b = b + t.value + jnp.log(residual.reducing.rho)[:, None]
     own = over_alike(log_derivatives, residual.components, own_a, own_b)
-    return _shifted(Jet(*weighted(own, x), own[:, 0], own[:, 1], own[:, 2], 0.0), s, t)
+    return _shifted(Jet._make([*weighted(own, x), own[:, 0], own[:, 1], own[:, 2], 0.0]), s, t)
 
 
 def _pair_factors(factors: PairFactors, a: Array, b: Array, x: Array) -> Jet:
@@ -170,7 +170,7 @@ def _pair_factors(factors: PairFactors, a: Array, b: Array, x: Array) -> Jet:
     )
     fixed_x = (N, N_a, N_b, N_uu * du**2 + N_a, N_uv * du * dv, N_vv * dv**2 + N_b)
     totals = ((weight() * entry).sum(axis=0) for entry in fixed_x)
-    return _shifted(Jet(*totals, by_x(N, N_w), by_x(N_a, N_uw * du), by_x(N_b, N_vw * dv), xx), s, t)
+    return _shifted(Jet._make([*totals, by_x(N, N_w), by_x(N_a, N_uw * du), by_x(N_b, N_vw * dv), xx]), s, t)
 
 
 def _gathered(places: list[Array], values: list[Array]) -> Array:

@@ -71,7 +71,8 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
     # The prior, not the size, keeps a network from following noise; a spare neuron only costs time.
     neurons = 24 if not form.is_pairwise else 12 if len(distinct) >= 200 else 6
     schedule = job.schedule((neurons,), restarts=1, stages=18)
-    task, biases = MixtureTask(distinct, components, form, job.config), []
+    task = MixtureTask(distinct, components, form, job.config)
+    biases: list[str] = []
     if form.is_pairwise:  # the start, in the fit's shape so that it needs no kernel of its own
         bare = task.bare(task.initial(np.random.default_rng(0), schedule.sizes[0]))
         distinct, biases = with_zero_errors(compiled_surface(bare), distinct, task.rows.u_value)

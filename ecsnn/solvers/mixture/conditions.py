@@ -134,7 +134,7 @@ def newton_step(phases: Phases, linear: Linearized, gaps: Gaps, split: Array | N
     by_T, constant = (amounts * own).sum(axis=2).swapaxes(0, 1)
     right = xp.concatenate([-at.ratio, by_T[:, None], (constant - gaps.amounts)[:, None]], axis=1)
     potentials, _ = solve_definite((amounts * inverse).sum(axis=2), right)
-    densities = sum(inverse[:, j, None] * potentials[j][:, None] for j in range(len(at.x)))
+    densities: Array = sum(inverse[:, j, None] * potentials[j][:, None] for j in range(len(at.x)))
     densities = xp.concatenate([densities[:, :count], densities[:, count:] - own], axis=1)
 
     # Gibbs-Duhem gives each phase's change of pressure. Rows now gain a first column, for dln p.

@@ -59,7 +59,7 @@ def describe(
     # The ends of the two-phase region are single phases, with heat capacities and a speed of sound.
     intensive = (xp.where(inside, xp.nan, xp.where(share[0] > 0, value[0], value[1])) for value in local)
     of_feed = each.ln_phi[:, 1] + xp.log(at.ratio[:, 1])  # ln(f_i/(z_i p))
-    return Description(Values(*overall, *intensive, of_feed, None, None), each, at.x)
+    return Description(Values._make([*overall, *intensive, of_feed, None, None]), each, at.x)
 
 
 def conclude(surface: Surface, z: Array, outcome: Outcome, found: Description) -> Description:

@@ -40,5 +40,5 @@ class MixtureEquation(eqx.Module):
     ideals: tuple[IdealGas, ...]
     R: Array = floats()
     molar_mass: Array = floats()
-    estimates: Estimates
-    validity: MixtureValidity
+    estimates: Estimates = eqx.field()
+    validity: MixtureValidity = eqx.field()
