@@ -74,7 +74,7 @@ class SpanTask(PureTask):
         for step in range(_ROUNDS):
             job.advance("equation of state", step / _ROUNDS)
             responses, misfit = measured_rows(chart, self._bank, rows)
-            scales = self._scales(misfit, group)
+            scales = self._scales(misfit, group, forgiving=step >= _ROUNDS - 3)
             size = misfit / scales[group]
             # The Student-t loss of the network's fit, as weights.
             weight = np.sqrt((DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + size**2)) / scales[group]
@@ -131,14 +131,20 @@ class SpanTask(PureTask):
         wanted = wanted * (crushed / np.tile(rho, 4)) ** 3
         return np.column_stack([stiffness, wanted - 1]) / wanted[:, None]
 
-    def _scales(self, misfit: Array, group: Array) -> Array:
+    def _scales(self, misfit: Array, group: Array, forgiving: bool) -> Array:
         """Each source's scatter in units of its uncertainty, within the bounds that the config sets."""
         scales = np.ones(len(self.sources.groups))
         for index, bounds in enumerate(self.sources.groups):
             own = abs(misfit[(group == index) & np.isfinite(misfit)])
             # The median of |x| is 0.74 of the scale of this t distribution.
             scales[index] = np.clip(np.median(own) / 0.74 if len(own) else 1, bounds.lowest, bounds.highest)
-        return scales
+        if forgiving:
+            return scales
+        # A property that the base misses by far would be written off before any term had been tried on it.
+        kinds, ceiling = np.array([kind for _, kind in self.sources.keys]), np.median(scales[group])
+        best = np.array([scales[kinds == kind].min() for kind in kinds])
+        lowest = [bounds.lowest for bounds in self.sources.groups]
+        return np.maximum(scales * np.minimum(1, max(ceiling, 1) / best), lowest)
 
 
 def _significant(rows: Array, earlier: Selection | None) -> Selection:
