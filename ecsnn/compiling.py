@@ -111,7 +111,7 @@ class Kernel:
     def _find(self, leaves: list[Any], structure: Any, static: dict[str, Hashable]) -> Callable[..., Any]:
         types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
         device = current_device()
-        key = (structure, types, tuple(static.items()), device)
+        key: Any = (structure, types, tuple(static.items()), device)
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._executables:
                 self._executables[key] = self._build(structure, types, static, device)

@@ -71,6 +71,7 @@ def serve() -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, arguments, keywords = pickle.load(sys.stdin.buffer)
+        answer: tuple[Any, Exception | None]
         try:
             answer = function(*arguments, **keywords), None
         except Exception as error:

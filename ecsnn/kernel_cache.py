@@ -41,9 +41,9 @@ def load(path: Path | None, device: Any) -> Any:
             stored = path.read_bytes()
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 path.touch()
-                parts = pickle.loads(stored[32:])
+                program, inputs, outputs = pickle.loads(stored[32:])
                 return serialize_executable.deserialize_and_load(
-                    *parts, backend=device.client, execution_devices=[device]
+                    program, inputs, outputs, backend=device.client, execution_devices=[device]
                 )
     return None
 

@@ -109,7 +109,8 @@ def other_peers(fluid: str, states: dict[str, np.ndarray]) -> None:
         took, tabulated = coolprop_loop("BICUBIC&HEOS", fluid, call, states)
         error = 100 * abs(tabulated / coolprop_loop("HEOS", fluid, call, states)[1] - 1).max(axis=1)
         print(
-            f"CoolProp's bicubic tables, ({call}): {1e9 * took:.0f} ns; worst property off by {np.nanmedian(error):.1g} % (median), {np.nanmax(error):.3g} % (largest)"
+            f"CoolProp's bicubic tables, ({call}): {1e9 * took:.0f} ns; worst property off by "
+            f"{np.nanmedian(error):.1g} % (median), {np.nanmax(error):.3g} % (largest)"
         )
     components = json.loads(get_fluid_param_string(fluid, "JSON"))
     model = teqp.make_model(
@@ -126,9 +127,7 @@ def scalar_call(model: ecsnn.Fluid, fluid: str) -> None:
     T, p = 0.8 * float(model.equation.curve.Tc), 0.6 * float(model.equation.curve.pc)
     ours = seconds(lambda: [model.state(T=T, p=p).rho_mass for _ in range(1000)])
     theirs = seconds(lambda: [PropsSI("D", "T", T, "P", p, fluid) for _ in range(1000)])
-    print(
-        f"one scalar (T, p) call: {1e3 * ours:.0f} us, PropsSI {1e3 * theirs:.0f} us, ratio {theirs / ours:.1f}"
-    )
+    print(f"scalar (T, p): {1e3 * ours:.0f} us, PropsSI {1e3 * theirs:.0f} us, ratio {theirs / ours:.1f}")
 
 
 def first_number(model: str) -> None:
@@ -164,7 +163,8 @@ def main() -> None:
     fluid = model.provenance["compound"]["name"]
     states = single_phase_states(ecsnn.load(f"reference:{fluid}"), PEER_STATES)
     print(
-        f"{model.name}, {options.states} states on {jax.devices()[0].device_kind}; ns a state, and the ratio to CoolProp's loop"
+        f"{model.name}, {options.states} states on {jax.devices()[0].device_kind}; "
+        "ns a state, and the ratio to CoolProp's loop"
     )
     for call, ours in all_cores.items():
         peer = coolprop_loop("HEOS", fluid, call, states)[0]

@@ -44,7 +44,8 @@ def main() -> None:
             if rows.any():
                 medians = f"median {np.median(ours[rows]):.3g} % ({np.median(theirs[rows]):.3g})"
                 print(
-                    f"  {kind:8} n {rows.sum():3}  {medians}  AAD {ours[rows].mean():.3g} % ({theirs[rows].mean():.3g})"
+                    f"  {kind:8} n {rows.sum():3}  {medians}  "
+                    f"AAD {ours[rows].mean():.3g} % ({theirs[rows].mean():.3g})"
                 )
         print(*(f"  warning: {warning}" for warning in fit.warnings), sep="\n", flush=True)
 

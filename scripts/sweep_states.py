@@ -114,7 +114,7 @@ def round_trip(fluid: ecsnn.Fluid, states: ecsnn.State, pair: tuple[str, str]) -
 
 
 def anomalous(fluid: ecsnn.Fluid, T: np.ndarray) -> np.ndarray:
-    """Whether T is near enough to a density maximum of the liquid for (p, rho) and (T, s) to have two roots."""
+    """Whether T is near enough to a density maximum for (p, rho) and (T, s) to have two roots."""
     curve = fluid.equation.curve
     boiling_T = np.linspace(curve.T_low, curve.Tc, 2000)
     densest = boiling_T[np.argmax(curve.densities(boiling_T)[0])]
@@ -140,7 +140,8 @@ def main() -> None:
         total = Tally(*np.sum(list(tallies.values()), axis=0))
         bad = {",".join(pair): tally[1:3] for pair, tally in tallies.items() if tally.failed or tally.wrong}
         print(
-            f"{name}: {total.solved} solves, {total.failed} failed, {total.wrong} wrong, {total.other_roots} other roots {bad or ''}",
+            f"{name}: {total.solved} solves, {total.failed} failed, {total.wrong} wrong, "
+            f"{total.other_roots} other roots {bad or ''}",
             flush=True,
         )
         faults += total.failed + total.wrong

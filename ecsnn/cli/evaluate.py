@@ -225,9 +225,7 @@ def _evaluate_table(
     if table.unused:
         say(f"Not used: {', '.join(table.unused)}")
     if table.bad_rows:
-        say(
-            f"warning: {table.bad_rows} rows have a cell that is blank or not a number (first at {table.first_bad})"
-        )
+        say(f"warning: {table.bad_rows} rows have a blank or unreadable cell (first at {table.first_bad})")
     say(
         f"{counts.sum()} states: "
         + ", ".join(f"{counts[status]} {status.name}" for status in ecsnn.Status if counts[status])

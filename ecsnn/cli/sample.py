@@ -73,7 +73,8 @@ def sample(
     rows = sampling.sample(fluid, [Kind(name) for name in dict.fromkeys(names)], *states, boiling)
     if not len(rows):
         raise InputError(
-            f"{fluid.name} has no state in that range; it is valid from {validity.T_min:.5g} to {validity.T_max:.5g} K"
+            f"{fluid.name} has no state in that range; "
+            f"it is valid from {validity.T_min:.5g} to {validity.T_max:.5g} K"
         )
     if beyond := int((~validity.contains(rows.T, np.nan_to_num(rows.p), validity.rho_min)).sum()):
         say(f"warning: {beyond} values are extrapolated beyond the valid range of {fluid.name}")

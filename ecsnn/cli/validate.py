@@ -105,7 +105,5 @@ def validate(
     if statistics:
         print_deviations(statistics, other, sets=comparison is None)
     if unsolved := sum(entry["without_value"] for entry in statistics if entry["by"] == "all"):
-        say(
-            f"warning: {unsolved} rows have no calculated value (two-phase or out of range) and are not counted"
-        )
+        say(f"warning: {unsolved} rows have no calculated value (two-phase or out of range) and do not count")
     print_checks(checks)

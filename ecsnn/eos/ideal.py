@@ -57,7 +57,7 @@ class IdealGas(eqx.Module):
 
     def trimmed(self) -> IdealGas:
         """The same gas without zero terms."""
-        columns = {}
+        columns: dict[str, Array] = {}
         for names in (("power_n", "power_t"), ("einstein_n", "einstein_theta", "einstein_sign")):
             columns |= {name: getattr(self, name)[getattr(self, names[0]) != 0] for name in names}
         return dataclasses.replace(self, **columns)

@@ -28,7 +28,7 @@ class Network(eqx.Module):
     def random(
         cls, rng: np.random.Generator, inputs: int, neurons: int, outputs: int, activation: str = "tanh"
     ) -> Network:
-        """Neurons that turn over inside the input box, and an output near zero, so a fit starts at its base."""
+        """Neurons that turn over inside the input box, and an output near zero: a fit starts at its base."""
         slopes = rng.normal(size=(neurons, inputs))
         slopes *= rng.uniform(0.6, 2.0, (neurons, 1)) / np.linalg.norm(slopes, axis=1, keepdims=True)
         bias = -np.sum(slopes * rng.uniform(-1, 1, (neurons, inputs)), axis=1)

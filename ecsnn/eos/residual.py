@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -24,9 +24,13 @@ def _as_floats(value: Any) -> Array:
     return floats
 
 
-def floats(**options: Any) -> Any:
-    """A model field of read-only float64. With no other leaves, `jax.grad` takes a whole model."""
-    return eqx.field(converter=_as_floats, **options)
+if TYPE_CHECKING:  # a type checker must see that such a field has no default
+    from equinox import field as floats
+else:
+
+    def floats(**options: Any) -> Any:
+        """A model field of read-only float64. With no other leaves, `jax.grad` takes a whole model."""
+        return eqx.field(converter=_as_floats, **options)
 
 
 class Scales(NamedTuple):

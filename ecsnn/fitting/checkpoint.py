@@ -41,10 +41,8 @@ class Checkpoint:
         if stored is None:
             return None
         memory = {name: np.reshape(*entry) for name, entry in stored["memory"].items()}
-        return Progress(
-            **stored
-            | {"vector": np.array(stored["vector"]), "scales": np.array(stored["scales"]), "memory": memory}
-        )
+        stored |= {name: np.array(stored[name]) for name in ("vector", "scales", "shares")}
+        return Progress(**stored | {"memory": memory})
 
     def save(self, part: str, progress: Progress) -> None:
         memory = {name: (np.ravel(array), np.shape(array)) for name, array in progress.memory.items()}

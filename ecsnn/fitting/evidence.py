@@ -51,7 +51,7 @@ def _floor(objective: Objective, precision: Array) -> float:
 def assess(
     objective: Objective, descent: Descent, groups: Sequence[Group], scales: Array, hopeful: bool = False
 ) -> Assessment:
-    """`hopeful` holds every group to its stated uncertainty, or to the typical group's if it already meets that.
+    """`hopeful` holds every group to its stated uncertainty, or to the typical one's if it meets that.
 
     Otherwise a small group that the network has not learnt yet loses weight, and so is never learnt.
     """

@@ -45,7 +45,7 @@ def withhold(rows: Measurements, fraction: float, seed: int) -> Array:
             for label in rng.permutation(np.setdiff1d(labels[members], ends)):
                 if sizes[label] < 2 * missing:  # taking it brings the count closer to the wanted one
                     withheld.append(label)
-                    missing -= sizes[label]
+                    missing -= int(sizes[label])
     return np.isin(labels, withheld)
 
 

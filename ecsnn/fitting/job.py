@@ -102,7 +102,7 @@ class Job:
         return outcome
 
     def provenance(self, reading: Reading) -> dict[str, Any]:
-        """What every trained model records of its data and settings. Files go by name, without their folder."""
+        """What every trained model records of its data and settings. Files go without their folder."""
         settings = {
             name: value for name, value in dataclasses.asdict(self.config.fit).items() if value is not None
         }
@@ -124,7 +124,8 @@ class Job:
 
 def source_warnings(verdicts: list[dict[str, Any]]) -> list[str]:
     return [
-        f"{verdict['source']} ({verdict['kind']}) disagrees with the rest, at {verdict['scale']:.1f} times its "
+        f"{verdict['source']} ({verdict['kind']}) disagrees with the rest, "
+        f"at {verdict['scale']:.1f} times its "
         'uncertainty, and was down-weighted; role = "primary" under [sources] in the config overrules this'
         for verdict in verdicts
         if verdict["role"] == "secondary" and not verdict["by_config"]

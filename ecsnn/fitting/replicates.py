@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -42,5 +43,7 @@ def merge_replicates(rows: Measurements) -> Measurements:
         np.add.at(total, member_of, column)
         return (total.T / counts).T
 
-    averaged = {name: mean(getattr(rows, name)) for name in ("value", "T", "p", "rho", "x", "y", "x2")}
+    averaged: dict[str, Any] = {
+        name: mean(getattr(rows, name)) for name in ("value", "T", "p", "rho", "x", "y", "x2")
+    }
     return dataclasses.replace(rows[kept], **averaged)

@@ -36,7 +36,7 @@ class Rows(eqx.Module):
         """
 
     def with_slope(self, model: Any, z: Array) -> tuple[Array, tuple[Array, Array]]:
-        """The equations' derivatives by `z`, and `evaluate`. Rows that know them override this, to compile faster."""
+        """The equations' derivatives by `z`, and `evaluate`. Overriding this saves compile time."""
 
         def equations(z: Array) -> tuple[Array, tuple[Array, Array]]:
             found = self.evaluate(model, z)

@@ -51,7 +51,7 @@ def smoothness_groups(strength: float | None = None) -> list[Group]:
 def smoothness_term(
     path: str, network: Network, low: Array, high: Array, first_group: int, covered: Array | None = None
 ) -> Term:
-    """The prior reaches from `low` to `high`. The data lie in [-1, 1], or in the hull of the points `covered`."""
+    """The prior reaches from `low` to `high`. The data lie in [-1, 1], or in the hull of `covered`."""
     dimensions = len(low)
     # An additive recurrence on the generalised golden ratio spreads points evenly in any dimension.
     ratio = max(np.roots([1, *[0] * (dimensions - 1), -1, -1]).real)

@@ -102,11 +102,11 @@ class Trainer:
         schedule: Schedule,
         on_stage: Callable[[Progress, float], None] = lambda progress, share: None,
     ) -> None:
-        """`on_stage` gets the progress and the share of the work done, after each stage that can be resumed."""
+        """`on_stage` gets the progress and the share of the work done, after each stage."""
         self.task, self.schedule, self.on_stage = task, schedule, on_stage
 
     def run(self, resume: Progress | None = None) -> Outcome:
-        # The matrices are small: BLAS threads would only fight XLA's, and make results depend on their number.
+        # The matrices are small: BLAS threads would fight XLA's, and make results depend on their number.
         with threadpool_limits(1, user_api="blas"):
             try:
                 return self._run(resume)

@@ -106,7 +106,8 @@ def _enough_for_an_equation(reading: Reading) -> Reading:
     own = _of_the_equation(reading)
     if len(reading.measurements) and not len(own.measurements):
         raise InputError(
-            "the data hold only viscosity or conductivity, which need an equation of state: add densities and "
+            "the data hold only viscosity or conductivity, which need an equation of state: "
+            "add densities and "
             "vapour pressures, or name a model with --from (from_model=), such as reference:R134a"
         )
     return own

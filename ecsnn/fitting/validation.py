@@ -27,7 +27,7 @@ def compound_of(fluid: Fluid) -> Compound:
     known = fluid.provenance.get("compound", {})
     name = known.get("name", fluid.name)
     identifiers = (known.get(key) for key in ("cas", "inchikey", "formula"))
-    return Compound(name, *identifiers, float(fluid.molar_mass), reference_name(name))  # type: ignore[arg-type,call-arg]
+    return Compound(name, *identifiers, float(fluid.molar_mass), reference_name(name))  # type: ignore[call-arg]
 
 
 def compounds_of(model: Any) -> list[Compound]:

@@ -82,7 +82,7 @@ class Sources:
             lowest = 0.6 if is_stated else 0.2 if rivals[kind] > 1 else 4e-3
             bounds = {"primary": (lowest, 1.0), "secondary": (SECONDARY_SCALE, 1e4)}
             lowest, highest = bounds.get(config.source(source, kind).role or "", (lowest, 1e4))
-            # Most of a calorimeter's stated uncertainty is its calibration, which more rows do not average out.
+            # A calorimeter's uncertainty is mostly its calibration, which more rows do not average out.
             most = _CALORIMETER_ROWS if is_stated and kind in (Kind.CP, Kind.CV) else np.inf
             groups.append(
                 Group(

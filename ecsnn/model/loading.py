@@ -52,7 +52,7 @@ def load(model: str | os.PathLike[str]) -> Any:
 
 @functools.cache
 def shipped_models() -> dict[str, Path]:
-    """By model name. A prefix such as "stringari:" is a subfolder, since not all file systems allow a colon."""
+    """By model name. A prefix such as "stringari:" is a subfolder, since Windows allows no colon."""
     folder = shipped_folder("models")
     return {
         ":".join(path.relative_to(folder).with_suffix("").parts): path
@@ -63,7 +63,8 @@ def shipped_models() -> dict[str, Path]:
 def _canonical(name: str) -> str:
     """One spelling for all of a fluid's names: propane, R290 and n-Propane, say."""
     prefix, _, fluids = name.rpartition(":")
-    return f"{prefix}:{'+'.join(reference_name(part.strip()) or part.strip() for part in fluids.split('+'))}".lower()
+    parts = (reference_name(part.strip()) or part.strip() for part in fluids.split("+"))
+    return f"{prefix}:{'+'.join(parts)}".lower()
 
 
 def find_shipped(name: str) -> str | None:
@@ -86,9 +87,10 @@ def _suggestions(name: str, known: list[str]) -> str:
 def _not_found(name: str) -> str:
     reference = reference_name(name)
     if reference:
-        return f"no trained model of {name} ships with ecsnn; its published equation is {REFERENCE_PREFIX}{reference}"
+        return f"no trained model of {name} ships; its published equation is {REFERENCE_PREFIX}{reference}"
     known = [*shipped_models(), *(REFERENCE_PREFIX + fluid for fluid in reference_index())]
-    return f"{name!r} is neither a shipped model nor a file.{_suggestions(name, known)} `ecsnn list` shows the models."
+    hint = _suggestions(name, known)
+    return f"{name!r} is neither a shipped model nor a file.{hint} `ecsnn list` shows the models."
 
 
 def reference_fluid(name: str) -> Fluid:

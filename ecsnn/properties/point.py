@@ -14,7 +14,7 @@ from ecsnn.properties.derivatives import ResidualDerivatives, residual_derivativ
 
 
 def once(tree: Any) -> Any:
-    """Marks arrays that many formulas read, so that XLA computes them once. Unread ones still cost nothing."""
+    """Marks arrays that many formulas read, so that XLA computes them once. Unread ones cost nothing."""
     return jax.tree.map(jax.lax.optimization_barrier, tree)
 
 

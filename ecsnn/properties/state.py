@@ -36,6 +36,10 @@ class Values(NamedTuple):
     phase: Array
     status: Array
 
+    @classmethod
+    def filled(cls, number: Array, code: Array) -> Values:
+        return cls._make([number] * (len(cls._fields) - 2) + [code, code])
+
 
 class TransportSource(Protocol):
     """The model behind a state, asked for a transport property only when one is read."""
@@ -163,7 +167,7 @@ class State:
         return self._model
 
     def derivative(self, of: str, by: str, constant: str) -> Array:
-        """(d`of`/d`by`) at `constant`, for T, p and rho, h, s, u, g with _molar or _mass. NaN in two phases."""
+        """(d`of`/d`by`) at `constant`, among T, p, rho_*, h_*, s_*, u_* and g_*. NaN in two phases."""
         if by.split("_")[0] == constant.split("_")[0]:
             raise InputError(f"cannot vary {by} while holding {constant} constant")
         with float64(), np.errstate(all="ignore"):

@@ -47,7 +47,7 @@ def solve_blocks(
     fast, safe = min(blocks.fast, size), min(blocks.safe, size)
     codes = jnp.full(size, Status.NO_SOLUTION, jnp.int8)
     blank = jnp.zeros(size)
-    solution = Solution(Values(*[blank] * (len(Values._fields) - 2), codes, codes), blank, blank)
+    solution = Solution(Values.filled(blank, codes), blank, blank)
 
     def fast_block(index: Array, solution: Solution) -> Solution:
         start = jnp.minimum(index * fast, size - fast)
@@ -99,8 +99,8 @@ def _solve(request: Request, blocks: Blocks, equation: PureEquation, a: Array, b
     run = functools.partial(solve_blocks, request=request, blocks=blocks)
     seeds = None
     if needs_seeds(request) and len(a) >= SEEDED_FROM:
-        low, high, *nodes = seed_grid(request.pair, equation)
-        seeds = seeds_from(low, high, run(equation, None, *nodes, SIDE * SIDE).values)
+        low, high, node_a, node_b = seed_grid(request.pair, equation)
+        seeds = seeds_from(low, high, run(equation, None, node_a, node_b, SIDE * SIDE).values)
     return run(equation, seeds, a, b, len(a))
 
 
@@ -162,7 +162,6 @@ def solution_tangent(
 def solve_traced(equation: PureEquation, a: Array, b: Array, *, request: Request, blocks: Blocks) -> Values:
     """For use under a caller's jit, vmap and grad, and on accelerators. `a` and `b` have one shape."""
     if a.size == 0:
-        codes = jnp.zeros(a.shape, jnp.int8)
-        return Values(*[a] * (len(Values._fields) - 2), codes, codes)
+        return Values.filled(a, jnp.zeros(a.shape, jnp.int8))
     values = _solve(request, blocks, equation, a.ravel(), b.ravel()).values
     return jax.tree.map(lambda column: column.reshape(a.shape), values)

@@ -33,7 +33,7 @@ class Phases(NamedTuple):
     liquid: Point
     vapor: Point
     q: Array
-    split: Array | None
+    split: Array
 
     def choose(self, two: Array, one: Array) -> Array:
         return one if self.split is None else jnp.where(self.split, two, one)

@@ -56,7 +56,7 @@ def _softest(helmholtz: Helmholtz, T: float, densities: Array) -> tuple[float, f
     local = Chebyshev.fit(
         nodes, surface(helmholtz, T, nearest + half_width * nodes).stiffness, 8, domain=[-1, 1]
     )
-    roots = local.deriv().roots()
+    roots = local.deriv().roots().astype(complex)
     candidates = np.append(roots[(abs(roots.imag) < 1e-9) & (abs(roots) < 1)].real, [-1.0, 1.0])
     best = candidates[np.argmin(local(candidates))]
     return float(local(best)), float(nearest + half_width * best)

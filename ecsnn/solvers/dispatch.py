@@ -191,7 +191,7 @@ def solve_numpy(equation: PureEquation, request: Request, a: Array, b: Array, de
 
 
 def solve_jax(equation: PureEquation, request: Request, a: Array, b: Array) -> Values:
-    """Concrete arrays of one shape, at least one a JAX array. Results lie where the inputs do. Needs float64."""
+    """Concrete arrays of one shape, at least one a JAX array. Results lie where the inputs do."""
     placed = max(
         (x for x in (a, b) if isinstance(x, jax.Array)),
         key=lambda x: (len(x.sharding.device_set), x.committed),

@@ -111,7 +111,7 @@ def _polish(
         error = jnp.maximum(error, imbalance)
         change = newton_step(pair, phases, gap)
         active &= (error > phases.choose(_SETTLED_TWO_PHASE, SETTLED)) & jnp.isfinite(sum(change))
-        size = 1.0
+        size: Array = 1.0
         if metastable:  # short steps cannot jump over the spinodal
             active &= phases.liquid.stiffness > 0
             size = jnp.minimum(
@@ -167,7 +167,7 @@ def describe(pair: Pair, phases: Phases, a: Array, b: Array) -> Values:
     cp = jnp.where(one.stiffness > 0, one.cp, jnp.inf)
     w = jnp.sqrt(jnp.maximum(one.w_squared, 1e-300))
     local = (intensive(value) for value in (one.cv, cp, w, one.mu_jt, one.dp_dT, one.dp_drho))
-    return Values(T, p, rho, q, Z, overall("h"), overall("s"), *local, ln_phi, None, None)
+    return Values._make((T, p, rho, q, Z, overall("h"), overall("s"), *local, ln_phi, None, None))
 
 
 def conclude(

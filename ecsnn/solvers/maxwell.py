@@ -29,8 +29,14 @@ class Coexistence(NamedTuple):
     vapor: Array
 
 
-def solve_maxwell(helmholtz: Helmholtz, critical: CriticalPoint, T: Array) -> Coexistence:
-    """Equal pressure and Gibbs energy at each temperature below the critical one."""
+def solve_maxwell(
+    helmholtz: Helmholtz, critical: CriticalPoint, T: Array, following: bool = False
+) -> Coexistence:
+    """Equal pressure and Gibbs energy at each temperature below the critical one.
+
+    `following` is for a fine ladder of falling temperatures and an equation that may have a false branch
+    beyond its liquid: each isotherm then takes the branch that continues the last one's liquid.
+    """
     with np.errstate(all="ignore"):
         # Near the critical point the whole loop fits between two points of the fixed grid.
         width = np.minimum(8 * np.sqrt(1 - T / critical.T), 0.9)[:, None]
@@ -40,12 +46,17 @@ def solve_maxwell(helmholtz: Helmholtz, critical: CriticalPoint, T: Array) -> Co
         # No fluid's liquid spinodal is this dense; a branch that starts beyond it is an artefact.
         densest_start = critical.rho * (1.4 + 3.5 * np.sqrt(1 - T / critical.T))
         isotherms = zip(grid.rho, grid.p, grid.potential, grid.stiffness, densest_start, strict=True)
-        liquid, vapor = np.array([_crossing(*isotherm) for isotherm in isotherms]).reshape(-1, 2).T
+        guesses, last = [], np.nan
+        for isotherm in isotherms:
+            guesses.append(_crossing(*isotherm, last))
+            if following and guesses[-1][0] > 1.8 * critical.rho:
+                last = guesses[-1][0]
+        liquid, vapor = np.reshape(guesses, (-1, 2)).T
         return _newton(helmholtz, T, liquid, vapor)
 
 
 def _crossing(
-    rho: Array, p: Array, potential: Array, stiffness: Array, densest_start: float
+    rho: Array, p: Array, potential: Array, stiffness: Array, densest_start: float, last: float
 ) -> tuple[float, float]:
     """Where the Gibbs energies of one tabulated isotherm's outer branches cross."""
     stable = (stiffness > 0) & ~np.maximum.accumulate(np.isnan(stiffness))
@@ -62,7 +73,7 @@ def _crossing(
     ]
     if not reaching:
         return np.nan, np.nan
-    liquid = reaching[-1]
+    liquid = next((run for run in reaching if rho[run.stop - 1] > last), reaching[-1])
     inner_vapor, inner_liquid = rho[vapor.stop - 1], rho[liquid.start]
     if inner_liquid < 1.02 * inner_vapor:
         # The loop is a cubic here, whose binodal is sqrt(3) times as wide as its spinodal.

@@ -40,7 +40,7 @@ def helmholtz_from_record(record: dict[str, Any], *, padded: bool = False) -> He
     }
     ideal = IdealGas(**record["ideal"])
     if padded:
-        common = [terms.pop(kind, None) or TERM_TYPES[kind].none() for kind in ("power", "gaussian")]
+        common = [terms.pop(kind, TERM_TYPES[kind].none()) for kind in ("power", "gaussian")]
         counts = [len(group.n) for group in common]
         sizes = next((size for size in _RESIDUAL_SIZES if np.less_equal(counts, size).all()), counts)
         terms = {"power": common[0].padded(sizes[0]), "gaussian": common[1].padded(sizes[1])} | terms

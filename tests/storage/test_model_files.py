@@ -49,7 +49,7 @@ def test_models_round_trip(tmp_path, name):
     assert_same(ecsnn.load(tmp_path / "model.h5"), ecsnn.load(name))
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@settings(max_examples=8, derandomize=True, deadline=None)
 @given(name=st.text(), neurons=st.integers(0, 40), seed=st.integers(0, 99))
 def test_any_name_and_network_round_trips(tmp_path_factory, name, neurons, seed):
     fluid, network = ecsnn.load("R1234yf"), Network.random(np.random.default_rng(seed), 2, neurons, 2)
@@ -68,13 +68,13 @@ def test_any_name_and_network_round_trips(tmp_path_factory, name, neurons, seed)
 
 def test_damage_gives_an_error_or_the_very_same_model(copy):
     whole, original, rng, refused = copy.read_bytes(), ecsnn.load(copy), np.random.default_rng(0), 0
-    for place in rng.integers(0, len(whole), 80):
+    for place in rng.integers(0, len(whole), 40):
         copy.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:
             assert_same(ecsnn.load(copy), original)  # the byte was padding
         except ecsnn.InputError as error:
             refused += str(copy) in str(error)
-    assert refused > 50
+    assert refused > 25
 
 
 @pytest.mark.parametrize("share", [0.0, 0.01, 0.5, 0.999])

@@ -21,7 +21,7 @@ class Chart:
         self.helmholtz, self.critical = helmholtz, critical or find_critical_point(helmholtz)
         Tc, pc, rhoc = self.critical
         depth = np.linspace(0.02, np.sqrt(1 - min(T_low / Tc, 0.9)), 40)
-        found = np.array(solve_maxwell(helmholtz, self.critical, Tc * (1 - depth**2)))
+        found = np.array(solve_maxwell(helmholtz, self.critical, Tc * (1 - depth**2), following=True))
         solved = np.isfinite(found[0])
         if solved.sum() < 8:
             raise StateError("the equation has no saturation curve")

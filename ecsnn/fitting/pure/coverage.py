@@ -60,7 +60,9 @@ def _hull(T: Array, p: Array, knots: Array) -> Array:
     values = np.interp(knots, corner_T, corner_p)
     lift = np.zeros(len(knots))
     for interval, cut in zip(
-        np.searchsorted(knots[1:-1], corner_T), corner_p - np.interp(corner_T, knots, values), strict=True
+        np.ravel(np.searchsorted(knots[1:-1], corner_T)),
+        corner_p - np.interp(corner_T, knots, values),
+        strict=True,
     ):
         lift[interval : interval + 2] = np.maximum(lift[interval : interval + 2], cut)
     return values + lift

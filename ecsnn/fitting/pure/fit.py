@@ -84,8 +84,8 @@ def _require_enough(rows: Measurements, constants: FluidConstants) -> None:
     count = int((~rows.is_kind(Kind.IDEAL_CP)).sum())
     if count < FEWEST_ROWS:
         raise InputError(
-            f"too few data: {count} distinct values of {constants.compound.name} are left to fit, and an equation "
-            f"needs at least {FEWEST_ROWS} (densities, vapour pressures or other properties of the real fluid)"
+            f"too few data: {count} distinct values of {constants.compound.name} are left to fit, "
+            f"and an equation needs at least {FEWEST_ROWS} (densities, vapour pressures or the like)"
         )
     on_curve = rows.is_kind(Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
     if (on_curve & (1.1 * constants.Tc < rows.T)).sum() > 0.5 * len(rows):

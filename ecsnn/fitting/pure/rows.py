@@ -121,7 +121,7 @@ class SaturationRows(_SolvedRows):
 
 
 class ShapeRows(Rows):
-    """(weights @ (stiffness, cv/R, Z) - target)/unit, at fixed T and rho. One-sided rows count only below zero."""
+    """(weights @ (stiffness, cv/R, Z) - target)/unit at T and rho. One-sided rows count only below zero."""
 
     T: Array
     rho: Array
