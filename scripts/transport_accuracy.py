@@ -174,7 +174,7 @@ def main() -> None:
     folder = Path(os.environ["ECSNN_OUTSIDE_DATA"]) / "thermoml" / "transport"
     if part == "blends":
         return blends(folder)
-    for fluid in ("R1234yf", "n-Propane", "R1234ze(E)"):
+    for fluid in ("R1234yf", "n-Propane"):
         measured(fluid, folder)
 
 

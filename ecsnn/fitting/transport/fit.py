@@ -75,7 +75,7 @@ def add_transport(start: Fit | Fluid | Mixture, reading: Reading, job: Job) -> F
 
 def _fit_property(model: Any, name: str, rows: Measurements, job: Job) -> _Fitted:
     is_pure = isinstance(model, Fluid)
-    start = unfitted_fluid(model, name, chosen_reference(job.config.fit.base)) if is_pure else model
+    start: Any = unfitted_fluid(model, name, chosen_reference(job.config.fit.base)) if is_pure else model
     withheld, everywhere = job.withheld(rows), locate(start, rows)
     placed = np.isfinite(everywhere.columns).all(axis=0) & (rows.value > 0)
     distinct = merge_replicates(rows[placed & ~withheld & (rows.weight > 0)])
