@@ -65,8 +65,16 @@ def is_pairwise(mixture: Mixture) -> bool:
 
 
 def same_equation(first: Fluid, second: Fluid) -> bool:
-    a, b = (jax.tree.leaves(fluid.equation.helmholtz.residual) for fluid in (first, second))
+    a, b = _coefficients(first.equation.helmholtz.residual), _coefficients(second.equation.helmholtz.residual)
     return len(a) == len(b) and all(map(np.array_equal, a, b))
+
+
+def _coefficients(residual: Residual) -> list[Any]:
+    """Without the silent terms that pad a published equation, which may differ from version to version."""
+    if not isinstance(residual, Multiparameter):
+        return jax.tree.leaves(residual)
+    columns = [leaf[terms.n != 0] for terms in residual.terms for leaf in jax.tree.leaves(terms)]
+    return [residual.T_reducing, residual.rho_reducing, *filter(len, columns)]
 
 
 def reducing_of(components: Sequence[Fluid]) -> Reducing:

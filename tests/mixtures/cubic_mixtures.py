@@ -8,6 +8,7 @@ import numpy as np
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.measurements import Measurements
 from ecsnn.eos.mixing import CubicMixture
+from ecsnn.eos.residual import GAS_CONSTANT
 from ecsnn.fitting.mixture.components import cubic_fluid
 from ecsnn.model.assembly import assemble
 
@@ -19,9 +20,12 @@ def cubic(name):
 
 @functools.cache
 def peng_robinson(*names):
-    """Without volume translation."""
+    """With one gas constant, and without volume translation."""
     model = assemble([cubic(name) for name in names])
     parts = tuple(dataclasses.replace(part, c=0.0) for part in model.equation.residual.components)
     return dataclasses.replace(
-        model, equation=dataclasses.replace(model.equation, residual=CubicMixture(parts))
+        model,
+        equation=dataclasses.replace(
+            model.equation, residual=CubicMixture(parts), R=np.full(len(names), GAS_CONSTANT)
+        ),
     )

@@ -49,6 +49,14 @@ def test_blends_load_where_their_binaries_ship():
         ecsnn.load("R455A")
 
 
+def test_shipped_binaries_assemble_with_the_reference_equations(ternary):
+    pairs = ["R32+R125", "R125+R134a", "R32+R134a"]
+    mixed = ecsnn.mix([*(f"reference:{name}" for name in ternary.names), *pairs])
+    assert mixed.predicted_pairs == () and len(mixed.covariances) == 3
+    x = [0.2, 0.3, 0.5]
+    assert mixed.bubble(T=280.0, x=x).p == pytest.approx(ternary.bubble(T=280.0, x=x).p, rel=1e-11)
+
+
 def test_a_pair_without_data_is_labelled(wide):
     assert wide.predicted_pairs == ("Methane+n-Butane",) and "predicted" in repr(wide)
     assert ecsnn.load("R32+R1234yf+propane").predicted_pairs == ("R32+n-Propane",)

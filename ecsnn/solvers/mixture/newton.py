@@ -11,7 +11,7 @@ from ecsnn.eos.residual import Array
 from ecsnn.solvers.conditions import Pair
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
 from ecsnn.solvers.mixture.looping import choose, iterate
-from ecsnn.solvers.mixture.phases import Move, Phases, displaced, normalized, planned, shifted
+from ecsnn.solvers.mixture.phases import ESCAPES, Move, Phases, displaced, normalized, planned, shifted
 from ecsnn.solvers.mixture.surface import Surface
 
 _LAST_STEP = 3e-7  # convergence is quadratic, so this one leaves an error near rounding
@@ -84,16 +84,14 @@ def converge(
         scale = xp.where(closed, 0.0, 1 / xp.maximum(length, 1.0))
         direction = _Direction(move, change.share, change.ln_T, change.ln_p)
         forward = _Search(phases, direction, scale, gibbs, settled & apart & stable.all(axis=0))
-        # A start that lies too deep in the two-phase region moves outwards; any later step is cut back.
-        back = search._replace(scale=xp.where(xp.isinf(search.gibbs), search.scale + 1, search.scale / 3))
-        hopeless = ~accepted & ((back.scale < 1e-6) | (back.scale > 4))
+        escape = search.direction._replace(move=Move.escaping(estimates, linear.at, phases.rho))
+        unstarted, anew = xp.isinf(search.gibbs), search._replace(base=phases, direction=escape)
+        back = choose(unstarted, anew, search._replace(scale=search.scale / 3))
+        hopeless = ~accepted & ((back.scale < 1e-6) | (unstarted & (count >= ESCAPES)))
         return choose(accepted, forward, back), ~settled & ~hopeless & apart
 
-    ln_ratio, ratio = normalized(problem.z[:, None], start.ln_ratio)
-    zero = xp.zeros_like(start.T)
-    outwards = _Direction(
-        Move.outwards(estimates, problem.z[:, None] * ratio, start.rho), 0 * start.share, zero, zero
-    )
-    first = _Search(start._replace(ln_ratio=ln_ratio), outwards, zero, zero + xp.inf, zero > 0)
+    ln_ratio, zero = normalized(problem.z[:, None], start.ln_ratio)[0], xp.zeros_like(start.T)
+    resting = _Direction(Move.none(ln_ratio), 0 * start.share, zero, zero)
+    first = _Search(start._replace(ln_ratio=ln_ratio), resting, zero + 1, zero + xp.inf, zero > 0)
     last = iterate(step, (problem, split), first, active, limit)
     return _advanced(pair, surface, problem, last), last.converged

@@ -18,6 +18,7 @@ from ecsnn.solvers.mixture.surface import Surface
 # from outside turns back at this stiffness; the shallow loop near a critical point stays open to it.
 _DEEP_INSIDE = -0.12
 _LARGEST_LN_RATIO = 300.0
+ESCAPES = 8  # moves that a poor start may take to reach a sound state
 DISTINCT = 1e-3  # phases closer than this in every ln rho_i are one phase
 
 
@@ -112,10 +113,16 @@ class Move(NamedTuple):
     dense: Array
 
     @classmethod
-    def outwards(cls, estimates: Guide, x: Array, rho: Array) -> Move:
-        """Away from the two-phase region."""
-        xp, dense = namespace(x), rho * estimates.volume(x) > 1
-        return cls(xp.zeros_like(x), xp.where(dense, 0.05, -0.4) + 0 * rho, dense)
+    def none(cls, ln_ratio: Array) -> Move:
+        zero = namespace(ln_ratio).zeros_like(ln_ratio)
+        return cls(zero, zero[0], zero[0] > 0)
+
+    @classmethod
+    def escaping(cls, estimates: Guide, at: Evaluated, rho: Array) -> Move:
+        """From a poor start: out of the two-phase region, or back from beyond close packing."""
+        xp, dense = namespace(rho), rho * estimates.volume(at.x) > 1
+        outwards = xp.where(at.inside, xp.where(dense, 0.05, -0.4), 0.0)
+        return cls(xp.zeros_like(at.x), xp.where(xp.isfinite(at.gibbs), outwards, -0.08), dense)
 
 
 def planned(estimates: Guide, T: Array, x: Array, rho: Array, change: Array) -> tuple[Move, Array]:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.codes import Status
-from ecsnn.properties.point import namespace
 from ecsnn.solvers.conditions import Pair
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.flash import Outcome, status_where
@@ -29,9 +28,12 @@ _SMALLEST_STRIDE = 1e-4
 # A liquid splits in two where its Margules parameter passes 2; at that critical point, dln f/dln x is zero.
 # Three quarters of the first, or half of the way to the second, is reason to test it.
 _SUSPECT_MARGULES, _SUSPECT_FLATNESS = 1.5, 0.5
+# Small molecules among large ones show neither, but their activity nears 1 while they are still few.
+_SUSPECT_GAMMA, _SUSPECT_ACTIVITY = 1.35, 0.45
 
 
-def _raoult(name: str, surface: Surface, problem: Problem) -> Phases:
+def _raoult(name: str, surface: Surface, problem: Problem, immiscible: Array) -> Phases:
+    """If `immiscible`, a liquid that forms is nearly pure: Raoult's own may lie in a miscibility gap."""
     xp, estimates, (z, given, q) = surface.xp, surface.estimates, problem
     Tc = estimates.temperature(z)
     T = given if name == "T" else 0.7 * Tc
@@ -49,7 +51,8 @@ def _raoult(name: str, surface: Surface, problem: Problem) -> Phases:
         else:
             slope = xp.maximum(weighted(estimates.volatility * estimates.Tc, by_ln_K), Tc)
             T = 1 / xp.clip(1 / T + gap / slope, 0.6 / T, 1.6 / T)
-    ln_ratio, ratio = normalized(z[:, None], xp.log(xp.stack([1 / held, K / held], axis=1)))
+    spared = xp.where(immiscible & (q > 0) & (x < x.max(axis=0)), 1e-3, 1.0)
+    ln_ratio, ratio = normalized(z[:, None], xp.log(xp.stack([spared / held, K / held], axis=1)))
     x, y = z * ratio[:, 0], z * ratio[:, 1]
     nearness = (
         xp.minimum(p / weighted(estimates.pc, y), 0.9) * xp.minimum(estimates.temperature(y) / T, 1.0) ** 3
@@ -92,7 +95,9 @@ def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> O
         eased = problem._replace(a=problem.a * xp.exp(retreat * march.aim))
         begun = xp.isfinite(march.behind)
         start = (
-            march.phases if name == CONTRAST else choose(begun, march.phases, _raoult(name, surface, eased))
+            march.phases
+            if name == CONTRAST
+            else choose(begun, march.phases, _raoult(name, surface, eased, count % 2 == 1))
         )
         phases, solved = converge(pair, surface, eased, start, None, active, 24)
         packing = packings(surface.estimates, problem.z, phases)
@@ -113,16 +118,20 @@ def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> O
     return Outcome(march.phases, xp.ones_like(active), status_where(march.behind == 0, failure, surface))
 
 
-def _may_split(z: Array, at: Evaluated) -> Array:
+def _may_split(surface: Surface, z: Array, phases: Phases, at: Evaluated) -> Array:
     """Whether the liquid is so far from an ideal solution that a second one could form."""
-    xp, x, by_density = namespace(z), at.x[:, 0], at.found.mu_by_density[:, :, 0]
+    xp, x, by_density = surface.xp, at.x[:, 0], at.found.mu_by_density[:, :, 0]
     by_pressure = 1 + (by_density * x).sum(axis=1)
     # n dln phi_i/dn_j at fixed T and p, but for a constant.
     coupling = by_density - by_pressure[:, None] * by_pressure / at.stiffness[0]
     own = xp.stack([coupling[i, i] for i in range(len(x))])
     margules = (coupling - (own[:, None] + own) / 2) * (z[:, None] * z > 0)
     flatness = 2 * margules * x[:, None] * x / (x[:, None] + x + 1e-300)
-    return ((margules > _SUSPECT_MARGULES) | (flatness > _SUSPECT_FLATNESS)).any(axis=(0, 1))
+    curved = ((margules > _SUSPECT_MARGULES) | (flatness > _SUSPECT_FLATNESS)).any(axis=(0, 1))
+    ln_volatility = at.found.mu[:, 0] + xp.log(phases.rho[0] * GAS_CONSTANT * phases.T)  # ln(f_i/x_i)
+    gamma = xp.exp(ln_volatility - surface.estimates.ln_vapor_pressures(phases.T))
+    condensable = surface.estimates.Tc[:, None] > phases.T
+    return curved | (condensable & (gamma > _SUSPECT_GAMMA) & (gamma * x > _SUSPECT_ACTIVITY)).any(axis=0)
 
 
 def with_stable_liquid(
@@ -147,5 +156,9 @@ def with_stable_liquid(
         return (Outcome(phases, last[0].split, status), at), solved
 
     return iterate(
-        round_, problem, (outcome, at), (outcome.status == Status.OK) & _may_split(problem.z, at), 2
+        round_,
+        problem,
+        (outcome, at),
+        (outcome.status == Status.OK) & _may_split(surface, problem.z, outcome.phases, at),
+        2,
     )

@@ -13,6 +13,7 @@ from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite
 from ecsnn.solvers.mixture.looping import attempts, choose, iterate, pick, repeated
 from ecsnn.solvers.mixture.phases import (
+    ESCAPES,
     Move,
     Phases,
     displaced,
@@ -75,11 +76,14 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
         is_trivial = convex & (distance > -_ROUNDING) & ((then < 0.15 * now) & (then < 0.05)).any(axis=0)
         forward = _Search(Trial(ln_ratio, rho, distance), move, 1 / xp.maximum(length, 1.0))
         unstarted = xp.isinf(base.distance)
-        back = search._replace(scale=xp.where(unstarted, scale + 1, scale / 3))
+        anew = _Search(Trial(ln_ratio, rho, base.distance), Move.escaping(estimates, at, rho), scale)
+        back = choose(unstarted, anew, search._replace(scale=scale / 3))
         # A trial that slides past its spinodal with the distance still positive has no minimum on its branch.
         fell = ~at.sound & ~unstarted & (base.distance > 0) & (distance < base.distance) & (distance > 0)
         going = xp.where(
-            accepted, ~sign_is_known & ~is_trivial, ~fell & (back.scale > 1e-3) & (back.scale < 5)
+            accepted,
+            ~sign_is_known & ~is_trivial,
+            ~fell & (back.scale > 1e-3) & (~unstarted | (count < ESCAPES)),
         )
         return choose(accepted, forward, back), going
 
@@ -104,9 +108,7 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
 
     plane = repeated(_Plane(z, T, phases.p, mu, known + xp.log(phases.rho)), len(rho))
     zero = xp.zeros_like(flat(rho))
-    first = _Search(
-        Trial(flat(ln_ratio), flat(rho), zero + xp.inf), Move.outwards(estimates, flat(x), flat(rho)), zero
-    )
+    first = _Search(Trial(flat(ln_ratio), flat(rho), zero + xp.inf), Move.none(flat(ln_ratio)), zero + 1)
     trials = attempts(iterate(step, plane, first, flat(wanted), 50).base, len(rho))
     dense = trials.rho * estimates.volume(z[:, None] * xp.exp(trials.ln_ratio)) > 1.9
     dense |= (packing > 1.9).any(axis=0)
