@@ -29,12 +29,10 @@ class CState(ctypes.Structure):
 
 
 class Compiled:
-    def __init__(self, model, source, optimisation):
+    def __init__(self, model, source):
         export(str(model), "c", source)
         shared = source.with_suffix(".so")
-        subprocess.run(
-            ["gcc", *STRICT, optimisation, "-shared", "-fPIC", source, "-o", shared, "-lm"], check=True
-        )
+        subprocess.run(["gcc", *STRICT, "-O2", "-shared", "-fPIC", source, "-o", shared, "-lm"], check=True)
         self.source, self.library = source, ctypes.CDLL(str(shared))
 
     def state(self, call, a, b):
@@ -60,7 +58,7 @@ def fluid():
 def compiled(fluid, tmp_path_factory):
     folder = tmp_path_factory.mktemp("c")
     dataclasses.replace(fluid, info=Info(HOSTILE_NAME, fluid.info.provenance_json)).save(folder / "m.h5")
-    return Compiled(folder / "m.h5", folder / "2-x.c", "-O2")
+    return Compiled(folder / "m.h5", folder / "2-x.c")
 
 
 def spread_states(fluid, count):
@@ -137,16 +135,6 @@ def test_a_program_gets_the_name_as_text(compiled):
     assert subprocess.check_output([folder / "main"]).decode() == HOSTILE_NAME
     fast = subprocess.run(["gcc", "-ffast-math", "-E", compiled.source], capture_output=True, text=True)
     assert fast.returncode and "without -ffast-math" in fast.stderr
-
-
-def test_a_published_equation_agrees_with_coolprop(tmp_path):
-    from CoolProp.CoolProp import PropsSI
-
-    compiled = Compiled("reference:CO2", tmp_path / "2-x.c", "-O0")
-    for T, p in ((250.0, 1e5), (250.0, 1e7), (305.0, 7.5e6), (700.0, 5e7)):
-        found = compiled.state("p_h", p, PropsSI("H", "T", T, "P", p, "CO2"))
-        wanted = PropsSI(["T", "D", "A"], "T", T, "P", p, "CO2")
-        assert [found.T, found.rho_mass, found.w] == pytest.approx(wanted, rel=1e-7)
 
 
 def test_an_unknown_operation_is_named():

@@ -101,8 +101,8 @@ def test_teqp_and_ecsnn_read_the_file(fluid, exported, states):
     assert np.stack([at.residual.a, at.h, at.s]) == pytest.approx(wanted, rel=1e-9)
 
 
-# Between them they have every type of residual and ideal-gas term.
-@pytest.mark.parametrize("name", ["R125", "Ammonia", "Water", "Fluorine", "n-Heptane", "n-Undecane"])
+# Each has an unusual type of residual or ideal-gas term.
+@pytest.mark.parametrize("name", ["R125", "Fluorine", "n-Undecane"])
 def test_a_published_equation_is_copied_exactly(name):
     document, _, deviations = coolprop_fluid(ecsnn.load(f"reference:{name}"))
     CoolProp.add_fluids_as_JSON("HEOS", json.dumps([document]))

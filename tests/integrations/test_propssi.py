@@ -81,9 +81,11 @@ def test_a_name_takes_the_trained_model_else_the_published_equation():
 
 
 def test_a_blend():
-    for name in ("R410A", "R410A.mix", "R32[0.697615]&R125[0.302385]"):
-        found = PropsSI("D", "T", 300, "P", 3e6, name)
-        assert found == pytest.approx(CoolProp.PropsSI("D", "T", 300, "P", 3e6, "R410A.mix"), rel=2e-3)
+    theirs = "R32[0.37515]&R1234yf[0.62485]"
+    for name in ("R454C", "R454C.mix", theirs):
+        assert PropsSI("M", name) == pytest.approx(CoolProp.PropsSI("M", theirs), rel=1e-4)
+        found = PropsSI("P", "T", 280, "Q", 1, name)
+        assert found == pytest.approx(CoolProp.PropsSI("P", "T", 280, "Q", 1, theirs), rel=0.01)
 
 
 def test_extrapolation_is_said_once(caplog):
