@@ -42,7 +42,8 @@ class Checkpoint:
             return None
         memory = {name: np.reshape(*entry) for name, entry in stored["memory"].items()}
         stored |= {name: np.array(stored[name]) for name in ("vector", "scales", "shares")}
-        return Progress(**stored | {"memory": memory})
+        stored["memory"] = memory
+        return Progress(**stored)
 
     def save(self, part: str, progress: Progress) -> None:
         memory = {name: (np.ravel(array), np.shape(array)) for name, array in progress.memory.items()}

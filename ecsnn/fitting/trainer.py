@@ -7,6 +7,7 @@ from the current model, descends for some steps, and then reweighs sources and p
 from __future__ import annotations
 
 import abc
+import copy
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
@@ -119,13 +120,21 @@ class Trainer:
             self._stage(progress)
             self._grow(progress)
             self.on_stage(progress, progress.stage / schedule.stages)
-        while progress.repairs < schedule.repairs and self.task.violations(
-            self._model(progress), progress.memory
-        ):
+        return self._finish(self._repaired(progress))
+
+    def _repaired(self, progress: Progress) -> Progress:
+        """The stage with the fewest violations, among those that have not given up the data for it."""
+        best, fewest = progress, np.inf
+        limit = progress.surprise + 20 + 0.1 * abs(progress.surprise)
+        while progress.surprise <= limit:
+            count = self.task.violations(self._model(progress), progress.memory)
+            if count < fewest:
+                best, fewest = copy.deepcopy(progress), count
+            if count == 0 or progress.repairs == self.schedule.repairs:
+                break
             progress.repairs += 1
             self._stage(progress)
-            self.on_stage(progress, 1.0)
-        return self._finish(progress)
+        return best
 
     def _rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.schedule.seed, *purpose])

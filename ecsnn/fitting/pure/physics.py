@@ -17,6 +17,7 @@ CHECKS = {
     STIFF: "dp/drho is positive in every stable state, and no supercritical isotherm has a loop",
     WARMING: "cv is positive in every stable state",
 }
+_CRUSHED = 4.0
 _LEAST_CV = 0.6  # of the ideal gas's; real fluids do not go below the ideal gas
 
 
@@ -57,6 +58,8 @@ def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Fin
         stiffness, spare_cv = at.stiffness, (at.cv - _LEAST_CV * (at.cp0 - at.R)) / at.R
         stable = ((rho <= dome.vapor) | (rho >= dome.liquid)) & ~np.isnan(stiffness)
         reached = stable & ~np.maximum.accumulate(stable & (at.p > domain.p_high), axis=1)
+        # Further on lies close packing, where nothing is measured and the least change moves everything.
+        uncrushed = stable & ~np.maximum.accumulate(stable & (at.p > _CRUSHED * domain.p_high), axis=1)
         unstable = (stiffness < 0) & ~stable
         between = (
             np.maximum.accumulate(unstable, axis=1)
@@ -64,7 +67,7 @@ def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Fin
         )
         cases = (
             (ONE_LOOP, between, -stiffness, stiffness > 0),
-            (STIFF, stable, stiffness, stiffness < 0),
+            (STIFF, uncrushed, stiffness, stiffness < 0),
             (WARMING, reached, spare_cv, at.cv <= 0),
         )
         points, violated = [], []
@@ -110,8 +113,10 @@ def still_apply(chart: Chart, points: Array) -> Array:
     return points[np.where(check == ONE_LOOP, inside & (share < 0.9), ~inside)]
 
 
-def constraint_rows(chart: Chart, points: Array) -> ShapeRows:
-    T, rho, check = points.T
+def constraint_rows(chart: Chart, domain: Domain, points: Array) -> ShapeRows:
+    at = surface(chart.helmholtz, points[:, 0], points[:, 1])
+    kept = at.p < domain.p_high * np.where(points[:, 2] == WARMING, 1.2, _CRUSHED)
+    (T, rho, check), Z = points[kept].T, at.Z[kept]
     weights = np.column_stack(
         [np.select([check == ONE_LOOP, check == STIFF], [-1.0, 1.0]), check == WARMING, 0 * T]
     )
@@ -119,7 +124,6 @@ def constraint_rows(chart: Chart, points: Array) -> ShapeRows:
     target = np.where(check == WARMING, 1.2 * _LEAST_CV * gas.cv / gas.R, margin)
     unit = np.where(check == WARMING, 0.1 * target, 0.5 * margin + 1e-6)
     # Towards close packing every derivative grows with Z squared; unscaled, the hinge would be a cliff.
-    Z = np.nan_to_num(surface(chart.helmholtz, T, rho).Z, nan=100.0)
     unit = unit * np.where(check == ONE_LOOP, 1 + abs(Z), 1 + Z**2 / np.where(check == STIFF, 4, 100))
     return ShapeRows(T, rho, weights, target, unit, np.ones(len(T), bool))
 

@@ -166,7 +166,7 @@ class PureTask(Task):
     def _shape_term(self, chart: Chart, memory: dict[str, Array]) -> Term:
         self._remember(chart, physics.inspect(chart, self.domain, 30, 80), memory)
         points = np.vstack([physics.standing_points(chart, self.domain), memory["constraints"]])
-        limits = physics.constraint_rows(chart, points[self._mendable(points)])
+        limits = physics.constraint_rows(chart, self.domain, points[self._mendable(points)])
         # Loosely, the literature's critical point: it holds the dome in place where data are few.
         c, loose = self.constants, 10 if self.constants.origins["Tc"].startswith("estimate") else 1
         Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
@@ -203,7 +203,9 @@ class PureTask(Task):
     def violations(self, model: Helmholtz, memory: dict[str, Array]) -> int:
         chart = self.chart(model)
         finding = physics.inspect(chart, self.domain, 160, 300)
-        count = int((finding.violated & self._mendable(finding.points)).sum())
+        # A fault colder than the data is mended along the way if it can be, but is not worth a repair.
+        in_range = finding.points[:, 0] >= 0.98 * min(self._T_span[0], self.settings.T_min or np.inf)
+        count = int((finding.violated & self._mendable(finding.points) & in_range).sum())
         if count:
             self._remember(chart, finding, memory)
             memory["strictness"] = 2 * memory.get("strictness", np.array(1.0))
