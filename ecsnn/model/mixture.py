@@ -246,7 +246,7 @@ class Mixture(eqx.Module):
             raise InputError("phase= cannot go with q, which already says what the phases are")
         batch = self._batch(x, x_mass, {keyword: inputs[keyword] for keyword in reading.keywords})
         usable = (abs(batch.columns[0]) < np.inf) & (abs(batch.columns[1]) < np.inf)
-        a, b = reading.molar(batch.columns, _mean(self.equation.molar_mass, batch.z, usable))
+        a, b = reading.molar(batch.columns, _mean(self.equation.molar_mass, batch.z, usable, 1.0))
         found = solve(request, self.equation, Problem(batch.z, a, b))
         self._check(batch, found, inputs)
         return batch, found
@@ -309,11 +309,11 @@ class Mixture(eqx.Module):
         return f"Mixture({self.name!r}{predicted})"
 
 
-def _mean(values: Array, x: Array, usable: Array) -> Array:
-    """NaN for a point that is not usable, in a way that keeps it out of the others' gradients."""
+def _mean(values: Array, x: Array, usable: Array, otherwise: float = np.nan) -> Array:
+    """`otherwise` for a point that is not usable, in a way that keeps it out of the others' gradients."""
     xp = namespace(x)
     usable = usable & xp.isfinite(x[0])
-    return xp.where(usable, weighted(values, xp.where(usable, x, 0.0)), xp.nan)
+    return xp.where(usable, weighted(values, xp.where(usable, x, 0.0)), otherwise)
 
 
 def _either(what: str, T: Any, p: Any) -> dict[str, Any]:
