@@ -34,11 +34,15 @@ def exported(tmp_path_factory):
     return path, printed.getvalue()
 
 
+def coldest(fluid):
+    return max(fluid.validity.T_min, fluid.equation.curve.T_low)
+
+
 @pytest.fixture(scope="module")
 def states(fluid):
     """Over the valid range, by a route that shares nothing with the refit's choice of states."""
     rng, validity, chart = np.random.default_rng(1), fluid.validity, Chart.of(fluid.equation)
-    T = rng.uniform(validity.T_min, validity.T_max, 600)
+    T = rng.uniform(coldest(fluid), validity.T_max, 600)
     p = np.append(
         np.exp(rng.uniform(np.log(1e4), np.log(validity.ceiling(T[:300])))),
         rng.uniform(1e5, validity.ceiling(T[300:])),
@@ -55,7 +59,7 @@ def test_coolprop_meets_the_targets_that_the_command_prints(fluid, exported, sta
         ["Dmolar", "Cpmolar", "A", "Hmolar", "Smolar"], "T", states.T, "P", states.p, NAME
     ).T
     curve = fluid.equation.curve
-    T = np.linspace(fluid.validity.T_min, curve.Tc - 0.05, 100)
+    T = np.linspace(coldest(fluid), curve.Tc - 0.05, 100)
     measured = {
         "density": (aad(rho, states.rho), 0.02),
         "vapour pressure": (aad(CoolProp.PropsSI("P", "T", T, "Q", 0, NAME), curve.pressure(T)), 0.02),
@@ -71,7 +75,7 @@ def test_coolprop_meets_the_targets_that_the_command_prints(fluid, exported, sta
 def test_coolprop_solves_other_pairs_and_saturation(fluid, exported, states):
     h = CoolProp.PropsSI("Hmolar", "T", states.T, "P", states.p, NAME)
     assert CoolProp.PropsSI("T", "P", states.p, "Hmolar", h, NAME) == pytest.approx(states.T, rel=1e-7)
-    T = np.linspace(fluid.validity.T_min + 1, fluid.equation.curve.Tc - 0.01, 50)
+    T = np.linspace(coldest(fluid) + 1, fluid.equation.curve.Tc - 0.01, 50)
     p, h = CoolProp.PropsSI(["P", "H"], "T", T, "Q", 0.3, NAME).T
     assert CoolProp.PropsSI("Q", "P", p, "H", h, NAME) == pytest.approx(0.3, abs=1e-6)
     assert CoolProp.PropsSI("T", "P", p, "Q", 1, NAME) == pytest.approx(T, rel=1e-9)
