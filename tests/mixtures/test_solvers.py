@@ -75,6 +75,18 @@ def test_no_composition_lies_below_the_tangent_plane_of_a_flash(wide):
         assert np.nanmin((trials * (ln_fugacities(trial) - plane)).sum(axis=-1)) > -1e-5
 
 
+def test_a_false_branch_of_a_component_is_not_taken_for_a_phase(binary):
+    """Between 0.9 and 0.97 Tc the equation of R1234yf has one whose Gibbs energy is below the liquid's."""
+    rng = np.random.default_rng(4)
+    T, x = rng.uniform(330, 357, 1500), rng.dirichlet([1, 20], 1500)
+    bubble, dew = binary.bubble(T=T, x=x), binary.dew(T=T, x=x)
+    assert (bubble.liquid.rho_molar > 6000).all() and (dew.vapor.rho_molar < 3200).all()
+    state = binary.state(T=T, p=bubble.p * rng.uniform(0.93, 1.15, 1500), x=x)
+    np.testing.assert_array_equal(state.rho_molar > bubble.liquid.rho_molar, state.p > bubble.p)
+    np.testing.assert_array_equal(state.rho_molar < dew.vapor.rho_molar, state.p < dew.p)
+    assert (state.status == Status.OK).all()
+
+
 def test_bubble_and_dew_points_invert_each_other(ternary):
     rng = np.random.default_rng(3)
     T, x = rng.uniform(200, 335, 200), rng.dirichlet(np.ones(3), 200)

@@ -29,15 +29,15 @@ def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, a
     xp, estimates = surface.xp, surface.estimates
 
     def step(fixed: tuple[Array, ...], search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
-        (T, p, x, liquid, unit, safe), rho = fixed, search.root.rho
+        (T, p, x, liquid, stride, safe), rho = fixed, search.root.rho
         at = evaluate(surface, x, T, p, xp.zeros_like(x), rho)
         overpacked = ~xp.isfinite(at.gibbs)
         stable, above = (at.stiffness > 0) & at.sound, at.excess_pressure > 0
         low = xp.where(stable & ~above, rho, search.low)
         high = xp.where((stable & above) | overpacked, rho, search.high)
         change = -at.excess_pressure / (at.stiffness * at.weights.sum(axis=0))
-        highest = xp.maximum(xp.minimum(1.6 * rho, rho + 0.25 * unit), safe)
-        target = xp.clip(rho * (1 + change), xp.maximum(0.2 * rho, rho - 0.25 * unit), highest)
+        highest = xp.maximum(xp.minimum(1.6 * rho, rho + stride), safe)
+        target = xp.clip(rho * (1 + change), xp.maximum(0.2 * rho, rho - stride), highest)
         settled = stable & ((abs(change) < 1e-7) | (high - low < 1e-13 * rho))
         inside = stable & (target > low) & (target < high)
         bracketed, begun = (low > 0) & xp.isfinite(high), (low > 0) | xp.isfinite(high)
@@ -53,7 +53,9 @@ def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, a
 
     unit, zero = 1 / estimates.volume(x), xp.zeros_like(T)
     start = xp.where(liquid, estimates.liquid_density(T, x), estimates.gas_density(T, p, x))
-    fixed = T, p, x, liquid, unit, estimates.safe_gas_packing(T, x) * unit
+    # Just below the critical point the unstable stretch before a false branch is narrow.
+    stride = xp.where(abs(T / estimates.temperature(x) - 0.92) < 0.1, 0.1, 0.25) * unit
+    fixed = T, p, x, liquid, stride, estimates.safe_gas_packing(T, x) * unit
     return iterate(step, fixed, _Search(Root(start, zero + xp.inf), zero, zero + xp.inf), active, 80).root
 
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ecsnn.eos.residual import Array
+from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.solvers.mixture.density import best_root
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite
 from ecsnn.solvers.mixture.looping import attempts, choose, iterate, pick, repeated
@@ -52,6 +53,22 @@ class _Search(NamedTuple):
     base: Trial
     move: Move
     scale: Array
+
+
+def _on_outer_branch(surface: Surface, plane: _Plane, trial: Trial) -> Trial:
+    """Near the critical point a trial can reach a false branch. Only an outermost root's energy counts."""
+    xp, estimates = surface.xp, surface.estimates
+    x = plane.z * xp.exp(trial.ln_ratio)
+    middling = abs(trial.rho * estimates.volume(x) - 1) < 0.6
+    doubtful = (trial.distance < -_ROUNDING) & middling & (1.02 * estimates.temperature(x) > plane.T)
+
+    def verify(fixed: tuple[_Plane, Array], trial: Trial, active: Array, count: Array) -> tuple[Trial, Array]:
+        plane, x = fixed
+        root = best_root(surface, plane.T, plane.p, x, active)
+        offset = (x * column(surface.R / GAS_CONSTANT, x) * (trial.ln_ratio - plane.mu)).sum(axis=0)
+        return Trial(trial.ln_ratio, root.rho, root.gibbs + offset), ~active
+
+    return iterate(verify, (plane, x), trial, doubtful, 1)
 
 
 def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array) -> Trial:
@@ -109,7 +126,9 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
     plane = repeated(_Plane(z, T, phases.p, mu, known + xp.log(phases.rho)), len(rho))
     zero = xp.zeros_like(flat(rho))
     first = _Search(Trial(flat(ln_ratio), flat(rho), zero + xp.inf), Move.none(flat(ln_ratio)), zero + 1)
-    trials = attempts(iterate(step, plane, first, flat(wanted), 50).base, len(rho))
+    trials = attempts(
+        _on_outer_branch(surface, plane, iterate(step, plane, first, flat(wanted), 50).base), len(rho)
+    )
     dense = trials.rho * estimates.volume(z[:, None] * xp.exp(trials.ln_ratio)) > 1.9
     dense |= (packing > 1.9).any(axis=0)
     clear = abs(trials.distance) > xp.where(dense, _ROUNDING_IN_LIQUIDS, _ROUNDING)
