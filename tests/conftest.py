@@ -1,7 +1,15 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
+
+# The suite's time goes into compiling, and these settings halve that. Later JAX has no second flag.
+_QUICK = (
+    "--xla_backend_optimization_level=1"
+    + " --xla_cpu_use_fusion_emitters=false" * jax.__version__.startswith("0.10.")
+)
+os.environ.setdefault("XLA_FLAGS", _QUICK)
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +24,5 @@ def outside():
 @pytest.fixture
 def x64():
     """Float64 for a test's own jit, vmap and grad, without changing it for other tests."""
-    import jax
-
     with jax.enable_x64(True):
         yield

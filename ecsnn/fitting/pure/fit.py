@@ -205,6 +205,10 @@ def _warnings(
     estimated = [name for name, origin in task.constants.origins.items() if origin.startswith("estimate")]
     if estimated:
         found.append(f"these constants are estimates, not measurements: {', '.join(estimated)}")
+    if curve.T_low > task.rows.T[~task.rows.is_kind(Kind.IDEAL_CP)].min():
+        found.append(
+            f"the equation cannot be solved below {curve.T_low:.1f} K, although there are colder data"
+        )
     if abs(curve.Tc / task.constants.Tc - 1) > 0.03:
         found.append(
             f"the equation's critical temperature is {curve.Tc:.1f} K, not {task.constants.Tc:.1f} K"
