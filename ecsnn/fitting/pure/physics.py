@@ -39,6 +39,11 @@ def _margin(check: Array, T: Array, Tc: float) -> Array:
     return np.where(check == WARMING, 0.0, 0.1 * abs(1 - T / Tc))
 
 
+def _least_stiffness(Z: Array) -> Array:
+    """Where repulsion dominates, real fluids have at least twice this. It keeps a fit well clear of zero."""
+    return np.maximum(Z - 1, 0)
+
+
 def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Finding:
     Tc, _, rhoc = chart.critical
     T_low = max(domain.T_low, chart.T_low)
@@ -67,7 +72,7 @@ def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Fin
         )
         cases = (
             (ONE_LOOP, between, -stiffness, stiffness > 0),
-            (STIFF, uncrushed, stiffness, stiffness < 0),
+            (STIFF, uncrushed, stiffness - _least_stiffness(at.Z), stiffness < 0),
             (WARMING, reached, spare_cv, at.cv <= 0),
         )
         points, violated = [], []
@@ -125,6 +130,7 @@ def constraint_rows(chart: Chart, domain: Domain, points: Array) -> ShapeRows:
     unit = np.where(check == WARMING, 0.1 * target, 0.5 * margin + 1e-6)
     # Towards close packing every derivative grows with Z squared; unscaled, the hinge would be a cliff.
     unit = unit * np.where(check == ONE_LOOP, 1 + abs(Z), 1 + Z**2 / np.where(check == STIFF, 4, 100))
+    target = target + (check == STIFF) * 1.2 * _least_stiffness(Z)
     return ShapeRows(T, rho, weights, target, unit, np.ones(len(T), bool))
 
 
