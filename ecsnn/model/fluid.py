@@ -43,6 +43,9 @@ class Fluid(eqx.Module):
     covariances: tuple[Covariance, ...] = ()
     transport: Transport | None = None  # without a fit, it is derived from the equation when first read
 
+    # Equinox would wrap each method lookup in a pytree, which takes longer than solving a state.
+    __getattribute__ = object.__getattribute__
+
     @property
     def name(self) -> str:
         return self.info.name
