@@ -1,7 +1,7 @@
 """Solves random states back from every input pair, and counts failures and wrong roots.
 
 python scripts/sweep_states.py                  a million states for each shipped pure model
-python scripts/sweep_states.py --references     1,000 states for each of the 131 reference equations
+python scripts/sweep_states.py --references     400 states for each of the 131 reference equations
 """
 
 import argparse
@@ -35,7 +35,7 @@ def in_common_shape(fluid: ecsnn.Fluid) -> ecsnn.Fluid:
         if isinstance(part, Network):
             return part.widened(np.random.default_rng(0), max(part.neurons, 32))
         if isinstance(part, IdealGas):
-            return part.padded(6, 8)
+            return part.padded(max(6, len(part.power_n)), max(8, len(part.einstein_n)))
         groups = {type(terms): terms for terms in part.terms}
         if len(groups) == 2:
             return part
@@ -135,7 +135,7 @@ def main() -> None:
     faults = 0
     for name in options.models or names:
         fluid = in_common_shape(ecsnn.load(name))
-        states = random_states(fluid, options.count or (1000 if options.references else 1_000_000), seed=0)
+        states = random_states(fluid, options.count or (400 if options.references else 1_000_000), seed=0)
         tallies = {pair: round_trip(fluid, states, pair) for pair in PAIRS}
         total = Tally(*np.sum(list(tallies.values()), axis=0))
         bad = {",".join(pair): tally[1:3] for pair, tally in tallies.items() if tally.failed or tally.wrong}

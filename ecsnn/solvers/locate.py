@@ -41,7 +41,7 @@ def locate(pair: Pair, equation: PureEquation, a: Array, b: Array, active: Array
         case ("p", name):
             return _on_isobar(equation, name, a, b, active)
         case ("rho", name):
-            guess = jnp.full_like(a, 1.1 * equation.curve.Tc)
+            guess = _isochore_start(equation, a, 1.1 * equation.curve.Tc)
             return _at_T_rho(equation, _temperature_on_isochore(equation, name, a, b, guess, active)[0], a)
     return _at_T_rho(equation, *_on_isentrope(equation, a, b, active))
 
@@ -200,6 +200,14 @@ def _equilibrium(equation: PureEquation, name: str, T: Array, rho: Array) -> tup
     return gradient(name), gradient("h"), phases.liquid
 
 
+def _isochore_start(equation: PureEquation, rho: Array, otherwise: Array) -> Array:
+    """A liquid starts near its boiling point: far warmer, its pressure is beyond what some equations bear."""
+    curve = equation.curve
+    boiling = curve.Tc * (1 - curve.liquid.edges[:-1, None] ** 2)
+    thinner = curve.liquid.coefficients[0][:, None] * curve.rhoc <= rho
+    return jnp.where(rho > 2 * curve.rhoc, jnp.where(thinner, boiling, curve.Tc).min(axis=0), otherwise)
+
+
 def _temperature_on_isochore(
     equation: PureEquation, name: str, rho: Array, wanted: Array, guess: Array, active: Array
 ) -> tuple[Array, tuple[Gradient, Gradient]]:
@@ -252,7 +260,9 @@ def _on_isentrope(equation: PureEquation, h: Array, s: Array, active: Array) -> 
     curve, unit = equation.curve, _unit(equation, "h")
 
     def probe(rho: Array, active: Array, T: Array) -> Probe:
-        T, (entropy, enthalpy) = _temperature_on_isochore(equation, "s", rho, s, T, active)
+        T, (entropy, enthalpy) = _temperature_on_isochore(
+            equation, "s", rho, s, _isochore_start(equation, rho, T), active
+        )
         missing = (s - entropy.value) / equation.helmholtz.R
         value = enthalpy.value + enthalpy.by_T * (s - entropy.value) / entropy.by_T
         slope = enthalpy.by_rho - enthalpy.by_T * entropy.by_rho / entropy.by_T
