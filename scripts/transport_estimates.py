@@ -7,9 +7,9 @@ import CoolProp.CoolProp as coolprop
 import numpy as np
 
 import ecsnn
+from ecsnn.data.compounds import reference_index
 from ecsnn.model.fluid import Fluid
 from ecsnn.solvers.surface import surface
-from ecsnn.storage.reference import reference_index
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.correlations import correlation_records
 from ecsnn.transport.evaluation import Runner

@@ -8,13 +8,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ecsnn.data.compounds import reference_name
+from ecsnn.data.compounds import reference_index, reference_name
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.shipped import shipped_folder
 from ecsnn.storage.model_file import load_model
-from ecsnn.storage.reference import reference_equation, reference_index, reference_record
+from ecsnn.storage.reference import reference_equation, reference_record
 
 REFERENCE_PREFIX = "reference:"
 

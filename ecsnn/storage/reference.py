@@ -20,12 +20,6 @@ _RESIDUAL_SIZES = ((12, 8), (24, 12), (56, 16))
 _IDEAL_SIZE = (6, 8)
 
 
-@functools.cache
-def reference_index() -> dict[str, dict[str, Any]]:
-    """Identifiers and listed constants of every reference fluid."""
-    return dict(json.loads((shipped_folder("reference_fluids") / "index.json").read_text(encoding="utf-8")))
-
-
 def reference_record(name: str) -> dict[str, Any]:
     path = shipped_folder("reference_fluids") / "equations" / f"{name}.json"
     return dict(json.loads(path.read_text(encoding="utf-8")))

@@ -1,28 +1,11 @@
 import csv
 import json
-import sys
 
 import h5py
 import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.cli.main import main
-
-
-@pytest.fixture
-def run(monkeypatch, capfd, tmp_path):
-    """Runs a command line in a scratch folder, and gives its exit status, stdout and stderr."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *arguments: None)
-
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["ecsnn", *line.split()])
-        with pytest.raises(SystemExit) as exit_:
-            main()
-        return exit_.value.code or 0, *capfd.readouterr()
-
-    return command
 
 
 @pytest.mark.parametrize(

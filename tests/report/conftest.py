@@ -1,11 +1,9 @@
 import dataclasses
-import sys
 
 import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.cli.main import main
 from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.report import page
@@ -39,18 +37,9 @@ def made_up():
 
 
 @pytest.fixture
-def run(monkeypatch, capfd, tmp_path):
-    """Runs a command line in a scratch folder, and gives its exit status and stderr."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *arguments: None)
-
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["ecsnn", *line.split()])
-        with pytest.raises(SystemExit) as exit_:
-            main()
-        return exit_.value.code or 0, capfd.readouterr().err
-
-    return command
+def run(run):
+    """The shared fixture without stdout: the exit status and stderr."""
+    return lambda line: run(line)[::2]
 
 
 @pytest.fixture
