@@ -5,18 +5,24 @@ import numpy as np
 from ecsnn.data.compounds import reference_index
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.kindred import REDUCED_P, REDUCED_T, TABLE, traits
+from ecsnn.report.ideal_curves import faults, ideal_curves
 from ecsnn.solvers.surface import surface
 from ecsnn.storage.reference import reference_equation
 
 
 def reduced_traits(name: str) -> np.ndarray:
-    """NaN below the equation's range, and where it has no stable state."""
+    """NaN below the equation's range and where it has no stable state.
+
+    Beyond its range, only an equation with sound ideal curves counts.
+    """
     equation = reference_equation(name)
     chart = Chart.of(equation)
     T, p = REDUCED_T * chart.critical.T, REDUCED_P * chart.critical.p
+    validity, sound = equation.validity, not faults(ideal_curves(chart), chart.critical.p)
+    trusted = (validity.T_min <= T) & (sound | ((validity.T_max >= T) & (p <= validity.p_max)))
     with np.errstate(all="ignore"):
-        at = surface(chart.helmholtz, T, chart.density(T, p, np.ones(len(T), bool)))
-        return np.where(equation.validity.T_min <= T, traits(at, chart.critical.rho), np.nan)
+        at = surface(chart.helmholtz, T, chart.density(T, p, p > chart.saturation(T).p))
+        return np.where(trusted, traits(at, chart.critical.rho), np.nan)
 
 
 if __name__ == "__main__":

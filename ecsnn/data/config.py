@@ -123,6 +123,10 @@ class FitConfig:
         if self.T_min and self.T_max and self.T_min >= self.T_max:
             raise InputError("T_min is not below T_max")
 
+    @property
+    def has_network(self) -> bool:
+        return self.hidden != 0 and self.form != "span"
+
 
 @dataclasses.dataclass(frozen=True)
 class FileConfig:

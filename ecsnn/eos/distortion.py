@@ -65,6 +65,8 @@ class ShapeFactors(_NetworkFactors):
     stretch: Array = floats()  # mol/m3
     f0: Array = floats(default=1.0)
     h0: Array = floats(default=1.0)
+    # Lines, as weights on 1/sqrt(T), rho and 1. Past any of them the outputs fade to their biases.
+    horizon: Array | None = floats(default=None)
 
     def coordinates(self, T: Array, rho: Array) -> tuple[Array, Array]:
         """The second stretches the gas, where a polar fluid changes over densities far below the critical."""
@@ -73,6 +75,10 @@ class ShapeFactors(_NetworkFactors):
 
     def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         ln_theta, ln_phi = self.network.outputs(*self.inputs(T, rho))
+        if self.horizon is not None:
+            root, far = 1 / jnp.sqrt(T), self.network.output_bias
+            share = 1 / (1 + sum(jnp.exp(a * root + b * rho + c) for a, b, c in self.horizon))
+            ln_theta, ln_phi = far[0] + share * (ln_theta - far[0]), far[1] + share * (ln_phi - far[1])
         return self.f0 * jnp.exp(OUTPUT_SCALE * ln_theta), self.h0 * jnp.exp(OUTPUT_SCALE * ln_phi)
 
     def nominal(self, x: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.taylor import quadratic
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {"tanh": jnp.tanh, "arctan": jnp.arctan}
 
@@ -80,9 +81,8 @@ class Network(eqx.Module):
         """
         # Split into scalars: under vmap, a reshape would move the batch axis and copy everything.
         numbers = [number for flat in self._flat_derivatives(inputs, 2, 2) for number in flat]
-        return Quadratic(
-            inputs[0], inputs[1], [numbers[k :: len(self.output)] for k in range(len(self.output))]
-        )
+        by_output = [numbers[k :: len(self.output)] for k in range(len(self.output))]
+        return Quadratic(inputs[0], inputs[1], by_output, self.output_bias)
 
     def outputs(self, *inputs: Array) -> list[Array]:
         return list(self(jnp.stack(inputs)))
@@ -94,13 +94,11 @@ class Quadratic(eqx.Module):
     u: Array
     v: Array
     coefficients: list[list[Array]]  # by output: its value and derivatives
+    output_bias: Array
 
     def outputs(self, *inputs: Array) -> list[Array]:
         du, dv = inputs[0] - self.u, inputs[1] - self.v
-        return [
-            value + du * (by_u + 0.5 * by_uu * du + by_uv * dv) + dv * (by_v + 0.5 * by_vv * dv)
-            for value, by_u, by_v, by_uu, by_uv, by_vv in self.coefficients
-        ]
+        return [quadratic(derivatives, du, dv) for derivatives in self.coefficients]
 
 
 def _differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

@@ -18,7 +18,7 @@ PURE = np.ones(1)
 
 
 def _as_floats(value: Any) -> Array:
-    if isinstance(value, jax.Array):
+    if value is None or isinstance(value, jax.Array):
         return value
     floats = np.array(value, dtype=np.float64)
     floats.flags.writeable = False

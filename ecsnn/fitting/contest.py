@@ -17,7 +17,7 @@ from ecsnn.fitting.bases.saft import dipole_moment
 from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
 from ecsnn.fitting.mixture.forms import DEFAULT_BASE
-from ecsnn.fitting.pure import start
+from ecsnn.fitting.pure.start import CUBIC, GENERALIZED
 
 HOLDOUT = 0.2
 _POLAR = 1.0  # debye
@@ -29,7 +29,7 @@ _WITHOUT_VALUE = 100.0  # per cent, for a row that a rival can calculate
 def suitable_bases(rows: Measurements, constants: Sequence[FluidConstants]) -> list[str]:
     saft = "pc-saft-gv" if max(map(dipole_moment, constants)) > _POLAR else "pc-saft"
     if len(constants) == 1:
-        return [start.DEFAULT_BASE, saft, "bwrs", "teja"]
+        return [GENERALIZED, CUBIC, saft, "bwrs", "teja"]
     bases = [DEFAULT_BASE, "pr", saft]
     if rows.is_kind(Kind.EQUILIBRIUM, *ENTHALPY_KINDS).any():
         return bases + ["ws-uniquac"] * bool(np.nanmax(rows.T) < WARMEST * min(each.Tc for each in constants))
@@ -45,7 +45,9 @@ def _entrants(settings: FitConfig, suitable: list[str]) -> list[FitConfig]:
     if not (settings.fold or settings.holdout):
         settings = dataclasses.replace(settings, holdout=HOLDOUT)
     sizes = dict.fromkeys([0, settings.hidden])
-    return [dataclasses.replace(settings, base=base, hidden=hidden) for base in bases for hidden in sizes]
+    pairs = [(base, hidden) for base in bases for hidden in sizes]
+    possible = [(base, hidden) for base, hidden in pairs if hidden != 0 or base.lower() != GENERALIZED]
+    return [dataclasses.replace(settings, base=base, hidden=hidden) for base, hidden in possible or pairs]
 
 
 def _label(settings: FitConfig) -> str:

@@ -54,11 +54,13 @@ def train(
 ) -> Fit:
     """Fits an equation of state to the measurements of `fluid` in the files or folders `data`.
 
-    `fluid` is a name, CAS number or InChIKey. `base` is a classical equation such as srk (the default), pr
-    or pc-saft, or a reference fluid; `hidden` fixes the number of neurons; `holdout` is the share of the data
-    to withhold. These override the TOML file `config`. Progress is saved to the file `checkpoint`, from which
-    `resume` continues. `log` receives lines that say what was read and chosen, and `progress` the name of the
-    part being fitted with the share of it that is done. The same data, settings and seed give the same model.
+    `fluid` is a name, CAS number or InChIKey. `base` is generalized (the default), a classical equation
+    such as pr or pc-saft, or a reference fluid; `hidden` fixes the number of neurons; `holdout` is the share
+    of the data to withhold. These override the TOML file `config`.
+
+    Progress is saved to the file `checkpoint`, from which `resume` continues. `log` receives lines that say
+    what was read and chosen, and `progress` the name of the part being fitted with the share of it that is
+    done. The same data, settings and seed give the same model.
 
     With `hidden=0` only the base's own parameters are fitted; `adjust` names those to fit. `compare` fits the
     bases that suit the data, or those in a `base` with commas, and returns the best with the `ranking`.

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from ecsnn.eos.residual import Array, Residual
-from ecsnn.properties.taylor import second_order
+from ecsnn.eos.taylor import second_order
 
 
 class ResidualDerivatives(NamedTuple):

@@ -16,6 +16,7 @@ from ecsnn.solvers.surface import surface
 HOTTEST = 40.0  # T/Tc; the Joule inversion curve of carbon dioxide ends at 27
 _DENSEST = 5.0  # rho/rhoc
 _HIGHEST = 5000.0  # p/pc
+_JUDGED = 600.0  # p/pc; the Joule inversion curves of most reference equations peak at 100 to 500
 # Each is zero on its curve. A factor rho is divided out, so that they hold at zero density too.
 CONDITIONS: dict[str, Callable[[Point], Array]] = {
     "ideal": lambda at: at.residual.a_rho,
@@ -56,3 +57,13 @@ def ideal_curves(chart: Chart) -> dict[str, list[Branch]]:
 def zero_density_ends(branches: list[Branch]) -> list[float]:
     """The temperatures at which a curve reaches the ideal gas. A real fluid's curve has one."""
     return sorted(float(T) for branch in branches for T in branch.T[branch.rho < 1e-9])
+
+
+def faults(curves: dict[str, list[Branch]], pc: float) -> list[str]:
+    """The curves that are not one line to zero density, up to a pressure well above the highest of them."""
+    return [
+        name
+        for name, branches in curves.items()
+        if sum((branch.p < _JUDGED * pc).any() for branch in branches) != 1
+        or len(zero_density_ends(branches)) != 1
+    ]

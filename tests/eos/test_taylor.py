@@ -5,8 +5,8 @@ import pytest
 
 import ecsnn
 from ecsnn.eos.residual import PURE
+from ecsnn.eos.taylor import second_order
 from ecsnn.properties.derivatives import residual_derivatives
-from ecsnn.properties.taylor import second_order
 
 WEIGHTS = np.array([0.5, -1.5, 2.0])
 

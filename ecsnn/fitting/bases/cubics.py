@@ -38,7 +38,7 @@ def cubic_parts(form: str, setting: Setting, mathias_copeman: bool) -> tuple[tup
     """The components' cubics, and their knobs: in the field `components`, unless there is only one."""
     parts = tuple(translated_cubic(form, known, mathias_copeman) for known in setting.components)
     # Without a network over it, a cubic stays as published.
-    if len(parts) == 1 and setting.fit.hidden != 0 and setting.fit.form != "span":
+    if len(parts) == 1 and setting.fit.has_network:
         parts = (dataclasses.replace(parts[0], fading=True),)
     knobs = []
     for i, part in enumerate(parts):

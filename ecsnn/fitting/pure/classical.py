@@ -16,7 +16,7 @@ from ecsnn.eos.residual import Array
 from ecsnn.fitting.bases.adjustable import settled
 from ecsnn.fitting.bases.catalogue import is_classical, knob_precision
 from ecsnn.fitting.pure.rows import ShapeRows
-from ecsnn.fitting.pure.start import DEFAULT_BASE
+from ecsnn.fitting.pure.start import base_name
 from ecsnn.fitting.pure.task import NETWORK, PureTask
 from ecsnn.fitting.rows import Term
 from ecsnn.fitting.smoothness import SmoothnessRows
@@ -28,7 +28,7 @@ _CRITICAL_SLACK = 10.0
 
 def has_own_parameters(settings: FitConfig) -> bool:
     """Whether they are fitted or given, as opposed to a plain cubic's under a network."""
-    base = settings.base or DEFAULT_BASE
+    base = base_name(settings)
     return is_classical(base) and bool(
         settings.hidden == 0 or settings.adjust or settings.parameters or base.lower() not in FORMS
     )

@@ -24,16 +24,28 @@ from ecsnn.shipped import shipped_folder
 from ecsnn.solvers.surface import surface
 
 TABLE = shipped_folder("reference_fluids") / "corresponding_states.npz"
-# T/Tc by p/pc. Higher pressures lie so close to a cubic's pole that a network can only wiggle through them.
-_STATES = (
+# T/Tc by p/pc. These guide the fit.
+_GUIDING = (
     ((0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9), (2, 10, 30)),
     ((1.1,), (4, 10, 30)),
     ((1.25, 1.45, 1.7, 2.1, 2.6, 3.3), (2.5, 6, 13, 28, 70)),
     ((4.5, 6.5, 10, 15, 24), (15, 90)),
 )
-REDUCED_T, REDUCED_P = np.array([state for axes in _STATES for state in itertools.product(*axes)]).T
+# These only shape the base: the gas, the surroundings of the critical point, and the highest pressures.
+_OUTLYING = (
+    ((0.8,), (0.03,)),
+    ((0.9,), (0.2,)),
+    ((0.96,), (0.5, 1.0, 2.5)),
+    ((1.04,), (0.9, 1.7)),
+    ((1.1, 1.25, 1.7), (0.6, 1.3)),
+    ((0.4, 0.6, 0.8, 1.1), (90, 250)),
+    ((1.45, 2.1, 3.3, 6.5, 15), (170, 450)),
+)
+_STATES = [[state for axes in part for state in itertools.product(*axes)] for part in (_GUIDING, _OUTLYING)]
+REDUCED_T, REDUCED_P = np.vstack(_STATES).T
+_GUIDES = np.arange(len(REDUCED_T)) < len(_STATES[0])
 _NEIGHBOURHOOD = np.array([0.15, 0.015])  # in the acentric factor and the critical Z
-_LEAST_SPREAD = np.array([[0.01], [0.02], [0.005], [0.01]])
+_LEAST_SPREAD = np.array([[0.01], [0.02], [0.005], [0.01], [0.01]])
 _TRAITS = ("stiffness", "cv", "density", "thermal pressure")
 # On the neighbours' mean misfit, which understates the error for a fluid that was not among them.
 _CAUTION = 2.0
@@ -52,9 +64,11 @@ class Expectation(NamedTuple):
 
 
 def traits(at: Point, rhoc: float) -> Array:
-    """ln stiffness, residual cv/R, ln reduced density and ln thermal pressure, on the first axis."""
-    stiffness, cv, _, thermal = shape_values(at)
-    return np.array([np.log(stiffness), cv + 1 - at.cp0 / at.R, np.log(at.rho / rhoc), np.log(thermal)])
+    """ln stiffness, residual cv/R, ln reduced density, ln thermal pressure and ln fugacity coefficient."""
+    stiffness, cv, Z, thermal = shape_values(at)
+    ln_phi = at.residual.a + Z - 1 - np.log(Z)
+    residual_cv = cv + 1 - at.cp0 / at.R
+    return np.array([np.log(stiffness), residual_cv, np.log(at.rho / rhoc), np.log(thermal), ln_phi])
 
 
 def expectation(constants: FluidConstants) -> Expectation:
@@ -83,8 +97,8 @@ def expectation(constants: FluidConstants) -> Expectation:
         misfit = abs(values - design @ found.T)
         weights = nearness / (misfit + 1e-3)
     # A single close relative is matched exactly, which says nothing of the error; so more fluids count here.
-    spread = np.average(misfit, axis=0, weights=np.sqrt(nearness)).reshape(4, -1)
-    return Expectation(found[:, 0].reshape(4, -1), _CAUTION * np.maximum(spread, _LEAST_SPREAD))
+    spread = np.average(misfit, axis=0, weights=np.sqrt(nearness)).reshape(-1, len(REDUCED_T))
+    return Expectation(found[:, 0].reshape(-1, len(REDUCED_T)), _CAUTION * np.maximum(spread, _LEAST_SPREAD))
 
 
 def kindred_groups(first: int) -> list[Group]:
@@ -106,12 +120,12 @@ def kindred_term(
     T, p = REDUCED_T * constants.Tc, REDUCED_P * constants.pc
     with np.errstate(all="ignore"):
         at = surface(chart.helmholtz, T, chart.density(T, p, np.ones(len(T), bool)))
-        ln_stiffness, cv, ln_delta, ln_thermal = expected.mean
+        ln_stiffness, cv, ln_delta, ln_thermal = expected.mean[:4]
         stiffness, thermal = np.exp(ln_stiffness), np.exp(ln_thermal)
         Z = at.Z + at.stiffness * (np.log(at.rho / constants.rhoc) - ln_delta)
         target = np.array([stiffness, cv + at.cp0 / at.R - 1, Z, thermal])
-        unit = expected.sigma * [stiffness, np.ones(len(T)), at.stiffness, thermal]
-    trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T))
+        unit = expected.sigma[:4] * [stiffness, np.ones(len(T)), at.stiffness, thermal]
+    trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T) & _GUIDES)
     rows = ShapeRows(T[state], at.rho[state], np.eye(4)[trait], target[trait, state], unit[trait, state])
     group = first_group + 2 * trait + (REDUCED_T[state] > 1)
     patterns = drift_patterns(np.log(T[state]), np.log(p[state] / constants.pc), group)

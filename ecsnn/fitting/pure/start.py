@@ -18,11 +18,13 @@ from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, Prepared, check_settings, is_classical, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, estimated
+from ecsnn.fitting.pure.generalized import generalized_equation
+from ecsnn.fitting.pure.kindred import expectation
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.loading import load
 from ecsnn.storage.reference import helmholtz_from_record, reference_record
 
-DEFAULT_BASE = "srk"
+GENERALIZED, CUBIC = "generalized", "srk"
 _EINSTEIN_TERMS = 5
 
 
@@ -35,9 +37,26 @@ class Base(NamedTuple):
     classical: Prepared | None = None
 
 
+def base_name(settings: FitConfig) -> str:
+    """Settings that only make sense for a cubic, and the thesis's own network, imply a cubic."""
+    for_a_cubic = settings.alpha or settings.adjust or settings.parameters or settings.network == "arctan"
+    return settings.base or (CUBIC if for_a_cubic or not settings.has_network else GENERALIZED)
+
+
 def choose_base(settings: FitConfig, constants: FluidConstants, rows: Measurements) -> Base:
-    name = settings.base or DEFAULT_BASE
+    name = base_name(settings)
     check_settings(settings, name)
+    if name.lower() == GENERALIZED:
+        if settings.hidden == 0:
+            raise InputError(f"the base {GENERALIZED} has no parameters to fit, so it needs a network")
+        if equation := generalized_equation(constants, expectation(constants)):
+            return Base(GENERALIZED, equation)
+        if settings.base:
+            raise InputError(
+                f"the base {GENERALIZED} has no physical form for the critical point and acentric factor of "
+                f"{constants.compound.name}: check them, or choose another base, such as {CUBIC}"
+            )
+        name = CUBIC
     if not is_classical(name):
         return model_base(name, constants)
     name, span = name.lower(), Span.of(rows, [constants])
@@ -49,12 +68,14 @@ def choose_base(settings: FitConfig, constants: FluidConstants, rows: Measuremen
 
 def model_base(name: str, constants: FluidConstants) -> Base:
     """Another fluid's equation, for ECS-NN."""
+    if name.lower() == GENERALIZED:
+        raise InputError(f"the base {GENERALIZED} is for a pure fluid")
     reference = reference_name(name)
     try:
         fluid = load(f"reference:{reference}" if reference else name)
     except InputError as error:
         raise InputError(
-            f"the base must be {', '.join(BASES)}, a reference fluid or a model: {error}"
+            f"the base must be {GENERALIZED}, {', '.join(BASES)}, a reference fluid or a model: {error}"
         ) from None
     if not isinstance(fluid, Fluid):
         raise InputError(f"the base {name} is a mixture; a pure fluid needs a pure base")

@@ -19,12 +19,13 @@ from ecsnn.errors import StateError
 from ecsnn.fitting.objective import Group, Role
 from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.horizon import horizon
 from ecsnn.fitting.pure.kindred import expectation, kindred_groups, kindred_term
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.ripples import ripple_groups, ripple_term
 from ecsnn.fitting.pure.rows import SATURATION_KINDS, CriticalRows, IdealRows, ShapeRows, ideal_features
-from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
+from ecsnn.fitting.pure.start import GENERALIZED, choose_base, starting_ideal_gas
 from ecsnn.fitting.rows import Term
 from ecsnn.fitting.smoothness import network_ridge, smoothness_groups, smoothness_term
 from ecsnn.fitting.trainer import Task
@@ -64,7 +65,7 @@ class PureTask(Task):
             with_uncertainties(rows, config),
         )
         # An equation without a network cannot follow its data, and drifts and priors would only hide that.
-        self._flexible = config.fit.form != "span" and config.fit.hidden != 0 and config.fit.loss != "squares"
+        self._flexible = config.fit.has_network and config.fit.loss != "squares"
         if self._flexible:
             self.sources = self.sources.drifting(config)
         self.base = choose_base(config.fit, constants, self.rows)
@@ -103,6 +104,11 @@ class PureTask(Task):
         )
         p_high = max(2 * np.nanmax(rows.p, initial=0.0), 10 * constants.pc, config.fit.p_max or 0)
         self.domain = physics.Domain(floor, max(2 * self._T_span[1], 3 * Tc, config.fit.T_max or 0), p_high)
+        self._horizon = None
+        if self.base.name == GENERALIZED:  # no other base is worth falling back to so soon
+            base = Helmholtz(self.base.residual, self.ideal, self.R, constants.compound.molar_mass)
+            chart = Chart(base, floor, CriticalPoint(Tc, constants.pc, rhoc))
+            self._horizon = horizon(*self._covered(chart), constants)
 
     def initial(self, rng: np.random.Generator, neurons: int) -> Helmholtz:
         network = Network.random(rng, 2, neurons, 2, self.settings.network or "tanh")
@@ -121,7 +127,9 @@ class PureTask(Task):
         if self.settings.network == "arctan":
             factors = ThesisFactors(network, unset, unset, nominal, _THESIS_SWING * nominal)
         else:
-            factors = ShapeFactors(network, unset, unset, _KNEE * rhoc, _STRETCH * rhoc, *nominal)
+            factors = ShapeFactors(
+                network, unset, unset, _KNEE * rhoc, _STRETCH * rhoc, *nominal, self._horizon
+            )
         return factors.spanning(self._T_span, (0.0, self._rho_span))
 
     def widened(self, model: Helmholtz, rng: np.random.Generator, neurons: int) -> Helmholtz:
@@ -173,18 +181,18 @@ class PureTask(Task):
             distance = 2 * (inputs - ends.mean(axis=1)) / (ends[:, 1] - ends[:, 0])
             return 1 + _CRITICAL_SLACK * np.exp(-(distance**2).sum(axis=1, keepdims=True) / 2)
 
-        covered = self._covered(chart, factors)
+        covered = np.column_stack(factors.inputs(*self._covered(chart))).clip(-1.1, 1.1)
         return smoothness_term(NETWORK, factors.network, low, high, self._smoothness, covered, slack)
 
-    def _covered(self, chart: Chart, factors: ShapeFactors | ThesisFactors) -> Array:
-        """The network's inputs at the measured states and around the dome between them."""
+    def _covered(self, chart: Chart) -> tuple[Array, Array]:
+        """T and rho of the measured states, and of states around the dome between them."""
         T = np.linspace(*self._T_span, 12)
         measured = place(chart, self.rows).rho
         T, rho = (
             np.concatenate([self.rows.T, T, T]),
             np.concatenate([measured, 0 * T, chart.saturation(T).liquid]),
         )
-        return np.column_stack(factors.inputs(T, rho))[rho >= 0].clip(-1.1, 1.1)
+        return T[rho >= 0], rho[rho >= 0]
 
     def _ideal_term(self, model: Helmholtz) -> Term:
         T = np.geomspace(0.8 * self._T_span[0], 1.5 * self._T_span[1], IdealRows.block)

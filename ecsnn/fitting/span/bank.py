@@ -11,7 +11,7 @@ import numpy as np
 from ecsnn.compiling import quick_kernel
 from ecsnn.eos.multiparameter import GaussianTerms, Multiparameter, PowerTerms
 from ecsnn.eos.residual import Array
-from ecsnn.properties.taylor import second_order
+from ecsnn.eos.taylor import second_order
 
 # Exponents (d, t, c). High powers of tau come only with a steep decay in density, or the liquid runs wild.
 _POWERS = (

@@ -33,6 +33,12 @@ def second_order(function: Callable[[Array, Array], Array], u: Array, v: Array) 
     return _filled(found)
 
 
+def quadratic(derivatives: Sequence[Array], du: Array, dv: Array) -> Array:
+    """The expansion that a result of `second_order` gives, at a step away."""
+    value, by_u, by_v, by_uu, by_uv, by_vv = derivatives
+    return value + du * (by_u + 0.5 * by_uu * du + by_uv * dv) + dv * (by_v + 0.5 * by_vv * dv)
+
+
 def _constant(value: Array) -> Jet:
     return [value, None, None, None, None, None]
 

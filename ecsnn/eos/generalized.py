@@ -1,0 +1,54 @@
+"""A short equation that is linear in its coefficients, so that a fluid's constants alone can fix them."""
+
+from __future__ import annotations
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.taylor import quadratic, second_order
+
+
+class Generalized(Residual):
+    """The sum of n delta^d tau^t, some terms times exp(-delta); tau = Tc/T and delta = rho/rhoc.
+
+    Unlike a cubic it has no pole, and its repulsion softens as the temperature rises.
+    """
+
+    terms: tuple[tuple[int, int, int], ...] = eqx.field(static=True)  # d, 4 t, and 1 for the exponential
+    Tc: Array = floats()
+    rhoc: Array = floats()
+    n: Array = floats()
+
+    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+        root, delta = jnp.sqrt(jnp.sqrt(self.Tc / T)), rho / self.rhoc
+
+        def polynomial(damped: int) -> Array:
+            total = 0.0
+            for power in range(max(d for d, _, kind in self.terms if kind == damped), 0, -1):
+                for index, (d, quarters, kind) in enumerate(self.terms):
+                    if (d, kind) == (power, damped):
+                        total += self.n[index] * root**quarters
+                total *= delta
+            return total
+
+        return polynomial(0) + polynomial(1) * jnp.exp(-delta)
+
+    def scales(self, x: Array) -> Scales:
+        return Scales(self.Tc, self.rhoc)
+
+    def near(self, T: Array, rho: Array, x: Array) -> Residual:
+        """Most factors depend on T or on rho alone, which saves work until a network has mixed the two."""
+        return _Expansion(T, rho, second_order(lambda T, rho: self.alphar(T, rho, x), T, rho))
+
+
+class _Expansion(Residual):
+    T: Array
+    rho: Array
+    derivatives: list[Array]
+
+    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+        return quadratic(self.derivatives, T - self.T, rho - self.rho)
+
+    def scales(self, x: Array) -> Scales:
+        return Scales(self.T, self.rho)
