@@ -40,6 +40,7 @@ SECONDARY_SCALE = 10.0
 _SMALLEST_ZONE = 20
 _LEAST_SCATTER, _LEAST_DRIFT, _USUAL_DRIFT = 0.1, 0.2, 0.7  # in stated uncertainties
 _CALORIMETER_ROWS = 15
+_RIVALS_REACH = 0.1  # in ln T
 
 
 def with_uncertainties(rows: Measurements, config: Config) -> Measurements:
@@ -55,6 +56,23 @@ def with_uncertainties(rows: Measurements, config: Config) -> Measurements:
     u_T = np.where(rows.u_T >= 0, rows.u_T, DEFAULT_U_T)
     u_p = np.where(rows.u_p >= 0, rows.u_p, DEFAULT_U_P * abs(rows.p))
     return dataclasses.replace(rows, u_value=u_value, u_T=u_T, u_p=u_p)
+
+
+def _laboratory(source: str) -> str:
+    """One author's papers share an apparatus, so they are no rivals."""
+    return re.sub(r" \d{4}[a-z]?$", "", source)
+
+
+def rivalry(rows: Measurements) -> Array:
+    """By row: 1 where another laboratory measured its kind at about that temperature, fading to 0 without."""
+    laboratories, ln_T = np.array([_laboratory(source) for source in rows.source]), np.log(rows.T)
+    gap = np.full(len(rows), np.inf)
+    for kind, laboratory in set(zip(rows.kind, laboratories, strict=True)):
+        own = (rows.kind == kind) & (laboratories == laboratory)
+        others = np.concatenate([[-np.inf], np.sort(ln_T[(rows.kind == kind) & ~own]), [np.inf]])
+        above = np.searchsorted(others, ln_T[own])
+        gap[own] = np.minimum(others[above] - ln_T[own], ln_T[own] - others[above - 1])
+    return np.exp(-((gap / _RIVALS_REACH) ** 2))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,8 +122,8 @@ class Sources:
         """
         drifts: list[Group] = []
         groups, laboratories = list(self.groups), collections.defaultdict(set)
-        for source, kind in self.keys:  # one author's papers share an apparatus, so they are no rivals
-            laboratories[kind].add(re.sub(r" \d{4}[a-z]?$", "", source))
+        for source, kind in self.keys:
+            laboratories[kind].add(_laboratory(source))
         for index, (group, key) in enumerate(zip(self.groups, self.keys, strict=True)):
             role = config.source(*key).role
             if len(laboratories[key[1]]) == 1:

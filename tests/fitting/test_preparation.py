@@ -14,7 +14,7 @@ from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.coverage import _hull
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.fitting.weights import Sources, rivalry, with_uncertainties
 
 
 def densities(T, p, **columns):
@@ -73,7 +73,8 @@ def test_the_prior_from_other_fluids_is_near_a_fluid_that_it_has_not_seen():
     expected, true = kindred.expectation(fluid_constants("R32")), reduced_traits("R32")
     with np.load(kindred.TABLE) as table:
         np.testing.assert_allclose(table["R32"], true, rtol=1e-5, atol=1e-6)
-    within_range = (kindred.REDUCED_T > 0.4) & (kindred.REDUCED_T < 1.3)
+    within_range = (kindred.REDUCED_T > 0.4) & (kindred.REDUCED_T < 1.3) & np.isfinite(true[0])
+    assert within_range.sum() > 15
     error = abs(expected.mean - true)[:, within_range]
     assert np.mean(error < 2 * expected.sigma[:, within_range]) > 0.9
     assert np.median(error[2]) < 0.04  # of ln rho
@@ -93,3 +94,14 @@ def test_only_a_source_with_a_rival_from_another_laboratory_may_drift(second, dr
     rows = Measurements.of(["R32"], [1e6, 2e6], kind="psat", T=[280.0, 305.0], source=["Smith 2012", second])
     groups = Sources.of(rows, Config()).drifting(Config()).groups
     assert [group.drift is not None for group in groups[:2]] == [drifts] * 2
+
+
+def test_a_source_drifts_only_at_temperatures_where_a_rival_measured_the_same_kind():
+    rows = Measurements.of(
+        ["R32"],
+        np.ones(5),
+        kind=["psat", "psat", "psat", "psat", "rho_liq"],
+        T=[200.0, 300.0, 300.0, 201.0, 300.0],
+        source=["Smith 2012", "Smith 2012", "Smith 2019", "Jones 2019", "Jones 2019"],
+    )
+    np.testing.assert_allclose(rivalry(rows), [1, 0, 0, 1, 0], atol=0.01)

@@ -9,7 +9,7 @@ from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.sampling import sample, with_noise
 from ecsnn.fitting.validation import physical_checks
-from ecsnn.report.ideal_curves import ideal_curves, zero_density_ends
+from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +84,7 @@ def test_ideal_curves_end_once_and_about_where_the_reference_equations_do(messy)
     ours, true = (
         ideal_curves(Chart.of(fluid.equation)) for fluid in (messy[0].model, ecsnn.load("reference:R32"))
     )
+    assert faults(ours, messy[0].model.equation.curve.pc) == []
     for name in ("ideal", "Boyle", "Joule-Thomson inversion"):
         assert zero_density_ends(ours[name]) == pytest.approx(zero_density_ends(true[name])[:1], rel=0.1)
 

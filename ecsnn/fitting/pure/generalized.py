@@ -78,14 +78,16 @@ def _conditions(expected: Expectation, Zc: float, coldest: float) -> tuple[Array
 
 
 def _limits(coldest: float) -> tuple[Array, Array]:
-    """A and b such that A @ n >= b makes the isotherms fall throughout the middle of the dome."""
-    depth = np.linspace(0.05, np.sqrt(1 - coldest), 20)[:, None] ** 2
+    """A and b for A @ n >= b: isotherms fall in the middle of the dome, and the critical one rises."""
+    depth = np.repeat(np.linspace(0.05, np.sqrt(1 - coldest), 20) ** 2, 8)
     liquid = 1 + 2.4 * depth**0.4
     vapor = np.maximum(2 - liquid + 2 * depth, 0)
-    inside = _shares(1 - depth, vapor + (liquid - vapor) * np.linspace(0.3, 0.65, 8)).stiffness
-    margin = np.broadcast_to(0.3 * depth, inside.shape[:2]).ravel()
-    unit = 0.05 * margin
-    return -inside.reshape(-1, len(TERMS)) / unit[:, None], (1 + margin) / unit
+    inside = vapor + (liquid - vapor) * np.resize(np.linspace(0.3, 0.65, 8), len(depth))
+    beside = np.array([-0.4, -0.25, -0.1, 0.1, 0.25, 0.4])
+    at = _shares(np.append(1 - depth, np.ones(len(beside))), np.append(inside, 1 + beside))
+    bound = np.append(-0.3 * depth, 0.1 * beside**2)  # on the stiffness
+    unit = 0.05 * bound  # its sign turns an upper bound into a lower one
+    return at.stiffness / unit[:, None], (bound - 1) / unit
 
 
 def _is_physical(n: Array, coldest: float) -> bool:

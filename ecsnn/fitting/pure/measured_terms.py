@@ -29,15 +29,18 @@ _EDGE = 1e-3  # of the temperature
 _DENSITY_AS_STATE = 5e-4  # relative uncertainty of a density that fixes the state of another property
 
 
-def measured_terms(chart: Chart, rows: Measurements, group: Array) -> list[Term]:
-    """`rows` have all their uncertainties; `group` has one index per row."""
+def measured_terms(chart: Chart, rows: Measurements, group: Array, rivalry: Array = 1.0) -> list[Term]:
+    """`rows` have all their uncertainties; `group` has one index per row, and `rivalry` sizes its drift."""
     makers = (
         ((Kind.DENSITY,), _density),
         (SINGLE_PHASE_KINDS, _single_phase),
         (SATURATION_KINDS, _saturation),
     )
     slow = drift_patterns(rows.T, np.where(np.isnan(rows.p), rows.rho, rows.p), group)
-    terms, patterns = [], np.hstack([slow, step_patterns(isotherms(rows), group)])
+    terms, patterns = (
+        [],
+        np.hstack([slow * np.reshape(rivalry, (-1, 1)), step_patterns(isotherms(rows), group)]),
+    )
     for kinds, make in makers:
         chosen = rows.is_kind(*kinds)
         if chosen.any():

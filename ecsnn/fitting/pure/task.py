@@ -29,7 +29,7 @@ from ecsnn.fitting.pure.start import GENERALIZED, choose_base, starting_ideal_ga
 from ecsnn.fitting.rows import Term
 from ecsnn.fitting.smoothness import network_ridge, smoothness_groups, smoothness_term
 from ecsnn.fitting.trainer import Task
-from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.fitting.weights import Sources, rivalry, with_uncertainties
 from ecsnn.solvers.critical import CriticalPoint
 from ecsnn.solvers.surface import surface
 
@@ -68,6 +68,7 @@ class PureTask(Task):
         self._flexible = config.fit.has_network and config.fit.loss != "squares"
         if self._flexible:
             self.sources = self.sources.drifting(config)
+        self._rivalry = rivalry(rows)
         self.base = choose_base(config.fit, constants, self.rows)
         self.ideal, self.R = starting_ideal_gas(constants, self.rows)
         self._charted: tuple[bytes, Chart] | None = None
@@ -161,7 +162,8 @@ class PureTask(Task):
 
     def terms(self, model: Helmholtz, memory: dict[str, Array]) -> list[Term]:
         chart = self.chart(model)
-        terms = measured_terms(chart, self.rows[~self._at_tip], self.sources.of_row[~self._at_tip])
+        kept = ~self._at_tip
+        terms = measured_terms(chart, self.rows[kept], self.sources.of_row[kept], self._rivalry[kept])
         terms += [self._smoothness_term(chart), self._ideal_term(model)]
         if self._flexible:
             terms.append(ripple_term(chart, self.constants, self.domain.T_low, self._ripples))
