@@ -16,7 +16,8 @@ NOISE = 2e-4
 
 def report(label: str, found: ecsnn.Fit, seconds: float, text: str) -> None:
     provenance = found.model.provenance
-    physical = "physical" if all(check["passed"] for check in provenance["checks"]) else "UNPHYSICAL"
+    failed = [f"{check['check']} ({check['where']})" for check in provenance["checks"] if not check["passed"]]
+    physical = f"FAILS: {'; '.join(failed)}" if failed else "physical"
     print(f"{label}: {provenance['neurons']} neurons, {seconds:.0f} s, {physical}  {text}", flush=True)
 
 

@@ -41,7 +41,7 @@ def test_real_fluids_get_this_base():
     assert {base_of(fluid_constants(name)).name for name in list(reference_index())[::4]} == {"generalized"}
 
 
-@pytest.mark.parametrize("name", ["helium", "hydrogen", "argon", "methanol", "acetone", "water", "n-decane"])
+@pytest.mark.parametrize("name", ["hydrogen", "argon", "methanol", "acetone", "water", "n-decane"])
 def test_it_has_the_critical_point_and_one_loop(name):
     constants, chart = chart_of(name)
     assert chart.critical == pytest.approx((constants.Tc, constants.pc, constants.rhoc), rel=2e-3)
@@ -83,8 +83,8 @@ def test_settings_for_a_cubic_imply_one(settings):
 def test_constants_of_no_known_fluid_fall_back_to_a_cubic_unless_this_base_is_asked_for():
     constants = fluid_constants("R32")
     odd = dataclasses.replace(constants, rhoc=2 * constants.rhoc)
-    assert base_of(odd).name == "srk"
-    with pytest.raises(ecsnn.InputError, match="no physical form"):
+    assert base_of(odd).name == base_of(fluid_constants("helium")).name == "srk"
+    with pytest.raises(ecsnn.InputError, match="knows no fluid like"):
         base_of(odd, base="Generalized")
 
 

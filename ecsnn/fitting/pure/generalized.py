@@ -17,6 +17,7 @@ TERMS = (
     *((d, quarters, 1) for d, quarters in ((1, 10), (1, 16), (4, 6), (5, 4))),
 )
 _MENDINGS = 30
+_WORST_BOILING = 0.2  # in ln p
 
 
 class _Shares(NamedTuple):
@@ -40,7 +41,7 @@ def _shares(reduced_T: Array, delta: Array) -> _Shares:
 
 
 def generalized_equation(constants: FluidConstants, expected: Expectation) -> Generalized | None:
-    """None if the constants are so unlike any known fluid's that the result would be unphysical."""
+    """None if the constants are so unlike any known fluid's that the result is no use."""
     Zc = constants.pc / (constants.rhoc * GAS_CONSTANT * constants.Tc)
     coldest = float(np.clip(0.95 * (constants.T_triple or 0.37 * constants.Tc) / constants.Tc, 0.3, 0.5))
     design, target = _conditions(expected, Zc, coldest)
@@ -52,7 +53,9 @@ def generalized_equation(constants: FluidConstants, expected: Expectation) -> Ge
         if shortfall.max() <= 0:
             break
         held[np.argmax(shortfall)] = True
-    return Generalized(TERMS, constants.Tc, constants.rhoc, n) if _is_physical(n, coldest) else None
+    if not _is_physical(n, coldest) or abs(_boiling_miss(n, constants.acentric, Zc)) > _WORST_BOILING:
+        return None
+    return Generalized(TERMS, constants.Tc, constants.rhoc, n)
 
 
 def _conditions(expected: Expectation, Zc: float, coldest: float) -> tuple[Array, Array]:
@@ -96,3 +99,11 @@ def _is_physical(n: Array, coldest: float) -> bool:
     unstable = 1 + _shares(T[:, None], np.geomspace(1e-3, 1, 300) ** 0.75 * 6).stiffness @ n < 0
     unstable[:, 0] = False
     return bool((np.diff(unstable).sum(axis=1) == 2 * (T < 1)).all())
+
+
+def _boiling_miss(n: Array, acentric: float, Zc: float) -> float:
+    """About the error in ln p at 0.7 Tc: the liquid's Gibbs energy over RT less the vapour's."""
+    delta = np.geomspace(1e-6, 5, 3000)
+    work = 10 ** (-1 - acentric) * Zc / (0.7 * delta)  # p v / RT
+    gibbs = _shares(np.full(len(delta), 0.7), delta).energy @ n + np.log(delta) + work
+    return float(gibbs[delta > 1].min() - gibbs[delta < 1].min())

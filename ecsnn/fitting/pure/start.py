@@ -53,8 +53,9 @@ def choose_base(settings: FitConfig, constants: FluidConstants, rows: Measuremen
             return Base(GENERALIZED, equation)
         if settings.base:
             raise InputError(
-                f"the base {GENERALIZED} has no physical form for the critical point and acentric factor of "
-                f"{constants.compound.name}: check them, or choose another base, such as {CUBIC}"
+                f"the base {GENERALIZED} knows no fluid like "
+                f"{constants.compound.name}: check its critical point and acentric factor, "
+                f"or choose another base, such as {CUBIC}"
             )
         name = CUBIC
     if not is_classical(name):

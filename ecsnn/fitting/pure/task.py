@@ -128,9 +128,8 @@ class PureTask(Task):
         if self.settings.network == "arctan":
             factors = ThesisFactors(network, unset, unset, nominal, _THESIS_SWING * nominal)
         else:
-            factors = ShapeFactors(
-                network, unset, unset, _KNEE * rhoc, _STRETCH * rhoc, *nominal, self._horizon
-            )
+            knee, stretch, (f0, h0) = _KNEE * rhoc, _STRETCH * rhoc, nominal
+            factors = ShapeFactors(network, unset, unset, knee, stretch, f0, h0, self._horizon)
         return factors.spanning(self._T_span, (0.0, self._rho_span))
 
     def widened(self, model: Helmholtz, rng: np.random.Generator, neurons: int) -> Helmholtz:
