@@ -1,6 +1,6 @@
 """What other fluids suggest for this one, by corresponding states: a prior for where its data say little.
 
-Smoothness alone lets the liquid keep the cubic's faults between sparse data, and lets isotherms fold beyond
+Smoothness alone lets the liquid keep the base's faults between sparse data, and lets isotherms fold beyond
 them. At equal T/Tc and p/pc, fluids of like acentric factor and critical Z agree to a few per cent.
 """
 
