@@ -74,4 +74,4 @@ def physical_checks(fluid: Fluid) -> list[dict[str, Any]]:
     """Run afresh on a dense grid over the valid range."""
     validity = fluid.validity
     domain = physics.Domain(float(validity.T_min), float(validity.T_max), float(validity.p_max))
-    return physics.verdicts(physics.inspect(Chart.of(fluid.equation), domain, 160, 300))
+    return physics.verdicts(physics.inspect_closely(Chart.of(fluid.equation), domain))

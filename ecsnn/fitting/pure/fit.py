@@ -124,7 +124,7 @@ def _finish(
     curve = build_saturation_curve(helmholtz, task.domain.T_low, chart.critical)
     helmholtz, convention = _at_reference_state(helmholtz, curve, job.config.fit.reference_state)
     checked = physics.Domain(float(validity.T_min), task.domain.T_high, float(validity.p_max))
-    checks = physics.verdicts(physics.inspect(chart, checked, 160, 300))
+    checks = physics.verdicts(physics.inspect_closely(chart, checked))
     sources = task.sources.verdicts(progress.scales, job.config)
     warnings = [*source_warnings(sources), *_warnings(task, comparison, checks, curve)]
     compound = constants.compound
@@ -203,7 +203,7 @@ def _warnings(
         if not check["passed"]:
             inherited = (
                 ""
-                if task.base.single_loop or check["check"] != physics.CHECKS[physics.ONE_LOOP]
+                if not task.base.looped_below or check["check"] != physics.CHECKS[physics.ONE_LOOP]
                 else " (multiparameter equations have false loops of their own; the solvers avoid them)"
             )
             found.append(f"a physical check fails at {check['where']}: {check['check']}{inherited}")

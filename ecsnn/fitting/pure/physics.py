@@ -18,6 +18,7 @@ CHECKS = {
     WARMING: "cv is positive in every stable state",
 }
 _CRUSHED = 4.0
+_MOST_REFINED = 6  # gaps between isotherms, the warmest first
 _LEAST_CV = 0.6  # of the ideal gas's; real fluids do not go below the ideal gas
 
 
@@ -45,11 +46,36 @@ def _least_stiffness(Z: Array) -> Array:
 
 
 def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Finding:
-    Tc, _, rhoc = chart.critical
-    T_low = max(domain.T_low, chart.T_low)
+    return _scan(chart, domain, _temperatures(chart, domain, isotherms), densities)[0]
+
+
+def inspect_closely(chart: Chart, domain: Domain) -> Finding:
+    """The check of a finished equation.
+
+    Where dp/drho has two troughs, the ridge between them turns positive before they do as T rises. That false
+    loop may last only a few hundredths of a kelvin, so the grid is refined wherever a ridge comes or goes.
+    """
+    T = np.sort(_temperatures(chart, domain, 160))
+    found, ridges = _scan(chart, domain, T, 300)
+    changes = np.flatnonzero(np.diff(ridges))[-_MOST_REFINED:]
+    if not len(changes):
+        return found
+    finer, _ = _scan(chart, domain, np.linspace(T[changes], T[changes + 1], 26)[1:-1].ravel(), 300)
+    return Finding(
+        *(np.concatenate([ours, more[finer.violated]]) for ours, more in zip(found, finer, strict=True))
+    )
+
+
+def _temperatures(chart: Chart, domain: Domain, isotherms: int) -> Array:
+    Tc, T_low = chart.critical.T, max(domain.T_low, chart.T_low)
     below = Tc * (1 - np.linspace(0.01, np.sqrt(max(1 - T_low / Tc, 1e-4)), isotherms) ** 2)
     above = Tc * (1 + np.linspace(0.01, np.sqrt(max(domain.T_high / Tc - 1, 1e-4)), isotherms // 2) ** 2)
-    T = np.append(below[below >= domain.T_low * (1 - 1e-9)], above)[:, None]
+    return np.append(below[below >= domain.T_low * (1 - 1e-9)], above)
+
+
+def _scan(chart: Chart, domain: Domain, T: Array, densities: int) -> tuple[Finding, Array]:
+    """The second result counts each isotherm's maxima of dp/drho between its spinodals."""
+    (Tc, _, rhoc), T_low, T = chart.critical, max(domain.T_low, chart.T_low), T[:, None]
     dome, top = chart.saturation(T), 1.12 * chart.saturation(np.array(min(T_low, 0.6 * Tc))).liquid
     shares = np.linspace(0, 1, densities)
     # Half the points span the dome, however narrow; its thin end gets a few more.
@@ -81,11 +107,12 @@ def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Fin
             dips = region & (slack <= padded[:, :-2]) & (slack < padded[:, 2:])
             if check == ONE_LOOP:  # the spinodals themselves are no dips
                 dips &= np.isfinite(padded[:, :-2]) & np.isfinite(padded[:, 2:])
+                ridges = dips.sum(axis=1)
             dips &= slack < 0.5 * _margin(np.array(check), T, Tc)
             row, column = np.nonzero(dips)
             points.append(np.column_stack([T[row, 0], rho[row, column], np.full(len(row), check)]))
             violated.append(broken[row, column])
-    return Finding(np.vstack(points), np.concatenate(violated))
+    return Finding(np.vstack(points), np.concatenate(violated)), ridges
 
 
 def standing_points(chart: Chart, domain: Domain) -> Array:

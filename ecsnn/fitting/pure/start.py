@@ -13,11 +13,12 @@ from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.cubic import FORMS
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, Prepared, check_settings, is_classical, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, estimated
+from ecsnn.fitting.pure import physics
+from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.generalized import generalized_equation
 from ecsnn.fitting.pure.kindred import expectation
 from ecsnn.model.fluid import Fluid
@@ -33,7 +34,7 @@ class Base(NamedTuple):
     residual: Residual
     f0: float = 1.0  # simple corresponding states, from the two critical points
     h0: float = 1.0
-    single_loop: bool = True  # a multiparameter equation has false loops that no mild distortion removes
+    looped_below: float = 0.0  # T/Tc; a multiparameter equation's false loops survive any mild distortion
     classical: Prepared | None = None
 
 
@@ -64,7 +65,8 @@ def choose_base(settings: FitConfig, constants: FluidConstants, rows: Measuremen
     # A network does all that a cubic's own parameters could.
     adjustable = settings.hidden == 0 or name not in FORMS
     prepared = prepare(name, Setting((estimated(constants, rows, span),), span, settings), adjustable)
-    return Base(name, prepared.residual, single_loop=BASES[name].single_loop, classical=prepared)
+    looped_below = 0.0 if BASES[name].single_loop else np.inf
+    return Base(name, prepared.residual, looped_below=looped_below, classical=prepared)
 
 
 def model_base(name: str, constants: FluidConstants) -> Base:
@@ -89,8 +91,17 @@ def model_base(name: str, constants: FluidConstants) -> Base:
         helmholtz.residual,
         constants.Tc / float(curve.Tc),
         float(curve.rhoc) / constants.rhoc,
-        not isinstance(helmholtz.residual, Multiparameter),
+        _looped_below(fluid),
     )
+
+
+def _looped_below(fluid: Fluid) -> float:
+    chart = Chart.of(fluid.equation)
+    Tc, pc, _ = chart.critical
+    found = physics.inspect(chart, physics.Domain(chart.T_low, 1.01 * Tc, pc), 60, 120)
+    T = found.points[found.violated & (found.points[:, 2] == physics.ONE_LOOP), 0]
+    # Well above the warmest false loop, the base's isotherms leave room for a constraint.
+    return float((T.max() / Tc + 1) / 2) if len(T) else 0.0
 
 
 def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> tuple[IdealGas, float]:

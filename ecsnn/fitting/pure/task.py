@@ -245,7 +245,9 @@ class PureTask(Task):
         return Term(rows, np.empty((1, 0)), np.array([[2e-6, 1e-5, 1e-6]]), np.full((1, 3), self._literature))
 
     def _mendable(self, points: Array) -> Array:
-        return (points[:, 2] != physics.ONE_LOOP) | self.base.single_loop
+        return (points[:, 2] != physics.ONE_LOOP) | (
+            points[:, 0] > self.base.looped_below * self.constants.Tc
+        )
 
     def _remember(self, chart: Chart, finding: physics.Finding, memory: dict[str, Array]) -> None:
         new = finding.points[self._mendable(finding.points)]
@@ -255,7 +257,7 @@ class PureTask(Task):
 
     def violations(self, model: Helmholtz, memory: dict[str, Array]) -> int:
         chart = self.chart(model)
-        finding = physics.inspect(chart, self.domain, 160, 300)
+        finding = physics.inspect_closely(chart, self.domain)
         # A fault colder than the data is mended along the way if it can be, but is not worth a repair.
         in_range = finding.points[:, 0] >= 0.98 * min(self._T_span[0], self.settings.T_min or np.inf)
         count = int((finding.violated & self._mendable(finding.points) & in_range).sum())

@@ -62,7 +62,7 @@ class SpanTask(PureTask):
             except StateError as error:
                 raise FitError(f"no multiparameter equation fits these data: {error}") from None
         job.say(f"Selected {len(best.chosen)} of {len(best.n)} terms")
-        self.base = self.base._replace(single_loop=False)
+        self.base = self.base._replace(looped_below=np.inf)
         model = dataclasses.replace(self.bare(0), residual=with_coefficients(self._bank, best.n))
         progress = Progress(0, self.parameters.read(model), scales, determined=len(best.chosen))
         covariance = Covariance(self.parameters.paths, best.factor[best.n != 0])
