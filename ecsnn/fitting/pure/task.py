@@ -166,11 +166,7 @@ class PureTask(Task):
         terms = measured_terms(chart, self.rows[kept], self.sources.of_row[kept], self._rivalry[kept])
         terms += [self._smoothness_term(chart), self._ideal_term(model)]
         if self._flexible:
-            critical, estimated = (
-                self.held_critical_point(),
-                self._is_estimate("Tc") or self._is_estimate("rhoc"),
-            )
-            terms.append(critical_isotherm_term(critical, estimated, self._literature, self._physics))
+            terms.append(critical_isotherm_term(self.held_critical_point(), self._physics))
             terms.append(ripple_term(chart, self.constants, self.domain.T_low, self._ripples))
             terms.append(
                 kindred_term(chart, self.constants, self._expected, self.domain.T_low, self._kindred)
@@ -224,7 +220,7 @@ class PureTask(Task):
     def _critical_anchor(self) -> ShapeRows:
         """Loosely, the literature's critical point: it holds the dome in place where data are few."""
         c = self.constants
-        loose = {name: 10 if self._is_estimate(name) else 1 for name in ("Tc", "rhoc")}
+        loose = {name: 10 if c.origins[name].startswith("estimate") else 1 for name in ("Tc", "rhoc")}
         Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
         # Rows at the tip of the dome, or a measured Tc, vouch for it to about a tenth of a kelvin.
         vouched = self._flexible and (self._at_tip.any() or c.origins["Tc"] == "measured")
@@ -237,9 +233,6 @@ class PureTask(Task):
             held += [(delta, 0, 0.0, 0.0025 * max(loose.values())) for delta in (0.95, 1.05)]
         delta, value, target, unit = map(np.array, zip(*held, strict=True))
         return ShapeRows(np.full(len(held), c.Tc), delta * c.rhoc, np.eye(4)[value], target, unit)
-
-    def _is_estimate(self, constant: str) -> bool:
-        return self.constants.origins[constant].startswith("estimate")
 
     def held_critical_point(self) -> CriticalPoint:
         c, given = self.constants, self.settings.critical_point
