@@ -137,7 +137,9 @@ def test_a_users_file_is_a_model_and_a_base(tmp_path, document):
     )
     assert state.p != pytest.approx(CoolProp.PropsSI("P", "T", 280, "Q", 0.4, "R134a"), rel=1e-3)
     base = model_base(str(path), fluid_constants("R32", None))
-    assert base.residual.terms[0].n[0] == document[0]["EOS"][0]["alphar"][0]["n"][0] and base.looped_below > 0.5
+    assert (
+        base.residual.terms[0].n[0] == document[0]["EOS"][0]["alphar"][0]["n"][0] and base.looped_below > 0.5
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,22 @@
 import dataclasses
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from generated import data_sets, deviations, fit
 
 import ecsnn
 from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.eos.ideal import IdealGas
+from ecsnn.eos.residual import Residual, Scales
+from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.sampling import sample, with_noise
 from ecsnn.fitting.validation import physical_checks
 from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
+from ecsnn.solvers.critical import CriticalPoint
+from ecsnn.solvers.surface import surface
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +117,35 @@ def test_r1234yf_from_published_measurements(outside):
 def test_shipped_models_are_physical(name):
     assert ecsnn.load(name).equation.curve.T_low < ecsnn.load(name).validity.T_min
     assert [check["where"] for check in physical_checks(ecsnn.load(name))] == ["", "", ""]
+
+
+@pytest.mark.parametrize("name", ["R1234yf", "2-propanol", "ethane", "R32", "ammonia"])
+def test_shipped_models_have_four_sound_ideal_curves(name):
+    chart = Chart.of(ecsnn.load(name).equation)
+    assert faults(ideal_curves(chart), chart.critical.p) == []
+
+
+class Wrinkled(Residual):
+    """Van der Waals in reduced units, with a narrow ripple in dp/drho just beside the critical density."""
+
+    height: float
+
+    def alphar(self, T, rho, x):
+        ripple = self.height * jnp.exp(-(((rho - 0.8) / 0.03) ** 2))
+        return -jnp.log(1 - rho / 3) - 9 / 8 * rho / T + ripple
+
+    def scales(self, x):
+        return Scales(1.0, 1.0)
+
+
+def test_the_close_check_finds_a_false_loop_between_its_isotherms():
+    helmholtz = Helmholtz(Wrinkled(7e-6), IdealGas(1.0, log=2.5), 1.0, 1.0)
+    chart, domain = Chart(helmholtz, 0.4, CriticalPoint(1.0, 3 / 8, 1.0)), physics.Domain(0.4, 2.0, 5.0)
+    assert not physics.inspect(chart, domain, 160, 300).violated.any()
+    found = physics.inspect_closely(chart, domain)
+    T = found.points[found.violated, 0][0]
+    stiffness = surface(helmholtz, T, np.linspace(0.3, 1.8, 3000)).stiffness
+    assert np.diff(stiffness > 0).sum() == 4
 
 
 def test_the_checks_find_the_false_loops_of_a_published_equation():

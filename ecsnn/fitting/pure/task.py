@@ -190,9 +190,10 @@ class PureTask(Task):
     def _covered(self, chart: Chart) -> tuple[Array, Array]:
         """T and rho of the measured states, and of states around the dome between them."""
         T = np.linspace(*self._T_span, 12)
-        measured = place(chart, self.rows).rho
+        rows = self.rows[~self.rows.is_kind(Kind.IDEAL_CP)]
+        measured = place(chart, rows).rho
         T, rho = (
-            np.concatenate([self.rows.T, T, T]),
+            np.concatenate([rows.T, T, T]),
             np.concatenate([measured, 0 * T, chart.saturation(T).liquid]),
         )
         return T[rho >= 0], rho[rho >= 0]
