@@ -29,10 +29,11 @@ def copy(tmp_path):
     return Path(shutil.copy(SAMPLES / "version-1.h5", tmp_path / "model.h5"))
 
 
-def test_a_file_of_format_version_1_still_gives_its_numbers():
+@pytest.mark.parametrize("name", ["version-1", "version-1-generalized"])
+def test_a_file_of_format_version_1_still_gives_its_numbers(name):
     fluid, expected = (
-        ecsnn.load(SAMPLES / "version-1.h5"),
-        json.loads((SAMPLES / "version-1.json").read_text()),
+        ecsnn.load(SAMPLES / f"{name}.h5"),
+        json.loads((SAMPLES / f"{name}.json").read_text()),
     )
     state = fluid.state(**expected["inputs"])
     assert {name: getattr(state, name) for name in expected["values"]} == pytest.approx(
