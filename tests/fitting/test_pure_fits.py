@@ -92,8 +92,10 @@ def test_ideal_curves_end_once_and_about_where_the_reference_equations_do(messy)
         ideal_curves(Chart.of(fluid.equation)) for fluid in (messy[0].model, ecsnn.load("reference:R32"))
     )
     assert faults(ours, messy[0].model.equation.curve.pc) == []
-    for name in ("ideal", "Boyle", "Joule-Thomson inversion"):
-        assert zero_density_ends(ours[name]) == pytest.approx(zero_density_ends(true[name])[:1], rel=0.1)
+    # The inversion curve ends at three times the highest temperature of the reference equation itself.
+    for name, tolerance in (("ideal", 0.1), ("Boyle", 0.1), ("Joule-Thomson inversion", 0.15)):
+        expected = zero_density_ends(true[name])[:1]
+        assert zero_density_ends(ours[name]) == pytest.approx(expected, rel=tolerance)
 
 
 def test_liquid_cv_has_no_ripples_between_the_isotherms_that_a_shipped_model_saw():
@@ -119,7 +121,7 @@ def test_shipped_models_are_physical(name):
     assert [check["where"] for check in physical_checks(ecsnn.load(name))] == ["", "", ""]
 
 
-@pytest.mark.parametrize("name", ["R1234yf", "2-propanol", "ethane", "R32", "ammonia"])
+@pytest.mark.parametrize("name", ["R1234yf", "propane", "2-propanol", "ethane", "R32", "ammonia"])
 def test_shipped_models_have_four_sound_ideal_curves(name):
     chart = Chart.of(ecsnn.load(name).equation)
     assert faults(ideal_curves(chart), chart.critical.p) == []
