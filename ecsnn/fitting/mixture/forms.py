@@ -17,7 +17,7 @@ from ecsnn.eos.residual import Array, Residual
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import Prepared, is_classical, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, constants_of, modelled
-from ecsnn.fitting.pure.start import model_base
+from ecsnn.fitting.pure.start import GENERALIZED, scaled_model
 from ecsnn.model.assembly import multi_fluid, reducing_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
@@ -120,8 +120,10 @@ def named_form(
 ) -> Form:
     """Over a classical equation of the mixture, or ECS-NN over one reference fluid."""
     reducing, constants = reducing_of(components), [constants_of(fluid) for fluid in components]
+    if name.lower() == GENERALIZED:
+        raise InputError(f"the base {GENERALIZED} is for a pure fluid")
     if not is_classical(name):
-        curve, base = components[0].equation.curve, model_base(name, constants[0])
+        curve, (base, _) = components[0].equation.curve, scaled_model(name, constants[0])
         factors = OneFluidFactors(reducing, _unset(), curve.Tc / base.f0, curve.rhoc * base.h0)
         return Form(base.name, Distorted(base.residual, factors), (0,))
     known = tuple(modelled(each, fluid, span) for each, fluid in zip(constants, components, strict=True))

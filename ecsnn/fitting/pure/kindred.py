@@ -43,7 +43,7 @@ _OUTLYING = (
 )
 _STATES = [[state for axes in part for state in itertools.product(*axes)] for part in (_GUIDING, _OUTLYING)]
 REDUCED_T, REDUCED_P = np.vstack(_STATES).T
-_GUIDES = np.arange(len(REDUCED_T)) < len(_STATES[0])
+_GUIDES = slice(len(_STATES[0]))
 _NEIGHBOURHOOD = np.array([0.15, 0.015])  # in the acentric factor and the critical Z
 _LEAST_SPREAD = np.array([[0.01], [0.02], [0.005], [0.01], [0.01]])
 _TRAITS = ("stiffness", "cv", "density", "thermal pressure")
@@ -117,15 +117,16 @@ def kindred_term(
     chart: Chart, constants: FluidConstants, expected: Expectation, T_low: float, first_group: int
 ) -> Term:
     """At the equation's present densities, where it has values however far it is from the expected ones."""
-    T, p = REDUCED_T * constants.Tc, REDUCED_P * constants.pc
+    T, p = REDUCED_T[_GUIDES] * constants.Tc, REDUCED_P[_GUIDES] * constants.pc
+    mean, sigma = (table[: len(_TRAITS), _GUIDES] for table in expected)
     with np.errstate(all="ignore"):
         at = surface(chart.helmholtz, T, chart.density(T, p, np.ones(len(T), bool)))
-        ln_stiffness, cv, ln_delta, ln_thermal = expected.mean[:4]
+        ln_stiffness, cv, ln_delta, ln_thermal = mean
         stiffness, thermal = np.exp(ln_stiffness), np.exp(ln_thermal)
         Z = at.Z + at.stiffness * (np.log(at.rho / constants.rhoc) - ln_delta)
         target = np.array([stiffness, cv + at.cp0 / at.R - 1, Z, thermal])
-        unit = expected.sigma[:4] * [stiffness, np.ones(len(T)), at.stiffness, thermal]
-    trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T) & _GUIDES)
+        unit = sigma * [stiffness, np.ones(len(T)), at.stiffness, thermal]
+    trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T))
     rows = ShapeRows(T[state], at.rho[state], np.eye(4)[trait], target[trait, state], unit[trait, state])
     group = first_group + 2 * trait + (REDUCED_T[state] > 1)
     patterns = drift_patterns(np.log(T[state]), np.log(p[state] / constants.pc), group)

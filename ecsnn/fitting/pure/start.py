@@ -70,9 +70,13 @@ def choose_base(settings: FitConfig, constants: FluidConstants, rows: Measuremen
 
 
 def model_base(name: str, constants: FluidConstants) -> Base:
-    """Another fluid's equation, for ECS-NN."""
-    if name.lower() == GENERALIZED:
-        raise InputError(f"the base {GENERALIZED} is for a pure fluid")
+    """Another fluid's equation, for a pure fluid's ECS-NN."""
+    base, fluid = scaled_model(name, constants)
+    return base._replace(looped_below=_looped_below(fluid))
+
+
+def scaled_model(name: str, constants: FluidConstants) -> tuple[Base, Fluid]:
+    """Another fluid's equation scaled to these constants, its loops unexamined; and that fluid."""
     reference = reference_name(name)
     try:
         fluid = load(f"reference:{reference}" if reference else name)
@@ -86,13 +90,8 @@ def model_base(name: str, constants: FluidConstants) -> Base:
     helmholtz = helmholtz_from_record(reference_record(fluid.name)) if published else fluid.equation.helmholtz
     curve = fluid.equation.curve
     label = f"reference:{fluid.name}" if published else fluid.name
-    return Base(
-        label,
-        helmholtz.residual,
-        constants.Tc / float(curve.Tc),
-        float(curve.rhoc) / constants.rhoc,
-        _looped_below(fluid),
-    )
+    f0, h0 = constants.Tc / float(curve.Tc), float(curve.rhoc) / constants.rhoc
+    return Base(label, helmholtz.residual, f0, h0), fluid
 
 
 def _looped_below(fluid: Fluid) -> float:
