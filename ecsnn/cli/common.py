@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +16,7 @@ from ecsnn.errors import InputError
 from ecsnn.text import printable
 
 ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A shipped model, reference:FLUID or an .h5 file.")
+    str, typer.Argument(metavar="MODEL", help="A name or CAS number, reference:FLUID or an .h5 file.")
 ]
 ConfigOption = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="Fluids, sources, settings and columns.")
@@ -31,6 +32,20 @@ DeviceOption = Annotated[
 
 def say(line: str) -> None:
     print(printable(line), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def notices_on_stderr() -> Iterator[None]:
+    """Shows what the library logs, such as which compound it took a name to mean."""
+    logger, handler = logging.getLogger("ecsnn"), logging.StreamHandler(sys.stderr)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def model_files(*models: str | None) -> list[str]:

@@ -11,6 +11,7 @@ import typer
 
 import ecsnn
 from ecsnn.cli.catalogue import info, list_models
+from ecsnn.cli.common import notices_on_stderr
 from ecsnn.cli.data import data
 from ecsnn.cli.evaluate import evaluate
 from ecsnn.cli.export import export
@@ -67,7 +68,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(prog_name="ecsnn")
+            with notices_on_stderr():
+                app(prog_name="ecsnn")
         finally:
             sys.stdout.flush()
     except EcsnnError as error:

@@ -8,22 +8,26 @@ import math
 
 import numpy as np
 
-from ecsnn.data.compounds import Compound, database_entry, identify, reference_index
+from ecsnn.data import tabulated
+from ecsnn.data.compounds import Compound, identify, reference_index
+from ecsnn.data.compounds.spelling import atoms_of
+from ecsnn.data.compounds.structure import formula_of
 from ecsnn.data.config import FluidConfig
-from ecsnn.data.estimates import Joback, cp0_from_formula, formula_of
+from ecsnn.data.estimates import Joback, cp0_from_formula
 from ecsnn.data.measurements import Floats
 from ecsnn.errors import InputError
 from ecsnn.physical_constants import GAS_CONSTANT
 
 _ROOM_TEMPERATURE = 298.15
 _NAMES = ("Tc", "pc", "rhoc", "acentric", "T_triple")
-_ESTIMATING_METHODS = {"JOBACK", "WILSON_JASPERSON", "FEDORS", "ACENTRIC_DEFINITION"}
+_JOBACK_RANGE = (250.0, 1000.0)  # K; his cubic for cp0 goes astray outside it
 _CP0_POINTS = 60
+_LARGE_MOLECULE = (0.16, 0.12)  # kg/mol, and the least acentric factor of a carbon compound that heavy
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FluidConstants:
-    """In molar SI. An origin that starts with "estimate" marks a value that nobody measured."""
+    """In molar SI. An origin that starts with "estimate" marks a value that may never have been measured."""
 
     compound: Compound
     Tc: float
@@ -34,14 +38,21 @@ class FluidConstants:
     cp0: tuple[Floats, Floats] | None  # T and J/(mol K); None: use the reference equation's ideal-gas part
     cp0_uncertainty: float  # relative, standard
     origins: dict[str, str]
+    rejected: tuple[str, ...] = ()  # tabulated values that failed a check, each with the reason
+
+    def is_estimate(self, name: str) -> bool:
+        return self.origins.get(name, "").startswith("estimate")
 
 
-def fluid_constants(name: str, overrides: FluidConfig | None = None) -> FluidConstants:
-    search = _Search(identify(name, overrides), overrides or FluidConfig())
+def fluid_constants(fluid: str | Compound, overrides: FluidConfig | None = None) -> FluidConstants:
+    compound = identify(fluid, overrides) if isinstance(fluid, str) else fluid
+    search = _Search(compound, overrides or FluidConfig())
     search.take_described()
     search.take_reference()
-    search.take_tabulated()
-    search.take_estimated()
+    search.take_critical_point()
+    search.take_acentric_factor()
+    search.take_critical_density()
+    search.take_tabulated("T_triple")
     search.check()
     cp0, cp0_uncertainty, search.origins["cp0"] = search.ideal_gas()
     values = search.values
@@ -55,6 +66,7 @@ def fluid_constants(name: str, overrides: FluidConfig | None = None) -> FluidCon
         cp0=cp0,
         cp0_uncertainty=search.described.cp0_uncertainty or cp0_uncertainty,
         origins={name: origin for name, origin in search.origins.items() if name != "T_boil"},
+        rejected=tuple(dict.fromkeys(search.rejected)),
     )
 
 
@@ -65,6 +77,7 @@ class _Search:
         self.compound = compound
         self.described = described
         self.values: dict[str, float] = {}
+        self.rejected: list[str] = []
         database = "reference equation" if compound.reference else "formula"
         self.origins = {"molar_mass": "config" if described.molar_mass else database}
 
@@ -77,8 +90,7 @@ class _Search:
         if self.described.groups or self.described.smiles:
             formula_of(self.described)  # refuses a SMILES string that is not one
             return Joback.of(self.described.groups, self.described.smiles)
-        entry = database_entry(self.compound.cas)
-        return Joback.of(None, entry.smiles) if entry else None
+        return Joback.of(None, self.compound.smiles)
 
     def take_described(self) -> None:
         if self.described.rhoc_mass:
@@ -91,53 +103,76 @@ class _Search:
             for name in _NAMES:
                 self.offer(name, reference_index()[self.compound.reference][name], "reference equation")
 
-    def take_tabulated(self) -> None:
-        cas = self.compound.cas
-        if self.compound.reference or cas is None:
+    def take_tabulated(self, name: str, *, evaluated_only: bool = False) -> None:
+        if name in self.values or self.compound.reference or self.compound.cas is None:
             return
-        import chemicals
-
-        symbols = {
-            "Tc": "Tc",
-            "pc": "Pc",
-            "rhoc": "Vc",
-            "acentric": "omega",
-            "T_triple": "Tt",
-            "T_boil": "Tb",
+        sources = tabulated.listed_values(name, self.compound.cas)
+        # A mistake in the config must be reported as one, and not cast doubt on the tables.
+        settled = {
+            other: value
+            for other, value in self.values.items()
+            if name == "acentric" or self.origins[other] != "config"
         }
-        for name, symbol in symbols.items():
-            for method in getattr(chemicals, f"{symbol}_methods")(cas):
-                if method not in _ESTIMATING_METHODS and not (
-                    name == "T_triple" and self._melts_by_estimate()
-                ):
-                    value = getattr(chemicals, symbol)(cas, method=method)
-                    self.offer(name, 1 / value if name == "rhoc" else value, f"chemicals ({method})")
+        by_groups = self.joback.rough_constants() if self.joback and sources else {}
+        reasons = {each: tabulated.objection_of_structure(name, each.value, by_groups) for each in sources}
+        possible = [each for each in sources if reasons[each] is None]
+        for listed in (each for each in sources if not (evaluated_only and each.may_be_estimate)):
+            reason = reasons[listed] or tabulated.objection(name, listed, possible, settled)
+            if reason is None:
+                return self.offer(name, listed.value, listed.origin)
+            self.rejected.append(f"{name} = {listed.value:.5g} of chemicals ({listed.method}): {reason}")
 
-    def _melts_by_estimate(self) -> bool:
-        import chemicals
-
-        cas = self.compound.cas
-        return chemicals.Tt_methods(cas) == ["MELTING"] and chemicals.Tm_methods(cas) == ["JOBACK"]
-
-    def take_estimated(self) -> None:
+    def take_critical_point(self) -> None:
         values = self.values
-        needs_boiling_point = "acentric" not in values and "T_boil" not in values
-        if ("Tc" not in values or "pc" not in values or needs_boiling_point) and self.joback:
-            estimates = self.joback.constants(values.get("T_boil"))
-            if "Tc" in values and estimates.keys() >= {"Tc", "T_boil"}:
-                # The method knows the ratio of the two temperatures far better than either.
-                estimates["T_boil"] *= values["Tc"] / estimates["Tc"]
-            for name, value in estimates.items():
-                self.offer(name, value, "estimate (Joback group contributions)")
-        if values.keys() >= {"Tc", "pc", "T_boil"} and values["T_boil"] < values["Tc"]:
-            from chemicals.acentric import LK_omega
+        # Where Tb and Tc conflict, a measured Tc is right; tables list some boiling points taken in vacuum.
+        self.take_tabulated("Tc", evaluated_only=True)
+        for name in ("T_boil", "Tc", "pc"):
+            self.take_tabulated(name)
+        if not values.keys() >= {"Tc", "pc"} and self.joback:
+            for name, value in self.joback.constants(values.get("T_boil")).items():
+                if name in ("Tc", "pc"):
+                    self.offer(name, value, "estimate (Joback group contributions)")
 
-            acentric = LK_omega(values["T_boil"], values["Tc"], values["pc"])
+    def take_acentric_factor(self) -> None:
+        values, origins = self.values, self.origins
+        is_large = self.compound.molar_mass > _LARGE_MOLECULE[0] and "C" in atoms_of(
+            self.compound.formula or ""
+        )
+        least = _LARGE_MOLECULE[1] if is_large else -math.inf
+        implied = tabulated.acentric_from_boiling_point(values)
+        if implied is not None and implied < least and origins["T_boil"] != "config":
+            self.rejected.append(
+                f"T_boil = {values.pop('T_boil'):.5g}: the acentric factor would be {implied:.3g}"
+            )
+            del origins["T_boil"]
+        self.take_tabulated("acentric")
+        if "acentric" in values:
+            if all(
+                not origins.get(name, "estimate").startswith("estimate") for name in ("Tc", "pc", "T_boil")
+            ):
+                # It agrees with three measured constants, whoever listed it.
+                origins["acentric"] = origins["acentric"].rpartition(", from ")[2]
+            return
+        if "T_boil" not in values and "Tc" in values and self.joback:
+            estimates = self.joback.constants(None)
+            if estimates.keys() >= {"Tc", "T_boil"}:
+                # The method knows the ratio of the two temperatures far better than either.
+                self.offer("T_boil", estimates["T_boil"] * values["Tc"] / estimates["Tc"], "estimate")
+        acentric = tabulated.acentric_from_boiling_point(values)
+        if acentric is not None and acentric > least:
             self.offer("acentric", acentric, "estimate (Lee-Kesler, from the boiling point)")
-        if values.keys() >= {"Tc", "pc", "acentric"}:
-            Zc = 0.291 - 0.080 * values["acentric"]
-            rhoc = values["pc"] / (Zc * GAS_CONSTANT * values["Tc"])
-            self.offer("rhoc", rhoc, "estimate (Pitzer's critical compressibility factor)")
+
+    def take_critical_density(self) -> None:
+        values = self.values
+        self.take_tabulated("rhoc")
+        if "rhoc" in values or not values.keys() >= {"Tc", "pc", "acentric"}:
+            return
+        by_groups = self.joback.constants(None).get("rhoc") if self.joback else None
+        if by_groups and not tabulated.objection("rhoc", tabulated.Listed(by_groups, ""), [], values):
+            self.offer("rhoc", by_groups, "estimate (Joback group contributions)")
+        Zc = 0.291 - 0.080 * values["acentric"]
+        rhoc = values["pc"] / (Zc * GAS_CONSTANT * values["Tc"])
+        self.offer("rhoc", rhoc, "estimate (Pitzer's critical compressibility factor)")
 
     def check(self) -> None:
         values, name = self.values, self.compound.name
@@ -184,25 +219,21 @@ class _Search:
         return np.linspace(*((low, high) if low < high else (lowest, highest)), _CP0_POINTS)
 
     def _tabulated_cp0(self) -> tuple[tuple[Floats, Floats], float, str] | None:
-        from chemicals import heat_capacity
-
-        for table, formula, terms, uncertainty, title in (
-            (heat_capacity.TRC_gas_data, heat_capacity.TRCCp, 8, 0.01, "TRC tables"),
-            (heat_capacity.Cp_data_Poling, heat_capacity.Poling, 5, 0.015, "Poling et al."),
-        ):
-            if self.compound.cas in table.index:
-                row = table.loc[self.compound.cas]
-                coefficients = [float(row[f"a{term}"]) for term in range(terms)]
-                if np.isfinite([*coefficients, row["Tmin"], row["Tmax"]]).all():
-                    T = self._temperatures(row["Tmin"], row["Tmax"])
-                    cp0 = np.array([formula(t, *coefficients) for t in T])
-                    return (T, cp0), uncertainty, f"chemicals ({title})"
+        atoms = atoms_of(self.compound.formula or "").total()
+        for T, cp0, uncertainty, title in tabulated.listed_cp0(self.compound.cas, self._temperatures):
+            by_groups = self.joback.cp0(T) if self.joback and self.joback.rough_constants() else None
+            if by_groups is not None:
+                by_groups[(T < _ROOM_TEMPERATURE) | (_JOBACK_RANGE[1] < T)] = np.nan
+            reason = tabulated.cp0_objection(cp0, atoms, by_groups)
+            if reason is None:
+                return (T, cp0), uncertainty, f"chemicals ({title})"
+            self.rejected.append(f"cp0 of chemicals ({title}): {reason}")
         return None
 
     def _estimated_cp0(self) -> tuple[tuple[Floats, Floats], float, str]:
         from chemicals.heat_capacity import Cp_data_Poling
 
-        T = self._temperatures(250.0, 1000.0)  # Joback's cubic goes astray outside this range
+        T = self._temperatures(*_JOBACK_RANGE)
         with_room = np.append(T, _ROOM_TEMPERATURE)
         cp0 = self.joback.cp0(with_room) if self.joback else None
         uncertainty, method = 0.04, "Joback group contributions"

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecsnn.data.compounds.structure import atoms_of_smiles, joback_groups
 from ecsnn.data.measurements import Floats
-from ecsnn.errors import InputError
-from ecsnn.text import quoted
 
-if TYPE_CHECKING:
-    from ecsnn.data.config import FluidConfig
+_FEWEST_CARBONS = 5
+_USUAL_BOILING_RATIO = 0.72  # Tb/Tc; the method's own formula for it has a pole near 60 carbons
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,23 +24,13 @@ class Joback:
     @classmethod
     def of(cls, groups: Mapping[str, int] | None, smiles: str | None) -> Joback | None:
         """None when neither is given, or the molecule has a part for which the method has no group."""
-        if not groups and not smiles:
+        if groups:
+            return cls(*joback_groups(groups))
+        molecule_atoms = atoms_of_smiles(smiles) if smiles else {}
+        if not molecule_atoms:
             return None
         from thermo.group_contribution import joback
 
-        if groups:
-            numbers = {group.group: number for number, group in joback.JOBACK_GROUPS.items()}
-            if unknown := [name for name in groups if name not in numbers]:
-                raise InputError(
-                    f"unknown Joback group {quoted(unknown[0])}; there are: {', '.join(numbers)}"
-                )
-            atoms: collections.Counter[str] = collections.Counter()
-            for name, count in groups.items():
-                atoms.update({e: n * count for e, n in joback.JOBACK_GROUPS[numbers[name]].atoms.items()})
-            return cls({numbers[name]: count for name, count in groups.items()}, atoms)
-        molecule_atoms = _atoms_of_smiles(smiles or "")
-        if not molecule_atoms:
-            return None
         fragments = joback.Joback(smiles, Tb=0.0)
         return cls(fragments.counts, molecule_atoms) if fragments.success else None
 
@@ -61,6 +48,16 @@ class Joback:
         }
         return {name: float(value) for name, value in values.items() if value and value > 0}
 
+    def rough_constants(self) -> dict[str, float]:
+        """Tc, pc and T_boil to check tabulated values by. Empty for small molecules, where groups fail."""
+        T_boil = self.constants(None).get("T_boil")
+        if T_boil is None or self.atoms.get("C", 0) < _FEWEST_CARBONS:
+            return {}
+        # The sum grows without bound along a chain. Stein and Brown (1994) bend it back.
+        T_boil = T_boil + 282.7 - 0.5209 * T_boil if T_boil > 700 else T_boil
+        pc = self.constants(T_boil).get("pc")
+        return {"T_boil": T_boil, "Tc": T_boil / _USUAL_BOILING_RATIO} | ({"pc": pc} if pc else {})
+
     def cp0(self, T: Floats) -> Floats | None:
         from thermo.group_contribution.joback import Joback as Method
 
@@ -76,25 +73,3 @@ def cp0_from_formula(formula: str, T: Floats) -> Floats:
     atoms = nested_formula_parser(formula)
     grams = molecular_weight(atoms)
     return np.array([Lastovka_Shaw(t, sum(atoms.values()) / grams, MW=grams) for t in T])
-
-
-def formula_of(described: FluidConfig) -> str | None:
-    """The formula that a config implies by its SMILES or its groups."""
-    if described.smiles:
-        atoms = _atoms_of_smiles(described.smiles)
-        if not atoms:
-            raise InputError(f"{quoted(described.smiles)} is not a valid SMILES string")
-    else:
-        joback = Joback.of(described.groups, None)
-        atoms = joback.atoms if joback else {}
-    return "".join(f"{element}{count}" for element, count in sorted(atoms.items()) if count) or None
-
-
-def _atoms_of_smiles(smiles: str) -> Mapping[str, int]:
-    from rdkit import Chem, rdBase
-
-    with rdBase.BlockLogs():
-        molecule = Chem.MolFromSmiles(smiles)
-    if molecule is None:
-        return {}
-    return collections.Counter(atom.GetSymbol() for atom in Chem.AddHs(molecule).GetAtoms())

@@ -54,6 +54,11 @@ def select(series: Series, compounds: Sequence[Compound], content: FileContent) 
     if system[-1].is_unnamed and positions[-1] is not None and present[keep, -1].any():
         what = "names no fluid, and is" if len(system) == 1 else "leaves its last component unnamed, which is"
         content.note(f"the table {what} taken to be {compounds[positions[-1]].name}", system)
+    for substance, position in zip(system, positions, strict=True):
+        if position is not None and not compounds[position].aliases and substance.is_ambiguous:
+            content.note(
+                f"{substance.label} is ambiguous, and was taken to be {compounds[position].name}", system
+            )
     masses = [1.0 if position is None else compounds[position].molar_mass for position in positions]
     rows = dataclasses.replace(series.molar(masses), added=added)[keep]
     changed: dict[str, Any] = {

@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
-import difflib
 import functools
+import logging
 import os
+import re
 from pathlib import Path
 from typing import Any
 
-from ecsnn.data.compounds import reference_index, reference_name
+from ecsnn.data.compounds import Compound, hint_for, look_up, reference_index, reference_name, same_fluid
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.shipped import shipped_folder
 from ecsnn.storage.model_file import load_model
 from ecsnn.storage.reference import reference_equation, reference_record
+from ecsnn.text import printable, quoted
 
+FITTED_PREFIX = "fitted:"
 REFERENCE_PREFIX = "reference:"
 
 
 def load(model: str | os.PathLike[str]) -> Any:
-    """A shipped model by name, "reference:NAME" for a published equation, or the path of a model file.
+    """The best model that ships for a name, refrigerant number, CAS number or InChIKey, or a model file.
 
-    A path that ends in .json is a fluid in CoolProp's format.
+    "reference:NAME" asks for the published equation and "fitted:NAME" for our fit to measurements. Names
+    joined by + make a mixture. A path that ends in .json is a fluid in CoolProp's format.
     """
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is given by its name or path, not by {model!r:.60}")
     text = os.fspath(model)
-    if text.lower().startswith(REFERENCE_PREFIX) and "+" not in text:
+    if text.lower().startswith(REFERENCE_PREFIX) and len(component_names(text)) == 1:
         return reference_fluid(text[len(REFERENCE_PREFIX) :])
     if text.lower().endswith(".json"):
         from ecsnn.storage.coolprop_file import load_coolprop_file
@@ -44,10 +48,14 @@ def load(model: str | os.PathLike[str]) -> Any:
         return load_model(text)
     from ecsnn.model.mixture_loading import named_mixture
 
-    mixture = named_mixture(text)
-    if mixture is None:
-        raise InputError(_not_found(text))
-    return mixture
+    if text.lower().startswith(FITTED_PREFIX) and ":" not in (name := text[len(FITTED_PREFIX) :]):
+        return _fit_to_measurements(name.strip())
+    return named_mixture(text) or _best_of_compound(text.strip())
+
+
+def component_names(name: str) -> list[str]:
+    """A plus sign in brackets, as in (+)-limonene, joins nothing."""
+    return [part.strip() for part in re.split(r"(?<![(.])\+(?![-/).])", name)]
 
 
 @functools.cache
@@ -78,28 +86,57 @@ def _shipped_model(name: str) -> Any:
     return load_model(shipped_models()[name])
 
 
-def _suggestions(name: str, known: list[str]) -> str:
-    by_lower = {candidate.lower(): candidate for candidate in known}
-    near = [by_lower[match] for match in difflib.get_close_matches(name.lower(), by_lower, n=4)]
-    return f" Did you mean {', '.join(near)}?" if near else ""
+def _compound(name: str) -> Compound:
+    compound = look_up(name)
+    if compound is None:
+        raise InputError(
+            f"{quoted(name)} is neither a shipped model nor a file.{hint_for(name)} "
+            "`ecsnn list` shows the models."
+        )
+    return compound
 
 
-def _not_found(name: str) -> str:
-    reference = reference_name(name)
-    if reference:
-        return f"no trained model of {name} ships; its published equation is {REFERENCE_PREFIX}{reference}"
-    known = [*shipped_models(), *(REFERENCE_PREFIX + fluid for fluid in reference_index())]
-    hint = _suggestions(name, known)
-    return f"{name!r} is neither a shipped model nor a file.{hint} `ecsnn list` shows the models."
+def _best_of_compound(name: str) -> Fluid:
+    """For a name that no shipped model bears."""
+    prefix, colon, bare = name.rpartition(":")
+    if colon and not any(shipped.startswith(f"{prefix.lower()}:") for shipped in shipped_models()):
+        prefix, colon, bare = "", "", name
+    compound = _compound(bare)
+    logging.getLogger("ecsnn").info("%s", printable(f"{bare} is {compound.description}"))
+    if compound.reference and not colon:
+        return _reference_fluid(compound.reference)
+    if shipped := find_shipped(f"{prefix}{colon}{compound.name}"):
+        return _shipped_model(shipped)
+    raise InputError(
+        f"{quoted(bare)} is {compound.description}, of which no {f'{prefix}: ' * bool(colon)}model ships. "
+        "`ecsnn train` makes one from measurements, and `ecsnn list` shows the models."
+    )
+
+
+def _fit_to_measurements(name: str) -> Any:
+    from ecsnn.model.mixture_loading import shipped_parts
+
+    names = component_names(name)
+    if len(names) > 1:
+        whole = [part for part in shipped_parts(names) if len(part.components) == len(names)]
+        origins, found = [part.provenance.get("origin") for part in whole], name
+    else:
+        compound = _compound(name)
+        own = [shipped for shipped in shipped_models() if not re.search("[:+]", shipped)]
+        found = next((shipped for shipped in own if same_fluid(shipped, compound.name)), "")
+        origins = [_shipped_model(found).provenance.get("origin")] if found else []
+    if "fitted to measurements" not in origins:
+        raise InputError(f"no fit of {quoted(name)} to measurements ships. `ecsnn list` shows the models.")
+    return load(found)
 
 
 def reference_fluid(name: str) -> Fluid:
-    found = reference_name(name.strip())
-    if found is None:
-        raise InputError(
-            f"there is no reference equation of {name!r}.{_suggestions(name, list(reference_index()))}"
-        )
-    return _reference_fluid(found)
+    compound = look_up(name.strip())
+    if compound is None:
+        raise InputError(f"there is no reference equation of {quoted(name)}.{hint_for(name)}")
+    if compound.reference is None:
+        raise InputError(f"there is no reference equation of {quoted(name)}, which is {compound.description}")
+    return _reference_fluid(compound.reference)
 
 
 @functools.cache

@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 
-from ecsnn.data.compounds import reference_name, same_fluid
+from ecsnn.data.compounds import same_fluid
 from ecsnn.errors import InputError
 from ecsnn.model.assembly import assemble, is_pairwise, position, reordered, same_equation
 from ecsnn.model.blends import BLENDS
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import find_shipped, load, reference_fluid, shipped_models
+from ecsnn.model.loading import component_names, load, shipped_models
 from ecsnn.model.mixture import Mixture
 
 
@@ -20,7 +20,8 @@ def named_mixture(name: str) -> Mixture | None:
     number = name.upper().replace("-", "").strip()
     if number in BLENDS:
         return _blend(number)
-    return _of_components([part.strip() for part in name.split("+")]) if "+" in name else None
+    names = component_names(name)
+    return _of_components(names) if len(names) > 1 else None
 
 
 def _places(shipped: str, names: Sequence[str]) -> list[int] | None:
@@ -64,11 +65,7 @@ def _of_components(names: Sequence[str]) -> Mixture:
 
 
 def _component(name: str) -> Fluid:
-    model = (
-        reference_fluid(name)
-        if ":" not in name and not find_shipped(name) and reference_name(name)
-        else load(name)
-    )
+    model = load(name)
     if not isinstance(model, Fluid):
         raise InputError(f"{name} is a mixture itself: name its components")
     return model

@@ -11,7 +11,9 @@ import numpy as np
 
 from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants, fluid_constants
+from ecsnn.data.files import Paths
 from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.naming import identify_in_files
 from ecsnn.data.reading import Reading
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import InputError
@@ -24,7 +26,7 @@ from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.model.assembly import position
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.model.loading import find_shipped, load, reference_fluid
+from ecsnn.model.loading import component_names, find_shipped, load, reference_fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.solvers.pure_equation import PureEquation, Validity
 from ecsnn.solvers.saturation_curve import build_saturation_curve
@@ -39,15 +41,17 @@ class Component:
     model: Fluid | None  # None where there is none yet
 
 
-def resolve(fluids: Sequence[Any], job: Job) -> tuple[list[Component], list[Mixture]]:
+def resolve(fluids: Sequence[Any], paths: Paths, job: Job) -> tuple[list[Component], list[Mixture]]:
     """The components, and the fitted mixtures that were given in place of some of them."""
     components: list[Component] = []
     mixtures = []
     for given in fluids:
         if isinstance(given, str) and not (
-            ":" in given or "+" in given or given.lower().endswith((".h5", ".hdf5", ".json"))
+            ":" in given
+            or len(component_names(given)) > 1
+            or given.lower().endswith((".h5", ".hdf5", ".json"))
         ):
-            components.append(_by_name(given, job))
+            components.append(_by_name(given, paths, job))
             continue
         if not isinstance(given, Fluid | Mixture | str | os.PathLike):
             raise InputError(f"a component is a name or a model, not {given!r:.60}")
@@ -64,9 +68,12 @@ def resolve(fluids: Sequence[Any], job: Job) -> tuple[list[Component], list[Mixt
     return components, mixtures
 
 
-def _by_name(name: str, job: Job) -> Component:
-    constants = fluid_constants(name, job.config.fluid(name))
-    compound = constants.compound
+def _by_name(name: str, paths: Paths, job: Job) -> Component:
+    compound = identify_in_files(name, paths, job.config)
+    job.say(f"{name} is {compound.description}")
+    constants = fluid_constants(compound, job.config.fluid(name))
+    for reason in constants.rejected:
+        job.say(f"{name}: passed over {reason}")
     if compound.reference:
         job.say(f"{name}: the published equation, reference:{compound.reference}")
         return Component(constants, reference_fluid(compound.reference))
