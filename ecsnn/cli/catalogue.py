@@ -43,6 +43,7 @@ def info(model: ModelArgument, as_json: JsonOption = False) -> None:
     facts = {"name": loaded.name} | (_pure_facts if isinstance(loaded, ecsnn.Fluid) else mixture_facts)(
         loaded
     )
+    facts["zero_of_h_and_s"] = _zero(loaded)
     provenance = loaded.provenance
     if as_json:
         print(json.dumps(facts | provenance, indent=2))
@@ -59,6 +60,16 @@ def info(model: ModelArgument, as_json: JsonOption = False) -> None:
     print_checks(tables["checks"])
     if tables["deviations"]:
         print_deviations([entry for entry in tables["deviations"] if entry["by"] == "all"], "base")
+
+
+def _zero(model: Any) -> str:
+    from ecsnn.model.reference_state import CONVENTIONS, convention_met, explained
+
+    zero = model.reference_state
+    if isinstance(model, ecsnn.Fluid) and zero not in CONVENTIONS:
+        met = convention_met(lambda **given: model.state(q=0.0, **given))
+        zero += f", which is {met}" if met else ""
+    return explained(zero)
 
 
 def _pure_facts(fluid: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import contextlib
 import json
 import math
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,7 +24,7 @@ from ecsnn.cli.common import (
     progress_bar,
     say,
 )
-from ecsnn.cli.mixtures import take_fractions, warn_if_predicted
+from ecsnn.cli.mixtures import is_predicted, take_fractions, warn_if_predicted
 from ecsnn.cli.transport import TRANSPORT, has_uncertainty, warn_if_estimated
 from ecsnn.errors import InputError
 
@@ -40,6 +41,7 @@ _ONE_STATE = (
     *TRANSPORT,
 )
 _TABLE = ("T", "p", "q", "rho_molar", *(f"{name}_mass" for name in _BY_BASIS), "w", "Z")
+_HAVE_A_ZERO = ("h", "s", "u", "g")
 _CODES = {"phase": "Phase", "status": "Status"} | {f"{name}_status": "TransportStatus" for name in TRANSPORT}
 
 
@@ -122,8 +124,17 @@ class _Reader:
         self.model, self.names, self.options, self.uncertainty = model, names, options, uncertainty
         self.components = list(getattr(model, "names", [model.name]))
 
-    def __call__(self, inputs: dict[str, Any]) -> dict[str, Any]:
-        state = self.model.state(**inputs, **self.options)
+    def say_zero(self, inputs: Iterable[str]) -> None:
+        """On stderr, so that stdout holds nothing but the results."""
+        from ecsnn.model.reference_state import explained
+
+        if any(name.partition("_")[0] in _HAVE_A_ZERO for name in (*inputs, *self.names)):
+            say(f"Zero of h and s: {explained(self.model.reference_state)}")
+
+    def state(self, inputs: dict[str, Any]) -> Any:
+        return self.model.state(**inputs, **self.options)
+
+    def columns(self, state: Any, inputs: dict[str, Any]) -> dict[str, Any]:
         fractions = {name: inputs[name] for name in ("x", "x_mass") if name in inputs}
         columns = {name: getattr(state, name) for name in self.names} | fractions
         if self.uncertainty:
@@ -156,8 +167,10 @@ def _evaluate_one(
 
     from ecsnn.data.results import unit_of_result
 
-    columns = reader(inputs)
-    if columns["status"] == ecsnn.Status.EXTRAPOLATED:
+    state = reader.state(inputs)
+    columns = reader.columns(state, inputs)
+    reader.say_zero(inputs)
+    if columns["status"] == ecsnn.Status.EXTRAPOLATED and not is_predicted(reader.model, state):
         say(f"warning: this state is beyond the range that the data of {reader.model.name} cover")
     if output:
         with reader.writer(output, protected) as results:
@@ -216,9 +229,10 @@ def _evaluate_table(
             raise InputError(
                 f"{states}: a state needs two inputs, and the table has {', '.join(table.names)}{hint}"
             )
+        reader.say_zero(table.names)
         with reader.writer(output, protected) as results, progress_bar() as advance:
             for chunk in table:
-                columns = reader(chunk)
+                columns = reader.columns(reader.state(chunk), chunk)
                 results.write(columns)
                 counts += np.bincount(columns["status"], minlength=len(counts))
                 advance("states", table.progress)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,8 +17,20 @@ _FRACTIONS = re.compile(r"\s*(x|x_mass)\s*(?:\((.+)\))?\s*=(.*)", re.IGNORECASE)
 
 
 def warn_if_predicted(model: Any) -> None:
+    """In place of the notice that the model itself would log."""
+    from ecsnn.model.predictions import mark_as_told, prediction_caveat
+
     if pairs := getattr(model, "predicted_pairs", ()):
-        say(f"warning: no data were fitted for {', '.join(pairs)}: that mixing is a prediction")
+        mark_as_told(pairs)
+        say(f"warning: {prediction_caveat(pairs)}")
+
+
+def is_predicted(model: Any, state: Any) -> bool:
+    """Whether this one state holds both components of a pair without data."""
+    if not getattr(model, "predicted_pairs", ()):
+        return False
+    present = state.x > 0
+    return bool((model.validity.T_min[present][:, present] == 0).any())
 
 
 def take_fractions(words: list[str], model: Any) -> tuple[list[str], dict[str, list[float]]]:
@@ -52,10 +65,27 @@ def take_fractions(words: list[str], model: Any) -> tuple[list[str], dict[str, l
 def mixture_facts(mixture: Any) -> dict[str, Any]:
     from ecsnn.fitting.mixture.validation import valid_range
 
-    facts = {"validity": dict(zip(("T_min/K", "T_max/K", "p_max/Pa"), valid_range(mixture), strict=True))}
+    facts: dict[str, Any] = {
+        "validity": dict(zip(("T_min/K", "T_max/K", "p_max/Pa"), valid_range(mixture), strict=True))
+    }
+    facts["compositions"] = _compositions(mixture)
     return facts | (
         {"x": dict(zip(mixture.names, mixture.composition, strict=True))} if mixture.composition else {}
     )
+
+
+def _compositions(mixture: Any) -> dict[str, Any]:
+    """For each pair with data, the ranges that they cover of its first component's share."""
+    validity, names = mixture.validity, mixture.names
+    if validity.x_ranges is None:
+        return {}
+    return {
+        f"x({names[i]}) in {names[i]}+{names[j]}": [
+            f"{low:.2f}-{high:.2f}" for low, high in dict.fromkeys(map(tuple, validity.x_ranges[i, j]))
+        ]
+        for i, j in itertools.combinations(range(len(names)), 2)
+        if validity.T_min[i, j] > 0
+    }
 
 
 def sample_mixture(

@@ -24,8 +24,9 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.loading import load
 from ecsnn.model.mixture import Mixture
-from ecsnn.solvers.mixture.equation import MixtureEquation, MixtureValidity
+from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Estimates
+from ecsnn.solvers.mixture.validity import MixtureValidity
 
 NETWORKS = "equation.residual.factors.networks"
 _UNBOUNDED = {"T_min": 0.0, "T_max": 1e9, "p_max": 1e15}
@@ -183,6 +184,7 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
     base = multi_fluid(components)
     equation = equation_of(components, base)
     ranges = {name: np.array(getattr(equation.validity, name)) for name in _UNBOUNDED}
+    x_ranges = equation.validity.composition_ranges()
     members: list[tuple[int, ...]] = []
     networks: list[Any] = []
     covariances: list[Covariance | None] = []
@@ -203,8 +205,10 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
             prefixes[f"{NETWORKS}.{k}"] = f"{NETWORKS}.{len(networks)}"
             members.append(group)
             networks.append(network)
-            for name, matrix in ranges.items() if len(group) == 2 else ():
-                matrix[group] = matrix[group[::-1]] = getattr(part.validity, name)[own]
+            for here, there in ((group, own), (group[::-1], own[::-1])) if len(group) == 2 else ():
+                x_ranges[here] = part.validity.composition_ranges()[there]
+                for name, matrix in ranges.items():
+                    matrix[here] = getattr(part.validity, name)[there]
         covariances += [_renamed(covariance, prefixes) for covariance in part.covariances]
     mixed = Distorted(base, PairFactors(base.reducing, tuple(members), tuple(networks))) if members else base
     covariances += component_covariances(components, "equation.residual" + (".base" if members else ""))
@@ -219,7 +223,9 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
             dict.fromkeys(cited for part in fitted for cited in part.provenance.get("citations", ()))
         ),
     )
-    equation = dataclasses.replace(equation, residual=mixed, validity=MixtureValidity(**ranges))
+    equation = dataclasses.replace(
+        equation, residual=mixed, validity=MixtureValidity(**ranges, x_ranges=x_ranges)
+    )
     kept = tuple(found for found in covariances if found is not None)
     return with_transport_of(Mixture(equation, tuple(components), info, kept), fitted)
 

@@ -21,7 +21,7 @@ from ecsnn.errors import InputError, StateError
 from ecsnn.forking import fork_safe
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs, has_jax_array, read_branch, read_keywords
-from ecsnn.model.reference_state import reference_shift
+from ecsnn.model.reference_state import reference_shift, zero_of_fluid
 from ecsnn.model.uncertainty import standard_uncertainty
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.derivatives import residual_derivatives
@@ -55,6 +55,11 @@ class Fluid(eqx.Module):
     def provenance(self) -> dict[str, Any]:
         """Sources, data hashes, settings, deviations and checks, as saved with the model."""
         return self.info.provenance
+
+    @property
+    def reference_state(self) -> str:
+        """Which zero h and s have, in a few words: "IIR" or "CoolProp's default", say."""
+        return zero_of_fluid(self.provenance)
 
     @property
     def molar_mass(self) -> Array:
@@ -216,7 +221,7 @@ class Fluid(eqx.Module):
             return transport_status(self, name, state)
 
     def __repr__(self) -> str:
-        return f"Fluid({self.name!r})"
+        return f"Fluid({self.name!r}, zero of h and s: {self.reference_state})"
 
 
 @quick_kernel

@@ -22,7 +22,8 @@ from ecsnn.model.info import Info
 from ecsnn.model.inputs import read_branch, read_keywords
 from ecsnn.model.mixture_inputs import Batch, read_batch
 from ecsnn.model.mixture_uncertainty import mixture_uncertainty
-from ecsnn.model.reference_state import reference_shift
+from ecsnn.model.predictions import predicted_pairs, tell_once
+from ecsnn.model.reference_state import reference_shift, zero_of_mixture
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.point import namespace
 from ecsnn.properties.state import Saturation, State, Values
@@ -32,9 +33,10 @@ from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.critical import critical_logs
 from ecsnn.solvers.mixture.describe import Description
-from ecsnn.solvers.mixture.equation import MixtureEquation, MixtureValidity
+from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.three_phase_batch import Solutions, solve_fully
 from ecsnn.solvers.mixture.three_phase_line import immiscible_fraction
+from ecsnn.solvers.mixture.validity import MixtureValidity
 
 if TYPE_CHECKING:
     from ecsnn.transport.mixing import PairCorrection
@@ -135,12 +137,18 @@ class Mixture(eqx.Module):
 
     @property
     def predicted_pairs(self) -> tuple[str, ...]:
-        """The pairs that no data were fitted to, such as "R32+R143a". Their mixing is a prediction."""
-        return tuple(self.provenance.get("predicted_pairs", ()))
+        """The pairs that no data were fitted to, such as "R32+R143a". A state with both is EXTRAPOLATED."""
+        return predicted_pairs(self.info)
+
+    @property
+    def reference_state(self) -> str:
+        """Which zero h and s have, in a few words: "IIR", or each component's own."""
+        own = {fluid.name: fluid.reference_state for fluid in self.components}
+        return zero_of_mixture(self.provenance, own, self._composition_by_name())
 
     @property
     def validity(self) -> MixtureValidity:
-        """`T_min`, `T_max` and `p_max` as matrices: components on the diagonal, pairs beside it."""
+        """`T_min`, `T_max` and `p_max` as matrices, components on the diagonal, and the pairs' `x_ranges`."""
         return self.equation.validity
 
     @fork_safe
@@ -296,7 +304,9 @@ class Mixture(eqx.Module):
         return dataclasses.replace(
             self,
             equation=dataclasses.replace(equation, ideals=ideals),
-            info=self.info.adding(reference_state=convention.upper()),
+            info=self.info.adding(
+                reference_state=convention.upper(), reference_composition=blend._composition_by_name()
+            ),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -305,11 +315,15 @@ class Mixture(eqx.Module):
 
         save_model(self, path)
 
+    def _composition_by_name(self) -> dict[str, float] | None:
+        return None if self.composition is None else dict(zip(self.names, self.composition, strict=True))
+
     def _require_binary(self, what: str) -> None:
         if len(self.components) != 2:
             raise InputError(f"{what} are found for two components; {self.name} has {len(self.components)}")
 
     def _batch(self, x: Any, x_mass: Any, inputs: dict[str, Any]) -> Batch:
+        tell_once(self.predicted_pairs)
         x = self.composition if x is None and x_mass is None else x
         return read_batch(self.equation, self.names, self.equation.molar_mass, x, x_mass, inputs)
 
@@ -374,13 +388,17 @@ class Mixture(eqx.Module):
         from ecsnn.transport.backing import transport_status
 
         with float64():
-            return transport_status(self, name, state)
+            # A measured viscosity backs itself, even where the equation's mixing has no data.
+            xp, values = namespace(state.T), state._values
+            within = self.validity.within_limits(state.T, state.p, xp.moveaxis(state.x, -1, 0))
+            values = values._replace(status=xp.where(within, int(Status.OK), values.status))
+            return transport_status(self, name, State(values, state._R, state.molar_mass, state.x, self))
 
     def __repr__(self) -> str:
         predicted = (
             f", predicted without data: {', '.join(self.predicted_pairs)}" if self.predicted_pairs else ""
         )
-        return f"Mixture({self.name!r}{predicted})"
+        return f"Mixture({self.name!r}{predicted}, zero of h and s: {self.reference_state})"
 
 
 def _whole(found: Description) -> Values:

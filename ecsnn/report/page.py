@@ -9,6 +9,7 @@ from typing import Any
 
 import ecsnn
 from ecsnn.errors import EcsnnError
+from ecsnn.model.predictions import without_notice
 from ecsnn.report import data_plots, tables
 from ecsnn.report.destination import check_report
 from ecsnn.report.figures import PLOTS, Plot
@@ -42,6 +43,7 @@ td ul { margin: 0; padding-left: 1rem; overflow-wrap: anywhere }
 """)
 
 
+@without_notice()
 def write_report(
     path: PathLike,
     subject: Subject,

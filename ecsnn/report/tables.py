@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ecsnn.fitting.transport.placement import KINDS_OF
+from ecsnn.model.predictions import prediction_caveat
+from ecsnn.model.reference_state import explained
 from ecsnn.report.markup import Markup, element, table
 from ecsnn.report.subject import Subject
 from ecsnn.report.wording import property_name
@@ -25,13 +27,13 @@ def facts(subject: Subject) -> Markup:
         rows += [("Valid", valid), ("Critical point", critical), ("Molar mass", f"{1e3 * M:.6g} g/mol")]
     else:
         rows += [("Components", ", ".join(model.names)), ("Valid", f"{valid}, at {subject.composition}")]
-    return table((), rows, text_columns=2)
+    return table((), [*rows, ("Zero of h and s", explained(model.reference_state))], text_columns=2)
 
 
 def cautions(subject: Subject, extra: list[str]) -> list[Markup]:
     lines = [*subject.model.provenance.get("warnings", []), *extra]
     if pairs := getattr(subject.model, "predicted_pairs", ()):
-        lines.append(f"no data were fitted for {', '.join(pairs)}: that mixing is a prediction")
+        lines.append(prediction_caveat(pairs))
     shown = set(subject.comparison.rows.kind) if subject.comparison else set()
     transport = [name for name, kinds in KINDS_OF.items() if shown & set(kinds)]
     if estimated := [name for name in transport if is_estimated(subject.model, name)]:
@@ -55,8 +57,8 @@ def physical_checks(checks: list[dict[str, Any]]) -> Markup:
 
 def deviations(statistics: list[dict[str, Any]], other: str | None) -> list[Markup]:
     """The totals, and folded below them the same by region and by source."""
-    keys = ["n", "without_value", "aad", "median", "bias", "max"]
-    header = ["n", "no value", "AAD %", "median %", "bias %", "max %"]
+    keys = ["n", "without_value", "wrong_phase", "aad", "median", "bias", "max"]
+    header = ["n", "no value", "wrong phase", "AAD %", "median %", "bias %", "max %"]
     if other and any("other_aad" in entry for entry in statistics):
         keys, header = [*keys, "other_aad", "other_median"], [*header, f"{other} AAD %", f"{other} median %"]
 

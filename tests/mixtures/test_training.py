@@ -57,6 +57,7 @@ def test_an_isobar_of_a_compound_known_only_by_its_constants():
     assert pytest.approx(376.55, abs=0.2) == azeotrope.T
     errors = {entry["quantity"]: entry["mean"] for entry in fit.model.provenance["equilibria"]}
     assert errors["T"] < 0.15 and errors["y"] < 0.011
+    assert azeotrope.liquid.status == ecsnn.Status.OK and fit.model.validity.x_ranges is not None
     # An ester and an alkane mix with about a kilojoule a mole; boiling points alone leave that open.
     liquids = fit.model.state(T=380.0, p=2e5, x=[[0.5, 0.5], [1, 0], [0, 1]])
     assert 500 < liquids.h_molar @ [1, -0.5, -0.5] < 1600

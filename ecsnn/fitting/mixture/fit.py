@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Measurements
 from ecsnn.data.reading import Reading
 from ecsnn.eos.parameters import Covariance
@@ -22,6 +21,7 @@ from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.job import Fit, Job, source_warnings
 from ecsnn.fitting.mixture.anchors import ANCHOR, anchors, is_anchor
 from ecsnn.fitting.mixture.components import Component, with_models
+from ecsnn.fitting.mixture.coverage import coverage
 from ecsnn.fitting.mixture.forms import DEFAULT_BASE, is_default, named_form, pairwise_form
 from ecsnn.fitting.mixture.liquids import TWO_LIQUIDS, is_without_vapor, with_vapors_marked
 from ecsnn.fitting.mixture.miscibility import Miscibility
@@ -29,6 +29,7 @@ from ecsnn.fitting.mixture.placement import can_calculate, given_fractions, pred
 from ecsnn.fitting.mixture.task import MixtureTask
 from ecsnn.fitting.mixture.thin_gas import with_zero_errors
 from ecsnn.fitting.mixture.validation import (
+    MISCIBILITY_CHECK,
     equilibrium_lines,
     equilibrium_statistics,
     in_order,
@@ -42,13 +43,11 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.mixture_loading import fitting_parts, shipped_parts
-from ecsnn.solvers.mixture.equation import MixtureValidity
-from ecsnn.solvers.mixture.estimates import Guide
+from ecsnn.model.predictions import prediction_caveat
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
 
 FEWEST_ROWS = 4
 _HOPELESS = 30.0  # a fit whose median deviation is this many uncertainties has not found the mixture
-_T_MARGIN, _P_MARGIN = 0.005, 0.05  # by which a pair's range reaches beyond its data
 
 
 def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mixture], job: Job) -> Fit:
@@ -152,7 +151,7 @@ def _finish(
     present = given_fractions(measured) > 0
     covered = present.T @ present
     equation = dataclasses.replace(
-        outcome.model, validity=_validity(start, measured, covered, job.config.fit, form.is_default)
+        outcome.model, validity=coverage(surface, start.validity, measured, job.config.fit, form.is_default)
     )
     own = Covariance(task.parameters.below("equation").paths, outcome.covariance.factor)
     kept = kept_covariances(start, equation.residual) if form.is_default else []
@@ -206,37 +205,11 @@ def _miscibility_checks(surface: Surface, miscibility: Miscibility) -> list[dict
     where = next(places, None)
     return [
         {
-            "check": "the liquids split only as the measurements do",
+            "check": MISCIBILITY_CHECK,
             "passed": not where,
             "where": where,
         }
     ]
-
-
-def _validity(
-    start: Mixture, rows: Measurements, covered: Array, settings: FitConfig, exact_ends: bool
-) -> MixtureValidity:
-    """Each pair with data gets their range; any other keeps the one that it came with."""
-    T_min, T_max, p_max = (np.array(matrix) for matrix in dataclasses.astuple(start.validity))
-    x = given_fractions(rows)
-    # A row without a pressure lies on the saturation curve, or in the thin gas.
-    raoult = (x.T * np.exp(Guide(start.equation.estimates).ln_vapor_pressures(rows.T))).sum(axis=0)
-    present, p = (
-        x > 0,
-        np.where(np.isnan(rows.p), np.minimum(raoult, x @ start.equation.estimates.pc), rows.p),
-    )
-    for i, j in zip(*np.nonzero(covered & ~np.eye(len(covered), dtype=bool)), strict=True):
-        own = present[:, i] & present[:, j]
-        fresh = T_min[i, j] == 0 or (own & (present.sum(axis=1) == 2)).any()
-        low, high, top = (np.inf, 0.0, 0.0) if fresh else (T_min[i, j], T_max[i, j], p_max[i, j])
-        T_min[i, j] = settings.T_min or min(low, rows.T[own].min() * (1 - _T_MARGIN))
-        T_max[i, j] = settings.T_max or max(high, rows.T[own].max() * (1 + _T_MARGIN))
-        p_max[i, j] = settings.p_max or max(top, p[own].max() * (1 + _P_MARGIN))
-    if not exact_ends:  # the pure fluids were matched only around the data
-        pairs = covered & ~np.eye(len(covered), dtype=bool)
-        for matrix, widest in ((T_min, np.min), (T_max, np.max), (p_max, np.max)):
-            np.fill_diagonal(matrix, widest(matrix[pairs]))
-    return MixtureValidity(T_min, T_max, p_max)
 
 
 def _warnings(comparison: Comparison, checks: list[dict[str, Any]], predicted: list[str]) -> list[str]:
@@ -254,5 +227,5 @@ def _warnings(comparison: Comparison, checks: list[dict[str, Any]], predicted: l
             f"the equation has no value for {unsolved} rows, such as boiling beyond its critical point"
         )
     if predicted:
-        found.append(f"no data were fitted for {', '.join(predicted)}: that mixing is a prediction")
+        found.append(prediction_caveat(predicted))
     return found

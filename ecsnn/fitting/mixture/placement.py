@@ -39,11 +39,11 @@ _WRONG_PHASE = 0.1  # a density this far from the homogeneous one may have been 
 def given_fractions(rows: Measurements) -> Array:
     """(rows, components): the liquid's or overall composition, or the vapour's at a dew point."""
     return np.where(
-        _is_dew(rows)[:, None] & np.isfinite(rows.y), rows.y, np.where(np.isnan(rows.x), rows.y, rows.x)
+        is_dew(rows)[:, None] & np.isfinite(rows.y), rows.y, np.where(np.isnan(rows.x), rows.y, rows.x)
     )
 
 
-def _is_dew(rows: Measurements) -> Array:
+def is_dew(rows: Measurements) -> Array:
     return rows.is_kind(Kind.VAPOR_DENSITY) | (rows.is_kind(Kind.EQUILIBRIUM) & np.isnan(rows.x[:, 0]))
 
 
@@ -107,7 +107,7 @@ def _by_substitution(surface: Surface, T: Array, x: Array) -> tuple[Array, ...]:
 def saturation_of(surface: Surface, rows: Measurements, name: str = "T") -> Coexistence:
     """Of rows of COEXISTENCE_KINDS, at their T or else at their measured pressure."""
     return coexistence(
-        surface, name, rows.T if name == "T" else rows.value, given_fractions(rows).T, _is_dew(rows)
+        surface, name, rows.T if name == "T" else rows.value, given_fractions(rows).T, is_dew(rows)
     )
 
 
@@ -171,7 +171,7 @@ def _predict_in_phase(surface: Surface, rows: Measurements) -> tuple[Array, Arra
     )
 
 
-def _worst(misses: Array) -> Array:
+def worst(misses: Array) -> Array:
     return misses[np.arange(len(misses)), np.nan_to_num(abs(misses)).round(12).argmax(axis=1)]
 
 
@@ -188,8 +188,8 @@ def equilibrium_errors(surface: Surface, rows: Measurements) -> dict[str, Array]
             if chosen.any():
                 boiling = as_bubble_points(surface, rows[chosen])
                 found = saturation_of(surface, boiling, name)
-                errors["y"][chosen] = _worst(boiling.x * np.exp(found.ln_ratio.T) - boiling.y)
+                errors["y"][chosen] = worst(boiling.x * np.exp(found.ln_ratio.T) - boiling.y)
                 errors["T"][chosen] = found.T - boiling.T if name == "p" else np.nan
         if (pairs := has_two_liquids(rows)).any():
-            errors["x"][pairs], errors["x2"][pairs] = map(_worst, liquid_errors(surface, rows[pairs]))
+            errors["x"][pairs], errors["x2"][pairs] = map(worst, liquid_errors(surface, rows[pairs]))
     return errors

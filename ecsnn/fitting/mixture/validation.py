@@ -9,15 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.data.measurements import Measurements
+from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.mixture.liquids import with_vapors_marked
-from ecsnn.fitting.mixture.placement import can_calculate, equilibrium_errors, predict
+from ecsnn.fitting.mixture.liquids import has_two_liquids, with_vapors_marked
+from ecsnn.fitting.mixture.placement import (
+    can_calculate,
+    equilibrium_errors,
+    given_fractions,
+    is_dew,
+    predict,
+    worst,
+)
 from ecsnn.model.assembly import position, reordered
-from ecsnn.model.mixture import Mixture
-from ecsnn.properties.codes import Status
+from ecsnn.model.mixture import Mixture, Phases
+from ecsnn.properties.codes import Phase, Status
 from ecsnn.solvers.mixture.surface import compiled_surface
+
+MISCIBILITY_CHECK = "the liquids split only as the measurements do"
 
 
 def in_order(rows: Measurements, order: Sequence[int]) -> Measurements:
@@ -38,15 +47,35 @@ def in_order_of(model: Any, other: Any) -> Any:
 
 
 def compare_mixture(model: Mixture, rows: Measurements) -> Comparison:
-    """`rows` have the model's components, in its order."""
+    """`rows` have the model's components, in its order. The values are those of the measured phases."""
     rows = with_vapors_marked(rows[can_calculate(rows)])
     return Comparison(rows, *predict(compiled_surface(model.equation), rows), np.zeros(len(rows), bool))
+
+
+def at_saturation(model: Mixture, rows: Measurements, name: str) -> Phases:
+    """The rows' stable bubble or dew points, at their "T" or their "p". Two liquids boil in equal amounts."""
+    x = np.where(has_two_liquids(rows)[:, None], (rows.x + rows.x2) / 2, given_fractions(rows))
+    return model.phases(q=1.0 * is_dew(rows), x=x, **{name: rows.T if name == "T" else rows.value})
+
+
+def _stable_errors(model: Mixture, rows: Measurements) -> dict[str, Array]:
+    """`equilibrium_errors`, in which a liquid that the model splits boils as two, as it does in `bubble`."""
+    errors = equilibrium_errors(compiled_surface(model.equation), rows)
+    one_liquid = rows.is_kind(Kind.EQUILIBRIUM) & ~has_two_liquids(rows)
+    for name, chosen in (("T", ~rows.isobaric), ("p", rows.isobaric)):
+        if len(own := np.flatnonzero(chosen & one_liquid)):
+            found = at_saturation(model, rows[own], name)
+            split = found.state.phase == Phase.TWO_PHASE
+            errors["y"][own[split]] = worst(found.light.x - rows.y[own])[split]
+            if name == "p":
+                errors["T"][own[split]] = (found.state.T - rows.T[own])[split]
+    return errors
 
 
 def equilibrium_statistics(model: Mixture, rows: Measurements, withheld: Array) -> list[dict[str, Any]]:
     """Absolute errors in the phases' mole fractions, and in the boiling temperature of isobaric rows."""
     rows = with_vapors_marked(rows)
-    errors, entries = equilibrium_errors(compiled_surface(model.equation), rows), []
+    errors, entries = _stable_errors(model, rows), []
     for quantity, (name, chosen) in itertools.product(
         errors, (("fitted", ~withheld), ("withheld", withheld))
     ):
@@ -75,7 +104,7 @@ def valid_range(model: Mixture) -> tuple[float, float, float]:
     )
     pairs = ~np.eye(len(x), dtype=bool)
     T_min, T_max, p_max = (
-        [x @ matrix.diagonal(), *matrix[pairs]] for matrix in dataclasses.astuple(validity)
+        [x @ matrix.diagonal(), *matrix[pairs]] for matrix in (validity.T_min, validity.T_max, validity.p_max)
     )
     return float(max(T_min)), float(min(T_max)), float(min(p_max))
 

@@ -89,7 +89,7 @@ def conclude(surface: Surface, z: Array, outcome: Outcome, found: Description) -
     stable = ((each.cv > 0) & (each.dp_drho > -1e-7 * each.T)).all(axis=0)
     status = xp.where((outcome.status == Status.OK) & ~stable, int(Status.UNSTABLE), outcome.status)
     solved = status == Status.OK
-    backed = surface.validity.contains(whole.T, whole.p, z)
+    backed = surface.validity.contains(whole.T, whole.p, z, xp.where(outcome.split, x, z[:, None]))
     status = xp.where(solved & ~backed, int(Status.EXTRAPOLATED), status).astype("int8")
 
     packing, hot = each.rho * estimates.volume(x), estimates.temperature(x) <= each.T
