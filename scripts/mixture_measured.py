@@ -60,7 +60,7 @@ def outside_folder() -> Path:
 
 
 def coolprop_values(rows: Measurements, regions: np.ndarray) -> np.ndarray:
-    """CoolProp is told the phase, so that it is not blamed for a row that lies next to saturation."""
+    """CoolProp is told the phase, so that it is not blamed for a row next to saturation. Ours is."""
     state, values = CoolProp.AbstractState("HEOS", "&".join(rows.components)), np.full(len(rows), np.nan)
     phases = {"liquid": CoolProp.iphase_liquid, "vapor": CoolProp.iphase_gas}
     for row, kind in enumerate(map(Kind, rows.kind)):

@@ -76,6 +76,8 @@ def show(fit: ecsnn.Fit) -> None:
             if len(size := percent[members & chosen]):
                 name = f"{label} {name.replace('propylene_2-propanol_water', 'ternary')}"
                 print(f"{name:52}{len(size):5}{np.nanmean(size):9.3f}{np.nanmedian(size):9.3f}", end="")
+                wrong = (found.wrong_phase[members & chosen] != "").sum()
+                print(f"  ({wrong} in another phase)" if wrong else "", end="")
                 print(f"  ({lost} without a value)" if (lost := np.isnan(size).sum()) else "")
         if (heats := chosen & rows.is_kind(Kind.EXCESS_ENTHALPY)).any():
             print(f"{label} hE: {abs(found.calculated - rows.value)[heats].mean():.1f} J/mol")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,6 +47,7 @@ def validate(
     from ecsnn.fitting import validation
     from ecsnn.fitting.mixture import validation as mixtures
     from ecsnn.fitting.mixture.sampling import rows_from_mixture
+    from ecsnn.fitting.stable_states import wrong_phase_warnings
     from ecsnn.report.destination import check_report
 
     if report:
@@ -78,6 +79,9 @@ def validate(
         for each in filter(None, (loaded, rival)):
             warn_if_estimated(each, set(comparison.rows.kind))
         statistics = [entry | {"set": "all"} for entry in comparison.statistics()]
+    cautions = _saved_cautions(statistics) if comparison is None else wrong_phase_warnings(comparison)
+    for line in cautions:
+        say(f"warning: {line}")
     checks = validation.physical_checks(loaded) if is_pure else mixtures.physical_checks(loaded)
     if comparison is not None and not is_pure:
         equilibria = mixtures.equilibrium_statistics(loaded, comparison.rows, comparison.withheld)
@@ -91,7 +95,7 @@ def validate(
             [f"the data here are values of {against}, not measurements"] if against and not data else []
         )
         for failure in write_report(
-            report, Subject(loaded, comparison, other), statistics, checks, generated
+            report, Subject(loaded, comparison, other), statistics, checks, [*generated, *cautions]
         ):
             say(f"warning: {failure}")
         say(f"Wrote {report}")
@@ -107,3 +111,12 @@ def validate(
     if unsolved := sum(entry["without_value"] for entry in statistics if entry["by"] == "all"):
         say(f"warning: {unsolved} rows have no calculated value (two-phase or out of range) and do not count")
     print_checks(checks)
+
+
+def _saved_cautions(statistics: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"the model has another phase than was measured at {entry['wrong_phase']} {entry['set']} rows "
+        f"of {entry['property']}"
+        for entry in statistics
+        if entry["by"] == "all" and entry.get("wrong_phase")
+    ]

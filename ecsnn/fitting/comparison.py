@@ -18,22 +18,25 @@ class Comparison:
     region: Array
     withheld: Array  # True for rows that the fit did not see
     other: Array | None = None  # the values of the bare base, or of a rival model
+    wrong_phase: Array | None = None  # how the model parts from a measured single phase, or "" if it does not
 
     @classmethod
     def join(cls, parts: list[Comparison]) -> Comparison:
-        def column(name: str) -> Array:
+        def column(name: str, blank: Any = np.nan) -> Array:
             found = [getattr(part, name) for part in parts]
+            if all(own is None for own in found):
+                return None
             return np.concatenate(
-                [np.full(len(p.rows), np.nan) if c is None else c for p, c in zip(parts, found, strict=True)]
+                [np.full(len(p.rows), blank) if c is None else c for p, c in zip(parts, found, strict=True)]
             )
 
-        other = None if all(part.other is None for part in parts) else column("other")
         return cls(
             Measurements.join([part.rows for part in parts]),
             column("calculated"),
             column("region"),
             column("withheld"),
-            other,
+            column("other"),
+            column("wrong_phase", ""),
         )
 
     def percent(self, calculated: Array | None = None) -> Array:
@@ -62,6 +65,8 @@ class Comparison:
                         "group": str(label),
                         **_summary(ours[members]),
                     }
+                    if self.wrong_phase is not None:
+                        entry["wrong_phase"] = int((self.wrong_phase[members] != "").sum())
                     if theirs is not None:
                         rival = _summary(theirs[members & np.isfinite(ours)])
                         entry |= {"other_aad": rival["aad"], "other_median": rival["median"]}

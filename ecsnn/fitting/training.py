@@ -13,6 +13,7 @@ from ecsnn.data import config_values
 from ecsnn.data.compounds import same_fluid
 from ecsnn.data.config import Config, FitConfig, read_config
 from ecsnn.data.constants import FluidConstants, fluid_constants
+from ecsnn.data.naming import read_fluid
 from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import Reading, read_measurements
 from ecsnn.errors import InputError
@@ -22,12 +23,14 @@ from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.components import resolve, with_models
 from ecsnn.fitting.mixture.fit import fit_mixture
 from ecsnn.fitting.pure.fit import fit_pure
+from ecsnn.fitting.stable_states import in_stable_states, with_stable_deviations
 from ecsnn.fitting.transport.fit import add_transport, chosen_reference
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
 from ecsnn.model.assembly import with_transport_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.loading import load
 from ecsnn.model.mixture import Mixture
+from ecsnn.model.predictions import without_notice
 
 __all__ = ["Fit", "train"]
 
@@ -93,35 +96,44 @@ def train(
         if others := len(_of_the_equation(reading).measurements):
             job.say(f"Left {others}: the equation of state of {model.name} is kept as it is")
         reading = screened(reading, known, job)
-        return add_transport(model, reading, job.checkpointed(checkpoint, resume, reading))
+        return with_stable_deviations(
+            add_transport(model, reading, job.checkpointed(checkpoint, resume, reading))
+        )
     if fluid is None or not fluids or not paths:
         raise InputError("training needs at least one data file and one fluid")
     if len(fluids) > 1 or not isinstance(fluids[0], str):
-        components, parts = resolve(fluids, job)
+        components, parts = resolve(fluids, paths, job)
         known = [component.constants for component in components]
         reading = screened(read_measurements(paths, [each.compound for each in known], settings), known, job)
         job = job.checkpointed(checkpoint, resume, reading)
         own = _enough_for_an_equation(reading)
         components = with_models(components, own, job) if compare else components
-        fit = _once_or_compared(
-            lambda job: fit_mixture(own, components, parts, job), own, known, job, compare
-        )
-        return add_transport(
-            dataclasses.replace(fit, model=with_transport_of(fit.model, parts)), reading, job
-        )
-    constants = fluid_constants(fluids[0], settings.fluid(fluids[0]))
-    reading = read_measurements(paths, [constants.compound], settings)
+        with without_notice():
+            fit = _once_or_compared(
+                lambda job: fit_mixture(own, components, parts, job), own, known, job, compare
+            )
+            fit = dataclasses.replace(fit, model=with_transport_of(fit.model, parts))
+            return with_stable_deviations(add_transport(fit, reading, job))
+    compound, reading = read_fluid(fluids[0], paths, settings)
+    job.say(f"{fluids[0]} is {compound.description}")
+    constants = fluid_constants(compound, settings.fluid(fluids[0]))
     reading = screened(reading, [constants], job)
     job = job.checkpointed(checkpoint, resume, reading)
     own = _enough_for_an_equation(reading)
     fit = _once_or_compared(lambda job: fit_pure(own, constants, job), own, [constants], job, compare)
-    return add_transport(fit, reading, job)
+    return with_stable_deviations(add_transport(fit, reading, job))
 
 
 def _once_or_compared(
     fit: Callable[[Job], Fit], reading: Reading, constants: Sequence[FluidConstants], job: Job, compare: bool
 ) -> Fit:
-    return contest(fit, suitable_bases(reading.measurements, constants), job) if compare else fit(job)
+    def ranked_by_stable_states(job: Job) -> Fit:
+        found = fit(job)
+        return dataclasses.replace(found, comparison=in_stable_states(found.model, found.comparison))
+
+    if not compare:
+        return fit(job)
+    return contest(ranked_by_stable_states, suitable_bases(reading.measurements, constants), job)
 
 
 def _of_the_equation(reading: Reading) -> Reading:

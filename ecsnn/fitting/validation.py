@@ -17,6 +17,7 @@ from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
+from ecsnn.fitting.stable_states import in_stable_states
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
@@ -36,10 +37,11 @@ def same_system(first: list[Compound], second: list[Compound]) -> bool:
 
 
 def compare(model: Any, rows: Measurements, other: Any = None) -> Comparison:
-    """The rows that `model` can calculate, with its values and those of a rival."""
+    """The rows that `model` can calculate, with its values and a rival's, both of the stable states."""
     comparison = compare_mixture(model, rows) if isinstance(model, Mixture) else _compare_pure(model, rows)
     if (transport := rows.is_kind(*TRANSPORT_KINDS)).any():
         comparison = Comparison.join([comparison, compare_transport(model, rows[transport])])
+    comparison = in_stable_states(model, comparison)
     return (
         comparison
         if other is None
