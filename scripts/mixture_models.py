@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from mixture_measured import REFRIGERANTS, outside_folder
-from mixture_thesis import KINDS, fit_rows, write_generated
+from mixture_thesis import KINDS, write_generated
 
 import ecsnn
 from ecsnn.data.measurements import Kind, Measurements
@@ -27,6 +27,10 @@ MODELS = Path(__file__).resolve().parents[1] / "models"
 # The thesis's other four, and two that complete common blends.
 GENERATED = ("R32+R134a", "R125+R134a", "R125+R143a", "R143a+R134a", "R125+R1234yf", "R1234yf+R134a")
 NAMES = (*REFRIGERANTS, *GENERATED)
+# The only sound speeds of this pair at hand lie up to 3 % from CoolProp's equation. Fitted alone, they pull
+# the critical point of R410A 3 K below the one that the same paper measured. So CoolProp's values stand
+# beside the measurements, at about the uncertainty of its equation.
+ANCHORED = "R32+R125"
 
 
 def generated_rows(name: str) -> Measurements:
@@ -42,31 +46,30 @@ def generated_rows(name: str) -> Measurements:
     return rows[~sparse]
 
 
-def anchored_fit(name: str) -> ecsnn.Mixture:
-    """Measurements, with CoolProp's values beside them at about the uncertainty of its equation.
+def data_files(name: str, folder: Path) -> list[Path]:
+    """What the binary is fitted to. Generated rows are written into `folder`."""
+    measured = [outside_folder() / path for path in REFRIGERANTS.get(name, ())]
+    if measured and name != ANCHORED:
+        return measured
+    rows, table = generated_rows(name), folder / f"{name}-generated.csv"
+    if name == ANCHORED:
+        rows = dataclasses.replace(
+            rows, u_value=rows.value * np.where(rows.is_kind(Kind.DENSITY), 2e-3, 3e-3)
+        )
+    write_generated(rows, table)
+    return [table, *measured]
 
-    The only sound speeds of R32 + R125 at hand lie up to 3 % from that equation. Fitted alone, they pull the
-    critical point of R410A 3 K below the one that the same paper measured.
-    """
-    rows = generated_rows(name)
-    rows = dataclasses.replace(rows, u_value=rows.value * np.where(rows.is_kind(Kind.DENSITY), 2e-3, 3e-3))
+
+def build_mixture(name: str) -> ecsnn.Mixture:
     with tempfile.TemporaryDirectory() as folder:
-        table, config = Path(folder) / f"{name}-generated.csv", Path(folder) / "fit.toml"
-        write_generated(rows, table)
+        paths, config = data_files(name, Path(folder)), Path(folder) / "fit.toml"
+        if name != ANCHORED:
+            return ecsnn.train(paths, name.split("+")).model
         config.write_text('[sources]\n"Riberio*" = { role = "secondary", weight = 0.3 }\n')
-        paths = [table, *(outside_folder() / path for path in REFRIGERANTS[name])]
         model = ecsnn.train(paths, name.split("+"), config=config).model
     return dataclasses.replace(
         model, info=model.info.adding(origin="fitted to measurements and generated data")
     )
-
-
-def build_mixture(name: str) -> ecsnn.Mixture:
-    if name == "R32+R125":
-        return anchored_fit(name)
-    if name in REFRIGERANTS:
-        return ecsnn.train([outside_folder() / path for path in REFRIGERANTS[name]], name.split("+")).model
-    return fit_rows(name, generated_rows(name))
 
 
 def build_mixtures(folder: Path = MODELS, names: Sequence[str] = NAMES) -> None:

@@ -1,5 +1,7 @@
 """The shipped propylene + 2-propanol + water, and the residuals that it was fitted with."""
 
+import collections
+
 import numpy as np
 import pytest
 from ternary import FILES, NAME, aqueous_errors, tie_lines
@@ -11,7 +13,7 @@ from ecsnn.data.reading import read_measurements
 from ecsnn.eos.parameters import Parameters
 from ecsnn.fitting.mixture.enthalpy import mixing_enthalpy
 from ecsnn.fitting.mixture.frozen import Stream
-from ecsnn.fitting.mixture.validation import compare_mixture
+from ecsnn.fitting.validation import compare
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 
@@ -25,10 +27,24 @@ def rows():
     return read_measurements(FILES, [identify(name) for name in NAME.split("+")]).measurements
 
 
-def test_one_equation_beats_the_thesis_three(model, rows):
-    found = compare_mixture(model, rows[rows.is_kind(Kind.DENSITY, Kind.EXCESS_ENTHALPY)])
+def test_the_figures_of_the_docs_are_those_of_the_users_call(model, rows):
+    own = rows[rows.is_kind(Kind.DENSITY) & (rows.x > 0).all(axis=1)]
+    state = model.state(T=own.T, p=own.p, x=own.x)
+    aad, split = (
+        100 * abs(state.rho_molar / own.value - 1).mean(),
+        (state.phase == ecsnn.Phase.TWO_PHASE).sum(),
+    )
+    assert aad == pytest.approx(1.3, abs=0.05) and (split, len(own)) == (53, 336)
+    saved = next(entry for entry in model.provenance["deviations"] if entry["group"] == own.source[0])
+    assert saved["aad"] == pytest.approx(aad) and saved["wrong_phase"] == split
+    assert collections.Counter(compare(model, own).wrong_phase) == {"": 283, "splits": 43, "boils": 10}
+
+
+def test_one_equation_follows_the_liquids_heats_and_tie_lines(model, rows):
+    found = compare(model, rows[rows.is_kind(Kind.DENSITY, Kind.EXCESS_ENTHALPY)])
     size, ternary = abs(found.percent()), (found.rows.x > 0).all(axis=1)
-    assert size[ternary].mean() < 0.1 and size[found.rows.is_kind(Kind.EXCESS_ENTHALPY)].mean() < 10.55
+    assert size[ternary & (found.wrong_phase != "boils")].mean() < 0.052
+    assert size[found.rows.is_kind(Kind.EXCESS_ENTHALPY)].mean() < 10.55
     assert (aqueous_errors(model).mean(axis=0) < [0.0023, 0.035]).all()
 
 
