@@ -45,16 +45,15 @@ def identify(name: str, described: Description | None = None) -> Compound:
     molar_mass = described.molar_mass or (known.molar_mass if known else structure.molar_mass_of(formula))
     if molar_mass is None:
         return _refuse(name)
-    return Compound(
-        name=known.name if known and not identifier else name,
-        cas=described.cas or (known and known.cas),
-        inchikey=described.inchikey or (known and known.inchikey),
-        formula=described.formula or (known and known.formula),
+    base = known or Compound(name, None, None, None, molar_mass)
+    return dataclasses.replace(
+        base,
+        name=name if identifier else base.name,
+        cas=described.cas or base.cas,
+        inchikey=described.inchikey or base.inchikey,
+        formula=described.formula or base.formula,
         molar_mass=molar_mass,
-        reference=known and known.reference,
         aliases=described.aliases,
-        title=known and known.title,
-        smiles=known and known.smiles,
     )
 
 

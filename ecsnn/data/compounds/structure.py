@@ -85,11 +85,12 @@ def identifiers_of(smiles: str) -> tuple[str, str]:
 def of_inchi(inchi: str) -> tuple[str, float] | None:
     """SMILES, and the molar mass in kg/mol with any isotopes counted."""
     from rdkit import Chem, rdBase
-    from rdkit.Chem.Descriptors import MolWt
 
     with rdBase.BlockLogs():
         molecule = Chem.MolFromInchi(inchi)
-    return (Chem.MolToSmiles(molecule), MolWt(molecule) / 1000) if molecule else None
+    if molecule is None:
+        return None
+    return Chem.MolToSmiles(molecule), sum(atom.GetMass() for atom in Chem.AddHs(molecule).GetAtoms()) / 1000
 
 
 def has_geometric_isomers(smiles: str) -> bool:
