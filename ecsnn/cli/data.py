@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,7 +25,7 @@ _MOST_LINES = 40
 
 def data(
     paths: Annotated[
-        list[Path], typer.Argument(metavar="DATA...", help="Tables, ThermoML files or folders.")
+        list[Path], typer.Argument(metavar="DATA...", help="Tables, ThermoML files, folders or archives.")
     ],
     fluid: Annotated[
         list[str] | None, typer.Option(help="Only this fluid's rows; repeat it for a mixture.")
@@ -35,9 +37,9 @@ def data(
     as_json: Annotated[bool, typer.Option("--json", help="Print everything as JSON.")] = False,
 ) -> None:
     """List the compounds, properties, ranges and sources in data files, and flag implausible values."""
-    from ecsnn.data.compounds import identify
     from ecsnn.data.config import read_config
     from ecsnn.data.files import find_files
+    from ecsnn.data.naming import identify_in_files
     from ecsnn.data.reading import read_measurements
     from ecsnn.data.survey import Survey
     from ecsnn.data.writing import write_table
@@ -50,10 +52,13 @@ def data(
         if output.suffix.lower() not in (".csv", ".txt"):
             raise InputError(f"cannot write {output}: the table is a .csv file")
         check_output(output, inputs)
-    compounds = [identify(name, settings.fluid(name)) for name in fluid or ()]
+    compounds = [identify_in_files(name, files, settings) for name in fluid or ()]
+    for name, compound in zip(fluid or (), compounds, strict=True):
+        print(printable(f"{name} is {compound.description}"), file=sys.stderr)
     survey = Survey(settings)
     if not compounds:
-        survey.add_files(_with_progress(files))
+        with _progress() as advance:
+            survey.add_files(files, advance)
         if not survey.systems:
             problems = [*survey.unreadable[:_MOST_LINES], *_tally_lines("Left", survey.skipped)]
             raise InputError("\n".join(problems) or "the files hold no measurements")
@@ -74,12 +79,18 @@ def data(
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _with_progress(files: list[Path]) -> Any:
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[], None]]:
+    """A count and no bar: an archive does not tell beforehand how many files it holds."""
     from rich.console import Console
-    from rich.progress import track
+    from rich.progress import Progress, SpinnerColumn
 
-    hidden = len(files) < 20 or not sys.stderr.isatty()
-    return track(files, "Reading", console=Console(stderr=True), transient=True, disable=hidden)
+    columns = SpinnerColumn(), "Read {task.completed} files"
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as shown:
+        task = shown.add_task("", total=None)
+        yield lambda: shown.advance(task)
 
 
 def _only_system(survey: Survey, settings: Config) -> list[Compound]:

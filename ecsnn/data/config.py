@@ -17,7 +17,7 @@ from ecsnn.data import config_values as values
 from ecsnn.data import limits
 from ecsnn.data.compounds import CAS_NUMBER, INCHIKEY, same_fluid
 from ecsnn.data.config_values import setting
-from ecsnn.data.decoding import read_text
+from ecsnn.data.decoding import code_page, read_text
 from ecsnn.data.measurements import Kind
 from ecsnn.errors import InputError
 
@@ -128,6 +128,12 @@ class FitConfig:
         return self.hidden != 0 and self.form != "span"
 
 
+def _encoding(value: Any) -> str:
+    if codec := code_page(values.text(value)):
+        return codec
+    raise InputError('expected a code page such as "cp1251" or "gbk"; UTF-16 and UTF-32 need no setting')
+
+
 @dataclasses.dataclass(frozen=True)
 class FileConfig:
     """What a table's own header does not say."""
@@ -138,6 +144,7 @@ class FileConfig:
     source: str | None = setting(values.text)
     citation: str | None = setting(values.text)
     decimal: str | None = setting(values.choice(".", ","))
+    encoding: str | None = setting(_encoding)
 
 
 @dataclasses.dataclass(frozen=True)

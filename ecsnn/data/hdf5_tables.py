@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ecsnn.data import limits
 from ecsnn.data.headers import Role, parse_header
 from ecsnn.data.sheets import CELL_BREAK, Line, Sheet
+from ecsnn.data.sources import Source
 from ecsnn.errors import InputError
 from ecsnn.text import printable, quoted
 
@@ -46,7 +47,7 @@ class Hdf5Table:
 
 
 @contextlib.contextmanager
-def hdf5_errors(path: Path) -> Iterator[None]:
+def hdf5_errors(path: Source) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -56,11 +57,11 @@ def hdf5_errors(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_hdf5_table(path: Path) -> Iterator[Hdf5Table]:
+def open_hdf5_table(path: Source) -> Iterator[Hdf5Table]:
     import h5py
 
     with hdf5_errors(path):
-        file = h5py.File(path, "r")
+        file = h5py.File(path if isinstance(path, Path) else path.open("rb"), "r")
     with file:
         with hdf5_errors(path):
             columns = [
@@ -83,7 +84,7 @@ def open_hdf5_table(path: Path) -> Iterator[Hdf5Table]:
         yield Hdf5Table(columns, next(iter(lengths)), comments)
 
 
-def hdf5_sheets(path: Path) -> Iterator[Sheet]:
+def hdf5_sheets(path: Source) -> Iterator[Sheet]:
     with open_hdf5_table(path) as table:
         limits.check(table.rows, limits.ROWS, "rows", path)
         limits.check(table.rows * len(table.columns), limits.CELLS, "cells", path)
@@ -92,7 +93,7 @@ def hdf5_sheets(path: Path) -> Iterator[Sheet]:
         yield Sheet(str(path), _lines(table, path), lambda: 0.0, delimiter=CELL_BREAK)
 
 
-def _lines(table: Hdf5Table, path: Path) -> Iterator[Line]:
+def _lines(table: Hdf5Table, path: Source) -> Iterator[Line]:
     for comment in table.comments:
         yield 0, f"# {comment}"
     yield 0, CELL_BREAK.join(column.header for column in table.columns)
@@ -121,7 +122,7 @@ def _attribute(item: Any, key: str, separator: str) -> str:
     return separator.join(map(_text, np.ravel(item.attrs[key]))) if key in item.attrs else ""
 
 
-def _datasets(file: Any, path: Path) -> Iterator[tuple[str, Any]]:
+def _datasets(file: Any, path: Source) -> Iterator[tuple[str, Any]]:
     import h5py
 
     groups, seen = [("", file, 0)], 0
@@ -141,7 +142,7 @@ def _datasets(file: Any, path: Path) -> Iterator[tuple[str, Any]]:
                 yield prefix + _text(name), item
 
 
-def _columns(name: str, dataset: Any, path: Path) -> list[Hdf5Column]:
+def _columns(name: str, dataset: Any, path: Source) -> list[Hdf5Column]:
     place = f"{path}, dataset {quoted(name)}"
     if dataset.is_virtual or dataset.external:
         raise InputError(f"{place}: its values lie in another file, which is not read")

@@ -1,4 +1,4 @@
-"""The measurements of given compounds from files and folders, with an account of all that was left."""
+"""Measurements of given compounds from files, folders and archives, with an account of what was left."""
 
 from __future__ import annotations
 
@@ -16,21 +16,24 @@ import numpy as np
 from ecsnn.data import limits
 from ecsnn.data.compounds import Compound, reference_name
 from ecsnn.data.config import Config, fits
-from ecsnn.data.files import Paths, find_files, read_file, sha256_of
+from ecsnn.data.files import Paths, read_files, sha256_of
 from ecsnn.data.measurements import Measurements
 from ecsnn.data.selection import positions_of, select
 from ecsnn.data.series import FileContent, System
+from ecsnn.data.sources import Source, path_of
 from ecsnn.data.thermoml import OTHER_COMPOUNDS
 from ecsnn.errors import InputError
 from ecsnn.text import printable, quoted
 
+EXACT_COPY = "an exact copy of rows already taken"
 _MOST_LISTED = 20
 _FEWEST_ROWS_OF_A_COPY = 5  # fewer equal rows from two sources may be chance, such as a critical temperature
 
 
 class DataFile(NamedTuple):
-    path: Path
+    path: Path  # of a member of an archive, as if the archive were a folder
     sha256: str
+    name: str  # without folders, but with its archive
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,8 +62,8 @@ def read_measurements(
     """Molar SI rows of `compounds` and of any subset of them.
 
     The config's `exclude`, `weight` and `uncertainty` of sources are already applied to the rows. A file
-    that cannot be read is an error if it was named itself, and is reported if it lies in a folder or if
-    `tolerant` is set.
+    that cannot be read is an error if it was named itself, and is reported if it lies in a folder or an
+    archive, or if `tolerant` is set.
     """
     config = config or Config()
     limits.check(len(compounds), limits.COMPONENTS, "components", "the mixture")
@@ -71,16 +74,12 @@ def read_measurements(
             f"{config.path}: for a mixture, say which component [fluid] is of: write [fluids.NAME]"
         )
     collector = _Collector(compounds, config)
-    for path, is_named in find_files(paths):
-        collector.searched.append(path)
-        try:
-            content = read_file(path, config, collector.is_wanted)
-        except InputError as error:
-            if is_named and not tolerant:
-                raise
-            collector.unreadable.append(str(error))
+    for source, content in read_files(paths, config, collector.is_wanted, tolerant=tolerant):
+        collector.searched.append(path_of(source))
+        if isinstance(content, InputError):
+            collector.unreadable.append(str(content))
         else:
-            collector.take(path, content)
+            collector.take(source, content)
     return collector.finish()
 
 
@@ -104,7 +103,7 @@ class _Collector:
     def is_wanted(self, system: System) -> bool:
         return not system or any(position is not None for position in positions_of(system, self.compounds))
 
-    def take(self, path: Path, content: FileContent) -> None:
+    def take(self, path: Source, content: FileContent) -> None:
         selected = [rows for series in content.series if (rows := select(series, self.compounds, content))]
         if selected and content.publication:
             selected = self._with_distinct_label(selected, content)
@@ -113,7 +112,7 @@ class _Collector:
         self.rows += sum(map(len, parts))
         limits.check(self.rows, limits.ROWS, "measurements in all", path)
         if parts:
-            self.files.append(DataFile(path, sha256_of(path)))
+            self.files.append(DataFile(path_of(path), sha256_of(path), path.name))
             for label in dict.fromkeys(part.source[0] for part in parts):
                 self.citations.setdefault(label, content.citations.get(label, path.name))
             notes = [
@@ -129,7 +128,7 @@ class _Collector:
             self.skipped.setdefault(str(path), collections.Counter())[reason] += count
             self.first_skipped.setdefault(reason, place)
 
-    def _doubts_from_name(self, path: Path, content: FileContent) -> list[str]:
+    def _doubts_from_name(self, path: Source, content: FileContent) -> list[str]:
         if not any(series.system[0].is_unnamed for series in content.series):
             return []
         title = next(iter(content.citations.values()), "")[:200]
@@ -165,7 +164,7 @@ class _Collector:
             if entry.role == "exclude" or entry.weight == 0:
                 content.skip((), "excluded by the config", len(part), part.place[0])
             elif self._is_copy(part):
-                content.skip((), "an exact copy of rows already taken", len(part), part.place[0])
+                content.skip((), EXACT_COPY, len(part), part.place[0])
             else:
                 stated = part.u_value if entry.uncertainty is None else entry.uncertainty * np.abs(part.value)
                 yield dataclasses.replace(part, weight=part.weight * entry.weight, u_value=stated)

@@ -130,6 +130,7 @@ def _faults(rows: Measurements, kind: Kind) -> list[tuple[str, Any]]:
     ]
     given = {phase: ~np.isnan(getattr(rows, phase)).all(axis=1) for phase in PHASES}
     faults.append(("no composition", ~(given["x"] | (given["y"] & (kind is Kind.EQUILIBRIUM)))))
+    faults.append(("two liquids of one composition (a critical point?)", (rows.x == rows.x2).all(axis=1)))
     for phase in PHASES:
         fractions = np.clip(getattr(rows, phase), -1.0, 2.0)
         faults += [

@@ -16,6 +16,7 @@ from typing import Any
 
 from ecsnn.data import limits
 from ecsnn.data.decoding import decode, encoding_of, file_errors
+from ecsnn.data.sources import Source, size_of
 from ecsnn.errors import InputError
 from ecsnn.text import printable, quoted
 
@@ -49,10 +50,10 @@ _REFUSED_STARTS = {
 }
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Source) -> Format:
     """By content, since suffixes are often wrong."""
     with file_errors(path):
-        if path.exists() and not path.is_file():
+        if isinstance(path, Path) and path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file")
         with path.open("rb") as file:
             start = file.read(4096)
@@ -72,16 +73,16 @@ def format_of(path: Path) -> Format:
     return {"<": Format.XML, "{": Format.JSON}.get(text[:1], Format.TEXT)
 
 
-def text_sheets(path: Path) -> Iterator[Sheet]:
+def text_sheets(path: Source, encoding: str | None) -> Iterator[Sheet]:
     with file_errors(path), path.open("rb") as raw:
-        size = max(path.stat().st_size, 1)
-        codec, errors = encoding_of(raw.read(400))
+        size = max(size_of(path), 1)
+        codec, errors = encoding_of(raw.read(400), encoding)
         raw.seek(0)
         with io.TextIOWrapper(raw, codec, errors) as text:
             yield Sheet(str(path), _text_lines(text, path), lambda: 1.0 if raw.closed else raw.tell() / size)
 
 
-def _text_lines(text: io.TextIOWrapper, path: Path) -> Iterator[Line]:
+def _text_lines(text: io.TextIOWrapper, path: Source) -> Iterator[Line]:
     """Reads in blocks, so that a file without line ends is refused before it fills the memory."""
     number, rest = 1, ""
     with file_errors(path):
@@ -95,7 +96,7 @@ def _text_lines(text: io.TextIOWrapper, path: Path) -> Iterator[Line]:
         yield number, rest
 
 
-def xlsx_sheets(path: Path) -> Iterator[Sheet]:
+def xlsx_sheets(path: Source) -> Iterator[Sheet]:
     import openpyxl
 
     with file_errors(path), path.open("rb") as file:
@@ -110,7 +111,7 @@ def xlsx_sheets(path: Path) -> Iterator[Sheet]:
                 yield _xlsx_sheet(sheet, path, len(book.worksheets) > 1, cells_read)
 
 
-def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
+def _check_unpacked_size(archive: zipfile.ZipFile, path: Source) -> None:
     # The zip reader never returns more than a member's stated size, so the stated sizes can be trusted.
     members = [member for member in archive.infolist() if "/media/" not in member.filename]
     limits.check(sum(m.file_size for m in members), limits.UNPACKED_BYTES, "bytes once unpacked", path)
@@ -127,7 +128,7 @@ def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
                         limits.check(len(block) + 1, limits.XLSX_ROW_BYTES, "bytes in one row", path)
 
 
-def _xlsx_sheet(sheet: Any, path: Path, is_one_of_many: bool, cells_read: list[int]) -> Sheet:
+def _xlsx_sheet(sheet: Any, path: Source, is_one_of_many: bool, cells_read: list[int]) -> Sheet:
     place = f"{path}, sheet {quoted(sheet.title)}" if is_one_of_many else str(path)
     stated_rows = sheet.max_row or 0
     sheet.reset_dimensions()  # some programs state wrong ones, and rows beyond them would be lost
@@ -170,7 +171,7 @@ def _cell_text(cell: Any) -> str:
 
 
 @contextlib.contextmanager
-def _xlsx_errors(path: Path) -> Iterator[None]:
+def _xlsx_errors(path: Source) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -118,7 +118,7 @@ def open_states(
         with _hdf5_source(path, settings, chunk_rows) as source:
             yield StateTable(source, components, inputs)
         return
-    with open_sheets(path, file_format) as sheets:
+    with open_sheets(path, file_format, settings) as sheets:
         sheet = next(sheets, None)
         if sheet is None:
             raise InputError(f"{path}: the workbook has no visible sheet")

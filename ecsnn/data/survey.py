@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,11 @@ import numpy as np
 from ecsnn.data.compounds import Compound, Substance, find_compound, name_key
 from ecsnn.data.config import Config
 from ecsnn.data.constants import FluidConstants, fluid_constants
-from ecsnn.data.files import read_file
+from ecsnn.data.files import read_files
 from ecsnn.data.measurements import Floats, Kind, Measurements
 from ecsnn.data.plausibility import plausibility_flags
-from ecsnn.data.reading import Reading
-from ecsnn.data.series import PHASES, Series
+from ecsnn.data.reading import EXACT_COPY, Reading
+from ecsnn.data.series import PHASES, FileContent, Series
 from ecsnn.errors import InputError
 
 FEWEST_DENSITIES = 50
@@ -80,22 +81,36 @@ class Survey:
         self.flags: dict[str, Tally] = {}
         self.notes: dict[str, Tally] = {}
         self.unreadable: list[str] = []
+        self._papers: set[tuple[str, bytes]] = set()
         self._constants: dict[Substance, FluidConstants | None] = {}
 
-    def add_files(self, paths: Iterable[Path]) -> None:
-        for path in paths:
+    def add_files(self, paths: Iterable[Path], advance: Callable[[], None] = lambda: None) -> None:
+        for source, content in read_files(paths, self.config):
             self.files += 1
-            try:
-                content = read_file(path, self.config)
-            except InputError as error:
-                self.unreadable.append(str(error))
+            advance()
+            if isinstance(content, InputError):
+                self.unreadable.append(str(content))
+                continue
+            if self._is_repeated_paper(content):
+                values = sum(len(series.rows) for series in content.series)
+                _count(self.skipped, EXACT_COPY, values, source.name)
                 continue
             for series in content.series:
-                self._add_series(series, path)
+                self._add_series(series, source.name)
             for key, count in content.skipped.items():
                 _count(self.skipped, key[1], count, content.first_skipped[key])
             for text in dict.fromkeys(text for _, text in content.notes):
-                _count(self.notes, text, 1, path.name)
+                _count(self.notes, text, 1, source.name)
+
+    def _is_repeated_paper(self, content: FileContent) -> bool:
+        """NIST's archive holds each paper twice, as XML and as JSON."""
+        if not content.publication or not content.series:
+            return False
+        values = np.sort(np.concatenate([series.rows.value for series in content.series]))
+        fingerprint = content.publication, hashlib.sha256(values.tobytes()).digest()
+        is_repeated = fingerprint in self._papers
+        self._papers.add(fingerprint)
+        return is_repeated
 
     def add_reading(self, reading: Reading, compounds: Sequence[Compound]) -> None:
         self.files += len(reading.searched)
@@ -107,7 +122,7 @@ class Survey:
             _count(self.notes, text, len(names), names[0])
         self._cover(reading.measurements, [compound.name for compound in compounds])
         constants = [self.constants_of(Substance((c.name,), c.cas, c.inchikey)) for c in compounds]
-        self._check(reading.measurements, constants, reading.files[0].path)
+        self._check(reading.measurements, constants, reading.files[0].name)
 
     def constants_of(self, substance: Substance) -> FluidConstants | None:
         if substance not in self._constants:
@@ -127,7 +142,7 @@ class Survey:
                     return None
         return None
 
-    def _add_series(self, series: Series, path: Path) -> None:
+    def _add_series(self, series: Series, file: str) -> None:
         constants = [self.constants_of(substance) for substance in series.system]
         keys = [
             (found and (found.compound.reference or found.compound.cas))
@@ -147,7 +162,7 @@ class Survey:
             kinds = np.where(pure, Kind.VAPOR_PRESSURE.value, Kind.EQUILIBRIUM.value).astype(object)
             rows = dataclasses.replace(rows, kind=kinds, p=rows.value)
         self._cover(rows, keys)
-        self._check(rows, constants, path)
+        self._check(rows, constants, file)
 
     def _cover(self, rows: Measurements, keys: list[str]) -> None:
         """A row counts for the components that it holds: the pure ends of a binary go to the pure fluids."""
@@ -161,11 +176,11 @@ class Survey:
             survey = self.systems.setdefault(frozenset(keys[member] for member in members), survey)
             survey.kinds.setdefault(Kind(kind), Coverage()).add(rows[indices])
 
-    def _check(self, rows: Measurements, constants: list[FluidConstants | None], path: Path) -> None:
+    def _check(self, rows: Measurements, constants: list[FluidConstants | None], file: str) -> None:
         known = [found for found in constants if found]
         if len(known) < len(constants):
             text = "values not checked for plausibility: a fluid is unnamed (give --fluid) or unknown"
-            self.notes.setdefault(text, Tally(1, path.name))
+            self.notes.setdefault(text, Tally(1, file))
             return
         for flag in plausibility_flags(rows, known):
             _count(self.flags, flag.reason, int(flag.rows.sum()), flag.example)

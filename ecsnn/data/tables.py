@@ -7,12 +7,10 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Generator, Iterator
-from pathlib import Path
 
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance, reference_name
 from ecsnn.data.config import FileConfig
-from ecsnn.data.decoding import is_legacy
 from ecsnn.data.hdf5_tables import hdf5_sheets
 from ecsnn.data.headers import Column, Role, parse_header
 from ecsnn.data.layout import (
@@ -33,6 +31,7 @@ from ecsnn.data.layout import (
 from ecsnn.data.numbers import is_number
 from ecsnn.data.series import FileContent, System
 from ecsnn.data.sheets import Format, Line, Sheet, text_sheets, xlsx_sheets
+from ecsnn.data.sources import Source
 from ecsnn.data.table_columns import TableColumns
 from ecsnn.data.table_series import TableSeries
 from ecsnn.errors import InputError
@@ -52,17 +51,17 @@ def _is_text(line: str, cells: list[str]) -> bool:
 
 
 @contextlib.contextmanager
-def open_sheets(path: Path, file_format: Format) -> Iterator[Iterator[Sheet]]:
-    opener = {Format.XLSX: xlsx_sheets, Format.HDF5: hdf5_sheets}.get(file_format, text_sheets)
-    sheets: Generator[Sheet] = opener(path)  # type: ignore[assignment]
+def open_sheets(path: Source, file_format: Format, settings: FileConfig) -> Iterator[Iterator[Sheet]]:
+    opener = {Format.XLSX: xlsx_sheets, Format.HDF5: hdf5_sheets}.get(file_format)
+    sheets: Generator[Sheet] = opener(path) if opener else text_sheets(path, settings.encoding)  # type: ignore[assignment]
     with contextlib.closing(sheets):
         yield sheets
 
 
-def read_tables(path: Path, file_format: Format, settings: FileConfig) -> FileContent:
+def read_tables(path: Source, file_format: Format, settings: FileConfig) -> FileContent:
     reader = _FileReader(path, settings)
     without_table: list[NoHeaderError] = []
-    with open_sheets(path, file_format) as sheets:
+    with open_sheets(path, file_format, settings) as sheets:
         for sheet in sheets:
             try:
                 reader.read_sheet(sheet)
@@ -78,15 +77,11 @@ def read_tables(path: Path, file_format: Format, settings: FileConfig) -> FileCo
             )
     if not reader.rows:
         raise InputError(f"{path}: there are no rows below the header")
-    if file_format is Format.TEXT and not all(map(str.isascii, reader.content.citations)) and is_legacy(path):
-        reader.content.note(
-            "not UTF-8, so read as Windows-1252; if source names look wrong, save it as UTF-8"
-        )
     return reader.content
 
 
 class _FileReader:
-    def __init__(self, path: Path, settings: FileConfig) -> None:
+    def __init__(self, path: Source, settings: FileConfig) -> None:
         self.path, self.settings = path, settings
         self.content = FileContent()
         self.headers: set[str] = set()
@@ -238,12 +233,26 @@ class _FileReader:
             self.content.note(f"columns not used: {headers(unknown)}")
         if calculated := table.find(Role.CALCULATED):
             self.content.note(f"columns not used, as calculated and not measured: {headers(calculated)}")
+        if doubtful := _capitals_as_standard(table):
+            self.content.note(
+                "the header is all in capitals or title case, so taken as standard uncertainties "
+                f"and not halved: {headers(doubtful)}. For expanded ones write U_k=2(...)"
+            )
         if expanded := [index for index in table.find(Role.UNCERTAINTY) if table.columns[index].expanded]:
-            if any(all(case(c.header) == c.header for c in table.columns) for case in (str.upper, str.title)):
-                raise InputError(
-                    f"{table.place}: in a header all in capitals or title case, {headers(expanded)} could be "
-                    "a standard uncertainty, u(rho), or an expanded one, U_k=2(rho); write one of these"
-                )
             self.content.note(f"taken as expanded uncertainties with k = 2, and halved: {headers(expanded)}")
         if any(column.unit == "mPa" for column in table.columns):
             self.content.note("mPa is read as millipascal; if megapascal was meant, write MPa")
+
+
+def _capitals_as_standard(table: TableColumns) -> list[int]:
+    """Only its capital marks U as expanded. Rereads it as u where every name has one, and says where."""
+    if not any(all(case(c.header) == c.header for c in table.columns) for case in (str.upper, str.title)):
+        return []
+    doubtful = []
+    for index in table.find(Role.UNCERTAINTY):
+        column = table.columns[index]
+        lowered = parse_header(column.header.replace("U", "u", 1))
+        if column.expanded and lowered.role is Role.UNCERTAINTY and not lowered.expanded:
+            table.columns[index] = dataclasses.replace(lowered, header=column.header)
+            doubtful.append(index)
+    return doubtful

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import collections
-import copy
+import contextlib
+import gc
 import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -15,16 +15,20 @@ import numpy as np
 from ecsnn.data.compounds import Substance
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.data.series import PHASES, FileContent, Series, System
+from ecsnn.data.sources import Source
 from ecsnn.data.thermoml_blocks import Block, Field, Value, compound_keys, text_of
+from ecsnn.data.thermoml_document import count_in_outline, parse_document, parse_outline
+from ecsnn.data.thermoml_methods import is_indirect, method_of
 from ecsnn.data.thermoml_points import (
     EQUILIBRIUM_PROPERTIES,
     Point,
     Unusable,
-    method_of,
+    is_partial_pressure,
     phase_columns,
     property_point,
     put,
     reason_to_leave,
+    sum_partial_pressures,
 )
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
@@ -32,10 +36,31 @@ from ecsnn.text import quoted
 OTHER_COMPOUNDS = "of other compounds"
 
 
-def read_thermoml(root: Element, place: str, name: str, is_wanted: Callable[[System], bool]) -> FileContent:
-    """`name` is the file's name. Blocks of systems that are not wanted are only counted."""
-    content = FileContent()
-    label, citation, content.publication = _citation(root.find("Citation"), name)
+@contextlib.contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A tree of elements has no cycles, and Python's searches of it for some would triple the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_cycle_collection()
+def read_thermoml(text: str, source: Source, is_wanted: Callable[[System], bool] | None) -> FileContent:
+    """Blocks of systems that are not wanted are only counted."""
+    if is_wanted and (outline := parse_outline(text, str(source))) is not None:
+        substances = map(_substance, outline.findall("Compound"))
+        if not any(substance.is_unnamed or is_wanted((substance,)) for substance in substances):
+            return _read_report(outline, source, lambda _: False)
+    return _read_report(parse_document(text, str(source)), source, is_wanted or (lambda _: True))
+
+
+def _read_report(root: Element, source: Source, is_wanted: Callable[[System], bool]) -> FileContent:
+    content, place, name = FileContent(), str(source), source.name
+    label, citation, content.publication = _citation(root.find("Citation"), source)
     content.citations[label] = citation
     compounds = root.findall("Compound")
     substances = list(map(_substance, compounds))
@@ -51,14 +76,10 @@ def read_thermoml(root: Element, place: str, name: str, is_wanted: Callable[[Sys
         if any(substance.is_unnamed for substance in system):
             content.skip((), "a compound has no name or identifier", len(element.findall("NumValues")), name)
         elif not is_wanted(system):
-            content.skip(system, OTHER_COMPOUNDS, len(element.findall("NumValues/PropertyValue")), name)
+            values = sum(len(row.findall("PropertyValue")) for row in element.findall("NumValues"))
+            content.skip(system, OTHER_COMPOUNDS, values or count_in_outline(element), name)
         else:
-            fields = [*block.properties.values(), *block.variables.values(), *block.constraints]
-            positions = {
-                field.component: members.index(numbers[field.component])
-                for field in fields
-                if field.component and numbers.get(field.component) in members
-            }
+            positions = {key: members.index(number) for key, number in numbers.items() if number in members}
             columns = frozenset(phase_columns(block).values())
             joined = equilibria.setdefault((system, columns), _Equilibria(len(system)))
             points = _read_block(block, f"{name}, block {index}", system, positions, joined, content)
@@ -80,7 +101,7 @@ def _read_block(
 ) -> list[Point]:
     reasons = {field: reason_to_leave(block, field) for field in block.properties.values()}
     for field, reason in reasons.items():
-        if reason is None and re.search("(?i)deriv", method := method_of(field)):
+        if reason is None and is_indirect(method := method_of(field)):
             content.note(
                 f"{quoted(field.name)} is taken, though not measured directly: {quoted(method, 90)}", system
             )
@@ -99,26 +120,30 @@ def _read_block(
                 put(state, field, value, positions, columns)
             key = joined.key_of(state)
             parts = [field for field in usable if field.name in EQUILIBRIUM_PROPERTIES]
-            for field in parts:
-                put(state, field, usable[field], positions, columns)
+            # A measured partial pressure joins only its like, so that it cannot spoil a total beside it.
+            partial = [field for field in parts if is_partial_pressure(field, positions)]
+            groups = [(key, [field for field in parts if field not in partial], state)]
+            if partial:
+                groups.append((key | {("partial", 0.0)}, partial, state.copy()))
+            for _, fields, point in groups:
+                for field in fields:
+                    put(point, field, usable[field], positions, columns)
         except Unusable as fault:
             content.skip(system, str(fault), len(usable), state.place)
             continue
-        if parts:
-            joined.add(
-                key,
-                frozenset(
-                    (EQUILIBRIUM_PROPERTIES[f.name], f.phase if f.component else "", f.component)
-                    for f in parts
-                ),
-                state,
-            )
+        for key, fields, point in groups:
+            if fields:
+                joined.add(key, frozenset(map(_what_is_measured, fields)), point)
         for field in (field for field in usable if field not in parts):
             try:
                 points.append(property_point(block, field, usable[field], state))
             except Unusable as fault:
                 content.skip(system, str(fault), 1, state.place)
     return points
+
+
+def _what_is_measured(field: Field) -> tuple[str, str, str | None]:
+    return EQUILIBRIUM_PROPERTIES[field.name], field.phase if field.component else "", field.component
 
 
 class _Equilibria:
@@ -131,6 +156,7 @@ class _Equilibria:
 
     def key_of(self, state: Point) -> Any:
         numbers = [(name, value.number) for name, value in state.numbers.items()]
+        numbers += [(f"p {position}", value.number) for position, value in state.partial_pressures.items()]
         for phase, fractions in state.fractions.items():
             for position, value in fractions.items():
                 # The blocks of a binary may give the fraction of either component.
@@ -144,27 +170,44 @@ class _Equilibria:
         self.seen.update((key, part) for part in measured)
         candidates = self.points[key]
         if turn >= len(candidates) or _bases_clash(candidates[turn], state):
-            candidates.append(copy.deepcopy(state))
+            candidates.append(state.copy())
             return
         point = candidates[turn]
         point.numbers = state.numbers | point.numbers
+        point.partial_pressures = state.partial_pressures | point.partial_pressures
         point.by_mass |= state.by_mass
         for phase, fractions in state.fractions.items():
             point.fractions[phase] = fractions | point.fractions.get(phase, {})
 
     def finished(self, system: System, columns: frozenset[str], content: FileContent) -> list[Point]:
         points = []
-        for point in (point for candidates in self.points.values() for point in candidates):
-            if len(columns) < 2 and len(system) > 1:
-                content.skip(system, "equilibrium without its phases", 1, point.place)
-            elif "p" not in point.numbers:
-                content.skip(system, "equilibrium without a pressure", 1, point.place)
-            elif "x2" in columns and not point.fractions.keys() >= {"x", "x2"}:
-                content.skip(system, "two liquids, but the composition of only one", 1, point.place)
-            else:
-                point.numbers["value"] = point.numbers.pop("p")
-                points.append(point)
+        for key, candidates in self.points.items():
+            for point in candidates:
+                try:
+                    self._complete(point, columns, {name for name, _ in key})
+                except Unusable as fault:
+                    content.skip(system, str(fault), 1, point.place)
+                else:
+                    points.append(point)
         return points
+
+    def _complete(self, point: Point, columns: frozenset[str], conditions: set[str]) -> None:
+        if len(columns) < 2 and self.components > 1:
+            raise Unusable("equilibrium without its phases")
+        if "y" not in columns and point.partial_pressures:
+            raise Unusable("a partial pressure, but no vapour")
+        sum_partial_pressures(point, self.components)
+        if "p" not in point.numbers:
+            raise Unusable("equilibrium without a pressure")
+        if "x2" in columns and not point.fractions.keys() >= {"x", "x2"}:
+            raise Unusable("two liquids, but the composition of only one")
+        if conditions == {"T", "p"} and len(point.fractions) == 1 and self.components > 1:
+            # A pure fluid does not boil at a T and p both freely chosen: this is a solubility too small
+            # to be found, and would pass for a vapour pressure.
+            [fractions] = point.fractions.values()
+            if all(value.number in (0, 1) for value in fractions.values()):
+                raise Unusable("a solubility of zero")
+        point.numbers["value"] = point.numbers.pop("p")
 
 
 def _bases_clash(first: Point, second: Point) -> bool:
@@ -203,13 +246,15 @@ def _substance(compound: Element) -> Substance:
         cas=f"{digits[:-3]}-{digits[-3:-1]}-{digits[-1]}" if len(digits) >= 5 else None,
         inchikey=text_of(compound, "sStandardInChIKey").removeprefix("InChIKey=") or None,
         formula=text_of(compound, "sFormulaMolec") or None,
+        inchi=text_of(compound, "sStandardInChI")[:2000] or None,
     )
 
 
-def _citation(element: Element | None, name: str) -> tuple[str, str, str | None]:
+def _citation(element: Element | None, source: Source) -> tuple[str, str, str | None]:
     """A short label, the full citation, and what identifies the paper in either dialect."""
+    name = source.name
     if element is None:
-        return name.rpartition(".")[0] or name, name, None
+        return source.stem, name, None
     authors = [" ".join((item.text or "").partition("[")[0].split()) for item in element.findall("sAuthor")]
     year, title, journal, volume, pages, doi = (
         text_of(element, tag) for tag in ("yrPubYr", "sTitle", "sPubName", "sVol", "sPage", "sDOI")
@@ -224,4 +269,4 @@ def _citation(element: Element | None, name: str) -> tuple[str, str, str | None]
     )
     citation = ". ".join(part.rstrip(".") for part in parts if part) or name
     identity = f"{volume} {pages.partition('-')[0]}" if volume and pages else doi or title or name
-    return label or name.rpartition(".")[0] or name, citation, identity
+    return label or source.stem, citation, identity

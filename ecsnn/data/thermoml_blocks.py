@@ -27,7 +27,7 @@ class Field:
 
     name: str
     phase: str
-    component: str | None  # the file's own key of the compound that a composition refers to
+    component: str | None  # the file's own key of the compound that it is about, if not the whole mixture
     element: Element
 
     def coverage(self, assessment: str, tag: str) -> float:
@@ -48,7 +48,7 @@ class Field:
 class Block:
     place: str
     components: tuple[str, ...]
-    phases: frozenset[str]
+    phases: tuple[str, ...]  # a name recurs if the block has a pure liquid beside another
     properties: dict[str, Field]
     variables: dict[str, Field]
     constraints: dict[Field, Value]
@@ -80,9 +80,18 @@ class Block:
         )
         if len(properties) + len(variables) < len(element.findall("Property") + element.findall("Variable")):
             raise InputError(f"{place}: two properties, or two variables, have the same number")
-        phases = {text_of(phase, "ePhase") for phase in element.findall("PhaseID")}
-        phases |= {field.phase for field in properties.values()}
-        return cls(place, components, frozenset(phases - {""}), properties, variables, constraints, element)
+        listed = {(text_of(phase, "ePhase"), compound_key(phase)) for phase in element.findall("PhaseID")}
+        phases = [name for name, _ in listed]
+        phases += {field.phase for field in properties.values()}.difference(phases)
+        return cls(
+            place,
+            components,
+            tuple(sorted(filter(None, phases))),
+            properties,
+            variables,
+            constraints,
+            element,
+        )
 
     def rows(self) -> Iterator[tuple[dict[Field, Value], dict[Field, Value]]]:
         """The conditions and the measured values of each row. A number that cannot be read is NaN."""

@@ -5,19 +5,42 @@ from __future__ import annotations
 import io
 import json
 import re
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ecsnn.data import limits
-from ecsnn.data.decoding import read_text
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
+_BLOCK_START, _BLOCK_END = "<PureOrMixtureData>", "</PureOrMixtureData>"
 
-def read_document(path: Path) -> Element:
-    return parse_document(read_text(path, limits.THERMOML_BYTES), str(path))
+
+def parse_outline(text: str, place: str) -> Element | None:
+    """The document with no more of each block than its components and, as an attribute, its count of values.
+
+    This takes a tenth of the time of the whole, and shows whether the whole is needed. It is None unless
+    the text is plain enough to be cut without parsing it, as the archive's XML is.
+    """
+    if "<!" in text or _BLOCK_START not in text or text.lstrip().startswith("{"):
+        return None
+    head, *blocks = text.split(_BLOCK_START)
+    parts = [head]
+    for block in blocks:
+        inside, end, after = block.partition(_BLOCK_END)
+        components, found, rest = inside.partition("<Property>")
+        if not (end and found) or "Component" in rest.replace("eComponentComposition", ""):
+            return None
+        parts += [f'<PureOrMixtureData values="{rest.count("</PropertyValue>")}">', components, end, after]
+    try:
+        return parse_document("".join(parts), place)
+    except InputError:
+        return None  # the whole text gives the right line for the error
+
+
+def count_in_outline(block: Element) -> int:
+    count = block.get("values", "")
+    return int(count) if re.fullmatch("[0-9]{1,9}", count) else 0
 
 
 def parse_document(text: str, place: str) -> Element:

@@ -123,7 +123,7 @@ class Job:
             "version": ecsnn.__version__,
             "seed": self.seed,
             "settings": settings,
-            "data": [{"file": file.path.name, "sha256": file.sha256} for file in reading.files],
+            "data": [{"file": file.name, "sha256": file.sha256} for file in reading.files],
             "citations": [
                 citation if citation.startswith(label) else f"{label}: {citation}"
                 for label, citation in reading.citations.items()

@@ -1,15 +1,17 @@
 """Files as their authors published them, and the tables that ship with the project."""
 
 import collections
+import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
-from ecsnn.data.config import read_config
+from ecsnn.data.archives import unpacked
+from ecsnn.data.config import Config, read_config
 from ecsnn.data.constants import fluid_constants
-from ecsnn.data.files import find_files
+from ecsnn.data.files import read_file
 from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.survey import Survey
 
@@ -25,7 +27,7 @@ def median_deviation(rows, kind, output, fluid):
 
 def test_every_outside_file_loads_and_none_is_far_off(outside, save):
     survey = Survey(read_config(save(AMMONIA_WATER, "c.toml")))
-    survey.add_files(path for path, _ in find_files([outside, TRAINING_DATA]))
+    survey.add_files([*(outside / name for name in ("nist-blends", "tables", "thermoml")), TRAINING_DATA])
     assert survey.unreadable == []
     assert "fractions do not sum to one" not in survey.skipped
     assert not [reason for reason in survey.flags if "unit" in reason or "Celsius" in reason]
@@ -52,6 +54,29 @@ def test_both_dialects_give_the_same_rows(outside, read):
         for folder in ("format/old_dialect", "propane")
     )
     assert sorted(zip(old.T, old.value, strict=True)) == sorted(zip(new.T, new.value, strict=True))
+
+
+@pytest.fixture(scope="module")
+def papers(outside):
+    """Two papers that the first release misread, in memory."""
+    wanted = ("j.jct.2019.05.003.xml", "je1005054.xml")
+    members = unpacked(outside / "thermoml-archive.tar.xz")
+    found = itertools.islice((member for member in members if member.name.endswith(wanted)), len(wanted))
+    return {member.stem: read_file(member, Config()) for member in found}
+
+
+def test_a_partial_pressure_is_no_bubble_pressure(papers):
+    paper = papers["j.jct.2019.05.003"]
+    assert not [series for series in paper.series if series.kind == "vle"]
+    left = {frozenset(s.names[0] for s in system): (why, n) for (system, why), n in paper.skipped.items()}
+    reason, count = left[frozenset(["carbon dioxide", "methanol"])]
+    assert "partial pressure" in reason
+    assert count == 58
+
+
+def test_knudsen_effusion_over_a_liquid_is_a_measurement(papers):
+    rows = papers["je1005054"].series[0].rows
+    assert (len(rows), rows.T[0], rows.value[0]) == (5, 343, pytest.approx(26.3))
 
 
 def test_units_that_vary_by_row(outside, read):

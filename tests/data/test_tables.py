@@ -1,3 +1,5 @@
+import re
+
 import h5py
 import numpy as np
 import openpyxl
@@ -116,8 +118,6 @@ def test_hdf5(read, tmp_path, form):
         (CLEAN.replace("u(rho)/%", "x1"), "which compound"),
         (CLEAN.replace("u(rho)/%", "CO2 mol%"), "looks like a composition"),
         (CLEAN.replace(".", ","), "line 2: .*semicolons"),
-        (CLEAN.upper(), "in capitals"),
-        (CLEAN.title(), "title case"),
         (CLEAN.replace("rho/(kg/m3)", "cp/(kJ/kg)"), "not a unit of cp"),
         (CLEAN.replace("300.15", "x1 = 0.5\n300.15"), "line 3: .*set a value"),
         (CLEAN.replace(",", " ").replace("300.15", "x1 = 0.5\n300.15"), "line 3: .*set a value"),
@@ -140,9 +140,39 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(read, text, cause
         read(text)
 
 
-def test_an_assumed_code_page_is_reported(read):
-    reading = read("T/K,psat/MPa,source\n300,0.7,Иванов".encode("cp1251"))
-    assert "Windows-1252" in " ".join(reading.summary())
+@pytest.mark.parametrize("case", [str.upper, str.title])
+def test_a_capital_u_among_capitals_is_a_standard_uncertainty_with_a_note(read, case):
+    reading = read(case(CLEAN))
+    assert_clean(reading)
+    assert "standard uncertainties and not halved: 'U(R" in " ".join(reading.summary())
+
+
+@pytest.mark.parametrize("header", ["U_K=2(RHO)/%", "U95(RHO)/%", "EXPANDED UNCERTAINTY(RHO)/%"])
+def test_a_stated_coverage_holds_among_capitals(read, header):
+    rows = read(f"T/K,P/MPA,RHO/(KG/M3),{header}\n300,2,1200,1").measurements
+    assert rows.u_value / rows.value == pytest.approx([0.005])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Иванов", "cp1251"), ("王伟", "gbk"), ("田中ポ", "cp932"), ("김철수", "cp949")]
+)
+def test_a_code_page_is_given_in_the_config_or_assumed_with_a_note(read, name, encoding):
+    # The second byte of the last Japanese sign is the bar that parts the cells.
+    table = f"T/K|psat/MPa|source\n300|0.7|{name} 2010".encode(encoding)
+    for assumed in (table.replace(b"\x83|", b""), f"# {name}\n{CLEAN}".encode(encoding)):
+        assert re.search(f'Windows-1252.*"{encoding}"', " ".join(read(assumed).summary()))
+    reading = read(table, config=f'[files."*.csv"]\nencoding = "{encoding}"')
+    assert list(reading.citations) == [f"{name} 2010"]
+    assert "Windows-1252" not in " ".join(reading.summary())
+
+
+@pytest.mark.parametrize(
+    ("encoding", "cause"),
+    [("utf-8", "table.csv: not in the encoding"), ("klingon", "code page"), ("zip", "code page")],
+)
+def test_a_wrong_encoding_in_the_config(read, encoding, cause):
+    with pytest.raises(InputError, match=cause):
+        read(f"# Иванов\n{CLEAN}".encode("cp1251"), config=f'[files."*"]\nencoding = "{encoding}"')
 
 
 def test_every_skipped_row_is_counted(read):

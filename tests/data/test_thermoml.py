@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 
 from ecsnn.data import thermoml as reader
+from ecsnn.data.config import Config
+from ecsnn.data.survey import Survey
+from ecsnn.data.thermoml_document import parse_outline
 from ecsnn.data.thermoml_points import EQUILIBRIUM_PROPERTIES, PROPERTIES
 from ecsnn.errors import InputError
 
@@ -189,6 +192,154 @@ def test_equilibrium_blocks_are_joined_whichever_component_they_name(read):
     expected = [[6e5, 6.01e5, 9e5], [0.7, 0.7, 0.2], [0.5, np.nan, 0.1], [0.01, np.nan, 0.01]]
     np.testing.assert_allclose([rows.value, rows.x[:, 0], rows.y[:, 0], rows.u_y[:, 1]], expected)
     assert not rows.isobaric.any()
+
+
+X1, X2 = ("Mole fraction", "Liquid", 1), ("Mole fraction", "Liquid", 2)
+TWO_LIQUIDS = ("Liquid mixture 1", "Liquid mixture 2")
+
+
+def binary(measured, variables, row, phases=BOTH, **options):
+    return block(measured, variables, [row], phases, (1, 2), **options)
+
+
+def left_of(read, *blocks):
+    reading = read(xml(report(DENSITIES, *blocks)), "R32+R134a")
+    assert len(reading.measurements) == 1
+    return " ".join(next(iter(reading.skipped.values())))
+
+
+@pytest.mark.parametrize(
+    ("left", "reason"),
+    [
+        (binary(X1, [T, ("Pressure, kPa", "Gas", 1)], (280, 99, 0.1)), "a partial pressure"),
+        (binary(X1, [T, ("Partial pressure, kPa", "Gas", 1)], (280, 99, 0.1)), "a partial pressure"),
+        (binary(X1, [T, P, ("Pressure, kPa", "Gas", 1)], (280, 500, 99, 0.1)), "a partial pressure"),
+        (binary((PRESSURE[0], "Gas", 1), [T, X1], (280, 0.1, 99)), "a partial pressure"),
+        (binary(("Partial pressure, kPa", "Gas", 1), [T, X1], (280, 0.1, 99)), "a partial pressure"),
+        (binary(DENSITY, [T, X1, ("Pressure, kPa", "Gas", 1)], (280, 0.1, 9, 9), ["Liquid"]), "Partial"),
+        (binary(("Molar volume, m3/mol", "Liquid", 1), [T, P, X1], (280, 9, 0.1, 1), ["Liquid"]), "of one"),
+        (
+            binary(
+                ("Viscosity, Pa*s", "Gas", None), [T, X1, (DENSITY[0], "Gas", 1)], (280, 0.1, 9, 1), ["Gas"]
+            ),
+            "of one component",
+        ),
+        (binary(("Boiling temperature at pressure P, K", "Liquid", 1), [P, X1], (99, 0.1, 280)), "of one"),
+        (block(DENSITY, [T, ("Pressure, kPa", "Gas", 2)], [(280, 99, 1000)]), "not a component"),
+        (binary(("Mole fraction", "Gas", 2), [T, P], (400, 9000, 0)), "a solubility of zero"),
+        (
+            binary(("Critical temperature, K", TWO_LIQUIDS[0], None), [X1], (0.4, 290), TWO_LIQUIDS),
+            "a critical point with two liquids",
+        ),
+        (
+            binary(
+                ("Mole fraction", TWO_LIQUIDS[1], 1),
+                [T, P, ("Mole fraction", TWO_LIQUIDS[0], 1)],
+                (280, 900, 0.4, 0.4),
+                TWO_LIQUIDS,
+            ),
+            "two liquids of one composition",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_not_of_the_whole_mixture_is_left(read, left, reason):
+    assert reason in left_of(read, left)
+
+
+def test_a_pure_phase_is_a_phase_of_its_own(read):
+    saturated = binary(DENSITY, [T, P, X1], (280, 900, 0.1, 1000), ["Liquid"])
+    of_pure = saturated | {
+        "Property": saturated["Property"] | {"PropPhaseID": {"ePropPhase": "Liquid", **compound(1)}}
+    }
+    assert "of one component" in left_of(read, of_pure)
+    saturated["PhaseID"].append({"ePhase": "Liquid", **compound(1)})
+    assert "a further phase" in left_of(read, saturated)
+
+
+def test_a_constraint_that_names_a_compound(read):
+    held = {
+        "ConstraintID": {"ConstraintType": {"ePressure": "Pressure, kPa"}, **compound(1)},
+        "nConstraintValue": 101,
+    }
+    assert "a partial pressure" in left_of(read, binary(X1, [T], (280, 0.1)) | {"Constraint": held})
+
+
+def test_all_partial_pressures_give_the_pressure_and_the_vapour(read):
+    parts = [
+        binary(("Partial pressure, kPa", "Gas", n), [T, X1], (280, 0.1, p)) for n, p in ((1, 100), (2, 300))
+    ]
+    rows = read(xml(report(*parts)), "R32+R134a").measurements
+    assert (*rows.value, *rows.x[0], *rows.y[0]) == pytest.approx((4e5, 0.1, 0.9, 0.25, 0.75))
+
+
+def test_a_partial_pressure_leaves_a_total_at_the_same_state_alone(read):
+    partial = binary(("Partial pressure, kPa", "Gas", 1), [T, X1], (280, 0.1, 100))
+    reading = read(xml(report(partial, binary(PRESSURE, [T, X1], (280, 0.1, 450)))), "R32+R134a")
+    assert list(reading.measurements.value) == [4.5e5]
+    assert "Left 1: a partial pressure" in " ".join(reading.summary())
+
+
+def test_a_pure_fluid_may_be_named_in_its_own_fields(read):
+    named = block((PRESSURE[0], "Liquid", 1), [("Temperature, K", "Liquid", 1)], [(280, 1000)], BOTH)
+    assert list(read(xml(report(named)), "R32").measurements.value) == [1e6]
+
+
+@pytest.mark.parametrize("liquid", ["Liquid mixture 2", "Metastable liquid"])
+def test_a_lone_liquid_of_any_name_boils(read, liquid):
+    lone = binary(
+        (PRESSURE[0], liquid, None), [T, ("Mole fraction", liquid, 1)], (280, 0.1, 450), [liquid, "Gas"]
+    )
+    rows = read(xml(report(lone)), "R32+R134a").measurements
+    assert (*rows.value, *rows.x[0], *rows.x2[0]) == pytest.approx(
+        (4.5e5, 0.1, 0.9, np.nan, np.nan), nan_ok=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "is_measured"),
+    [
+        ("Calculated from knudsen effusion weight loss", True),
+        ("Calculated by material balance", True),
+        ("Viscometer model 350", True),
+        ("Calculation", False),
+        ("Barkers method", False),
+        ("Model smoothing", False),
+        ("Calculated from measured densities by an equation of state", False),
+    ],
+)
+def test_a_method_that_names_a_reading_is_a_measurement(read, method, is_measured):
+    pressures = block(PRESSURE, [T], [(280, 1000)], BOTH, method={"sMethodName": method})
+    assert ("psat" in read(xml(report(DENSITIES, pressures)), "R32").measurements.kind) == is_measured
+
+
+def test_cp0_from_spectra_is_taken_with_a_note(read):
+    cp = ("Molar heat capacity at constant pressure, J/K/mol", "Ideal gas", None)
+    method = {"sMethodName": "Statistical thermodynamic calculations"}
+    reading = read(xml(report(block(cp, [T], [(300, 43)], ["Ideal gas"], method=method))), "R32")
+    assert list(reading.measurements.kind) == ["cp0"]
+    assert "not measured directly" in " ".join(reading.notes)
+
+
+def test_a_declared_encoding_is_honoured_and_an_assumed_one_reported(read):
+    text = FORMS["xml"].replace("Müller", "Иванов")
+    declared = read(text.replace("UTF-8", "windows-1251").encode("cp1251"), "R32")
+    assert (list(declared.citations), declared.notes) == (["Иванов 2020"], {})
+    assert "Windows-1252" in " ".join(read(text.encode("cp1251"), "R32").notes)
+
+
+def test_the_outline_of_an_unwanted_paper_counts_as_the_whole_does(read):
+    text = xml(report(DENSITIES, block(DENSITY, [T, P], [(280, 2000, 1000)] * 3, components=(2,))))
+    assert parse_outline(text, "") is not None
+    for form in (text, text + "<!-- a comment, which rules the outline out -->"):
+        with pytest.raises(InputError, match=r"found instead: R134a \(3\), R32 \(1\)"):
+            read(form, "propane")
+
+
+def test_a_paper_given_as_xml_and_as_json_is_surveyed_once(save):
+    survey = Survey(Config())
+    survey.add_files([save(FORMS["xml"], "a.xml"), save(FORMS["json"], "a.json")])
+    assert [system.kinds["rho"].values for system in survey.systems.values()] == [1]
 
 
 def test_two_papers_of_one_author_and_year_stay_apart(read, save):
