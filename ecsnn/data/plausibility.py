@@ -19,6 +19,9 @@ from ecsnn.text import printable
 
 _DENSITY_DOUBT, _DENSITY_FAULT = 2.0, 5.0
 _PRESSURE_FAULT = 6.0
+_SOLVENT_FRACTION = 0.9  # above it a component obeys Raoult's law, whatever the rest is
+_IDEAL_VAPOR_PRESSURE = 5e5  # Pa; below it a partial pressure is close to the fugacity
+_TRACE_FRACTION = 0.05  # of a vapour; less may be only the analysis's noise
 # The lowest and highest value of any fluid, in SI. The upper ones leave room for the critical region.
 _RANGES = {
     Kind.SOUND_SPEED: (20.0, 1e4),
@@ -66,6 +69,11 @@ def _off(ratio: Floats, factor: float | Floats) -> Mask:
     return np.asarray((ratio > factor) | (ratio < 1 / factor))
 
 
+def _pressure_margin(psat: Floats, pc: Floats) -> Floats:
+    """The estimate's logarithm is off by a share of its distance from the critical pressure."""
+    return np.asarray(np.maximum(_PRESSURE_FAULT, (pc / psat) ** 0.3))
+
+
 class _Checks:
     def __init__(self, rows: Measurements, constants: Sequence[FluidConstants]) -> None:
         self.rows = rows
@@ -82,7 +90,8 @@ class _Checks:
         t = np.clip(rows.T[:, None] / self.Tc, 0.05, 1.0)
         simple = 5.92714 - 6.09648 / t - 1.28862 * np.log(t) + 0.169347 * t**6
         correction = 15.2518 - 15.6875 / t - 13.4721 * np.log(t) + 0.43577 * t**6
-        self.psat = (self.x * self.pc * np.exp(simple + self.acentric * correction)).sum(axis=1)
+        self.pure_psat = self.pc * np.exp(simple + self.acentric * correction)
+        self.psat = (self.x * self.pure_psat).sum(axis=1)
         # Rackett's saturated liquid.
         Zc = self.x @ (self.pc / (self.rhoc * GAS_CONSTANT * self.Tc))
         self.liquid_density = self.mixed_rhoc * Zc ** -(np.maximum(1 - self.reduced_T, 0.0) ** (2 / 7))
@@ -90,6 +99,7 @@ class _Checks:
     def all(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
         yield from self._states()
         yield from self._saturation()
+        yield from self._equilibria()
         yield from self._densities()
         rows = self.rows
         for kind, (low, high) in _RANGES.items():
@@ -132,8 +142,7 @@ class _Checks:
             None,
         )
         ratio = rows.value / self.psat
-        # The estimate's logarithm is off by a share of its distance from the critical pressure.
-        margin = np.maximum(_PRESSURE_FAULT, (self.x @ self.pc / self.psat) ** 0.3)
+        margin = _pressure_margin(self.psat, self.x @ self.pc)
         far = rows.is_kind(Kind.VAPOR_PRESSURE) & _off(ratio, margin)
         yield (
             "vapour pressure far from the estimate: check the units of T and p, and the fluid",
@@ -152,6 +161,32 @@ class _Checks:
         )
         far = rows.is_kind(Kind.VAPORIZATION_ENTHALPY) & (cold > 0.02) & _off(rows.value / pitzer, 3.0)
         yield "enthalpy of vaporisation far from the estimate: check its unit", far, True, rows.value / pitzer
+
+    def _equilibria(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+        """Bounds that hold however far from ideal the liquid is. They catch a file's wrong labels."""
+        rows = self.rows
+        p = np.where(rows.is_kind(Kind.EQUILIBRIUM) & ~self.is_pure, rows.value, np.nan)[:, None]
+        is_subcritical = rows.T[:, None] < self.Tc
+        margin = _pressure_margin(self.pure_psat, self.pc)
+        # A liquid that is nearly one component and boils, boils at no less than that component's share.
+        is_solvent = is_subcritical & (rows.x > _SOLVENT_FRACTION)
+        shortfall = np.where(is_solvent, rows.x * self.pure_psat / p, 0.0)
+        # No component is more volatile over a stable liquid than it is alone.
+        is_ideal = is_subcritical & (rows.y > _TRACE_FRACTION) & (p < _IDEAL_VAPOR_PRESSURE)
+        excess = np.where(is_ideal, rows.y * p / self.pure_psat, 0.0)
+        for is_severe, word, allowed in ((True, "far ", margin), (False, "", np.sqrt(margin))):
+            yield (
+                f"bubble pressure {word}below the solvent's share (a partial pressure, or x swapped?)",
+                (shortfall > allowed).any(axis=1),
+                is_severe,
+                1 / shortfall.max(axis=1),
+            )
+            yield (
+                f"partial pressure {word}above the pure vapour pressure (the liquid's fractions given as y?)",
+                (excess > allowed).any(axis=1),
+                is_severe,
+                excess.max(axis=1),
+            )
 
     def _densities(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
         rows = self.rows

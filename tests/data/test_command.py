@@ -36,6 +36,24 @@ def test_wrong_units_are_flagged(read, text, reason):
 
 
 @pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        # Water boils at 47 kPa and methanol at 181 kPa at this temperature.
+        ("x(water)\n353,60,0.98", []),
+        ("x(water)\n353,13,0.98", [(False, "bubble pressure below")]),
+        ("x(water)\n353,3,0.98", [(True, "bubble pressure far below")]),
+        ("y(water)\n353,60,0.75", []),
+        ("y(water)\n353,170,0.95", [(False, "partial pressure above")]),
+        ("y(water)\n353,450,0.95", [(True, "partial pressure far above")]),
+    ],
+)
+def test_equilibria_that_no_liquid_allows_are_flagged(read, text, expected):
+    rows = read(f"T/K,psat/kPa,{text}", "water+methanol").measurements
+    flags = plausibility_flags(rows, [fluid_constants("water"), fluid_constants("methanol")])
+    assert [(flag.is_severe, flag.reason.partition(" the ")[0]) for flag in flags] == expected
+
+
+@pytest.mark.parametrize(
     "fluid", ["Water", "Methanol", "Helium", "Hydrogen", "n-Dodecane", "CO2", "D5", "R32"]
 )
 def test_true_values_are_never_called_impossible(fluid):
