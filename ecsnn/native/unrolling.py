@@ -86,7 +86,11 @@ class _Unroller:
             return known[atom]
 
         for equation in jaxpr.eqns:
-            found = self._equation(equation, [read(atom) for atom in equation.invars])
+            arrays = [read(atom) for atom in equation.invars]
+            try:
+                found = self._equation(equation, arrays)
+            except KeyError as error:  # a newer JAX may give an operation other settings
+                raise UnsupportedOperation(f"an unknown form of {equation.primitive.name}") from error
             for variable, indices in zip(equation.outvars, found, strict=True):
                 known[variable] = np.broadcast_to(indices, variable.aval.shape)
         return [read(atom) for atom in jaxpr.outvars]
@@ -105,6 +109,8 @@ class _Unroller:
             return np.split(arrays[0], np.cumsum(settings["sizes"])[:-1], settings["axis"])
         if name == "unstack":
             return list(np.moveaxis(arrays[0], settings["axis"], 0))
+        if len(equation.outvars) != 1:
+            raise UnsupportedOperation(f"the operation {name}")
         output = equation.outvars[0].aval
         moved = _rearranged(name, settings, arrays, output.shape)
         return [self._computed(name, settings, arrays, output) if moved is None else moved]

@@ -1,7 +1,7 @@
 """Runs the pure-fluid kernels on concrete inputs: one scalar, NumPy batches over threads, or JAX arrays.
 
-A CPU runs native kernels. XLA serves accelerators, and equations that have no native form, with one
-executable of fixed shape for each kind of call. Either way a new batch length compiles nothing.
+A CPU runs native kernels. XLA serves accelerators, and equations or solvers that have no native form, with
+one executable of fixed shape for each kind of call. Either way a new batch length compiles nothing.
 """
 
 from __future__ import annotations
@@ -169,14 +169,19 @@ def is_known_concrete(equation: PureEquation) -> bool:
 
 def solve_scalar(equation: PureEquation, request: Request, a: float, b: float) -> Values:
     """One state is quicker on the CPU, whichever device is chosen."""
-    return (_native(equation) or _runner(equation, current_device())).scalar(request, a, b)
+    native = _native(equation)
+    found = None if native is None else native.scalar(request, a, b)
+    return _runner(equation, current_device()).scalar(request, a, b) if found is None else found
 
 
 def solve_numpy(equation: PureEquation, request: Request, a: Array, b: Array, device: Any = None) -> Values:
     """`a` and `b` have one shape."""
     device = device or current_device()
     native = _native(equation) if device.platform == "cpu" else None
-    flat = (native or _runner(equation, device)).batch(request, a.reshape(-1), b.reshape(-1))
+    columns = a.reshape(-1), b.reshape(-1)
+    flat = None if native is None else native.batch(request, *columns)
+    if flat is None:
+        flat = _runner(equation, device).batch(request, *columns)
     return Values(*(column.reshape(a.shape) for column in flat))
 
 

@@ -51,12 +51,16 @@ def _seeded_kernel(
 
 
 class CpuSolver:
-    """One equation, with the kernels bound to it so far."""
+    """One equation, with the kernels bound to it so far.
+
+    A solver may have no native form, since a newer JAX can trace it into operations that are not known here.
+    Its calls then give None, and are left to XLA.
+    """
 
     def __init__(self, equation: PureEquation, callee: Bound) -> None:
         self._equation, self._callee = equation.calling(), callee
-        self._safe: dict[Request, Bound] = {}
-        self._fast: dict[Request, Bound] = {}
+        self._safe: dict[Request, Bound | None] = {}
+        self._fast: dict[Request, Bound | None] = {}
 
     @classmethod
     def of(cls, equation: PureEquation) -> CpuSolver | None:
@@ -64,45 +68,50 @@ class CpuSolver:
         callee = _equation_kernel.bind(equation.helmholtz, 2)
         return None if callee is None else cls(equation, callee)
 
-    def _bind(self, kernel: NativeKernel, model: Any, request: Request) -> Bound:
-        bound = kernel.bind(model, 2, self._callee, request=request)
-        assert bound is not None, "the solvers use an operation that has no native form"
-        return bound
-
-    def _safe_kernel(self, request: Request) -> Bound:
+    def _safe_kernel(self, request: Request) -> Bound | None:
         if request not in self._safe:
-            self._safe[request] = self._bind(_flash_kernel, self._equation, request)
+            self._safe[request] = _flash_kernel.bind(self._equation, 2, self._callee, request=request)
         return self._safe[request]
 
-    def _fast_kernel(self, request: Request) -> Bound:
+    def _fast_kernel(self, request: Request, safe: Bound) -> Bound | None:
         if request not in self._fast:
             seeds = None
             if needs_seeds(request):
                 low, high, a, b = seed_grid(request.pair, self._equation, self._points)
-                seeds = seeds_from(low, high, self.batch(request, a, b))
-            self._fast[request] = self._bind(_seeded_kernel, (self._equation, seeds), request)
+                seeds = seeds_from(low, high, _solve(safe, None, a, b))
+            self._fast[request] = _seeded_kernel.bind(
+                (self._equation, seeds), 2, self._callee, request=request
+            )
         return self._fast[request]
 
     def _points(self, helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
         return Point.of(helmholtz, T, rho, self._callee(T, rho))
 
-    def scalar(self, request: Request, a: float, b: float) -> Values:
-        return Values._make(self._safe_kernel(request).one(a, b))
+    def scalar(self, request: Request, a: float, b: float) -> Values | None:
+        safe = self._safe_kernel(request)
+        return None if safe is None else Values._make(safe.one(a, b))
 
-    def batch(self, request: Request, a: Array, b: Array) -> Values:
-        size, safe = len(a), self._safe_kernel(request)
-        fast = self._fast_kernel(request) if size >= SEEDED_FROM and has_fast_path(request) else None
-        results, stride = safe.empty(size), min(_CHUNK, max(-(-size // thread_count()), 2048))
+    def batch(self, request: Request, a: Array, b: Array) -> Values | None:
+        """Without a native fast path, the safe one solves every point."""
+        if (safe := self._safe_kernel(request)) is None:
+            return None
+        seeded = len(a) >= SEEDED_FROM and has_fast_path(request)
+        return _solve(safe, self._fast_kernel(request, safe) if seeded else None, a, b)
 
-        def solve(start: int) -> None:
-            first, second, *out = (column[start : start + stride] for column in (a, b, *results))
-            (fast or safe)(first, second, out=out)
-            if fast is not None and len(left := np.flatnonzero(Values(*out).status > Status.EXTRAPOLATED)):
-                for whole, part in zip(out, safe(first[left], second[left]), strict=True):
-                    whole[left] = part
 
-        if size > stride:
-            in_threads(solve, range(0, size, stride))
-        else:
-            solve(0)
-        return Values(*results)
+def _solve(safe: Bound, fast: Bound | None, a: Array, b: Array) -> Values:
+    size = len(a)
+    results, stride = safe.empty(size), min(_CHUNK, max(-(-size // thread_count()), 2048))
+
+    def solve(start: int) -> None:
+        first, second, *out = (column[start : start + stride] for column in (a, b, *results))
+        (fast or safe)(first, second, out=out)
+        if fast is not None and len(left := np.flatnonzero(Values(*out).status > Status.EXTRAPOLATED)):
+            for whole, part in zip(out, safe(first[left], second[left]), strict=True):
+                whole[left] = part
+
+    if size > stride:
+        in_threads(solve, range(0, size, stride))
+    else:
+        solve(0)
+    return Values(*results)
