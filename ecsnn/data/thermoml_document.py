@@ -19,17 +19,17 @@ _BLOCK_START, _BLOCK_END = "<PureOrMixtureData>", "</PureOrMixtureData>"
 def parse_outline(text: str, place: str) -> Element | None:
     """The document with no more of each block than its components and, as an attribute, its count of values.
 
-    This takes a tenth of the time of the whole, and shows whether the whole is needed. It is None unless
+    This takes a fraction of the time of the whole, and shows whether the whole is needed. It is None unless
     the text is plain enough to be cut without parsing it, as the archive's XML is.
     """
-    if "<!" in text or _BLOCK_START not in text or text.lstrip().startswith("{"):
+    if _BLOCK_START not in text or text.lstrip().startswith("{"):
         return None
     head, *blocks = text.split(_BLOCK_START)
     parts = [head]
     for block in blocks:
         inside, end, after = block.partition(_BLOCK_END)
         components, found, rest = inside.partition("<Property>")
-        if not (end and found) or "Component" in rest.replace("eComponentComposition", ""):
+        if not (end and found) or "<!" in rest or "</Component>" in rest:
             return None
         parts += [f'<PureOrMixtureData values="{rest.count("</PropertyValue>")}">', components, end, after]
     try:
@@ -58,9 +58,10 @@ def _from_xml(text: str, place: str) -> Element:
     # The text is decoded already, and an editor may have saved it in another encoding than it declares.
     text = re.sub(r"^<\?xml[^>]*>", "", text)
     try:
-        # Entities can be declared only before the root element. So the guarded parser, which is several
-        # times slower, need read no further than that.
-        next(defusedxml.ElementTree.iterparse(io.StringIO(text), events=("start",), forbid_dtd=True))
+        # Entities can be declared only in a DOCTYPE, before the root element. So the guarded parser, which
+        # is several times slower, need read no further than that.
+        if "<!DOCTYPE" in text:
+            next(defusedxml.ElementTree.iterparse(io.StringIO(text), events=("start",), forbid_dtd=True))
         root = ElementTree.fromstring(text)
     except defusedxml.DefusedXmlException:
         raise InputError(

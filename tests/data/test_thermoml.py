@@ -330,8 +330,9 @@ def test_a_declared_encoding_is_honoured_and_an_assumed_one_reported(read):
 
 def test_the_outline_of_an_unwanted_paper_counts_as_the_whole_does(read):
     text = xml(report(DENSITIES, block(DENSITY, [T, P], [(280, 2000, 1000)] * 3, components=(2,))))
+    text = text.replace("?>", "?><!-- The archive's files begin with a comment. -->")
     assert parse_outline(text, "") is not None
-    for form in (text, text + "<!-- a comment, which rules the outline out -->"):
+    for form in (text, text.replace("<NumValues>", "<!-- </PropertyValue> --><NumValues>")):
         with pytest.raises(InputError, match=r"found instead: R134a \(3\), R32 \(1\)"):
             read(form, "propane")
 
