@@ -40,6 +40,7 @@ from ecsnn.text import quoted
 _LOOKS_LIKE_COMPOSITION = re.compile(
     r"(?i:frac|compos|conc|molal|(?:mole?|wt|mass)\.? ?%|^[xy].{0,8}[0-9]$)|^[xy][0-9_]?[A-Z0-9]"
 )
+_UNCERTAINTY_IN_CAPITALS = re.compile(r"\s*U[_RC]* ?\([A-Z][A-Z_0-9]+\)")  # U(RHO), but not U(T) or U(Cp)
 _STATED_FRACTION = re.compile(r"(?<![A-Za-z])[xyzw](?:[0-9_(][^=]{0,30})? ?= ?0[.,][0-9]")
 _SUBHEADING = re.compile(r"(?<![A-Za-z])(?:[TtPp]|[xyzw][0-9_(][^=]{0,30}|[xy])(?: ?/ ?\w+)? ?= ?[0-9]")
 
@@ -235,7 +236,7 @@ class _FileReader:
             self.content.note(f"columns not used, as calculated and not measured: {headers(calculated)}")
         if doubtful := _capitals_as_standard(table):
             self.content.note(
-                "the header is all in capitals or title case, so taken as standard uncertainties "
+                "the header is in capitals or title case, so taken as standard uncertainties "
                 f"and not halved: {headers(doubtful)}. For expanded ones write U_k=2(...)"
             )
         if expanded := [index for index in table.find(Role.UNCERTAINTY) if table.columns[index].expanded]:
@@ -245,8 +246,10 @@ class _FileReader:
 
 
 def _capitals_as_standard(table: TableColumns) -> list[int]:
-    """Only its capital marks U as expanded. Rereads it as u where every name has one, and says where."""
-    if not any(all(case(c.header) == c.header for c in table.columns) for case in (str.upper, str.title)):
+    """Only its capital marks U as expanded. Rereads it as u where case means nothing, and says where."""
+    headers = [column.header for column in table.columns]
+    is_recased = any(all(case(header) == header for header in headers) for case in (str.upper, str.title))
+    if not is_recased and not any(map(_UNCERTAINTY_IN_CAPITALS.match, headers)):
         return []
     doubtful = []
     for index in table.find(Role.UNCERTAINTY):

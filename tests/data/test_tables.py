@@ -140,7 +140,9 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(read, text, cause
         read(text)
 
 
-@pytest.mark.parametrize("case", [str.upper, str.title])
+@pytest.mark.parametrize(
+    "case", [str.upper, str.title, lambda text: text.replace("rho", "RHO").replace("u(", "U(")]
+)
 def test_a_capital_u_among_capitals_is_a_standard_uncertainty_with_a_note(read, case):
     reading = read(case(CLEAN))
     assert_clean(reading)
