@@ -70,7 +70,8 @@ def test_a_liquid_just_below_its_vapor_pressure_is_known_by_its_value(fit, tmp_p
         path, np.c_[T, 0.99 * p, liquid], delimiter=",", header="T/K,p/Pa,viscosity/(Pa s)", comments=""
     )
     fit = ecsnn.train(path, from_model=fit.model)
-    assert set(fit.comparison.region) == {"liquid"} and abs(fit.comparison.percent()).max() < 1
+    assert set(fit.comparison.region) == {"liquid"} and set(fit.comparison.wrong_phase) == {"boils"}
+    assert fit.model.state(T=T, p=0.99 * p, phase="liquid").viscosity == pytest.approx(liquid, rel=0.01)
     # The new viscosity replaces the old one, and the conductivity stays.
     assert len(fit.model.covariances) == 2
     assert fit.model.transport.conductivity is fit.model.transport.conductivity

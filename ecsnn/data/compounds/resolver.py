@@ -151,7 +151,7 @@ def hint_for(name: str) -> str:
     near = misspelt(name, shipped_names())
     if not near and not RefrigerantNumber.of(name):
         near = misspelt(name, (entry.common_name for entry in database.common_entries()))
-    near = list(dict.fromkeys(found.name if (found := shipped_compound(each)) else each for each in near))
+    near = list({find_compound(each): each for each in reversed(near)}.values())[::-1]
     return f" Did you mean {', '.join(near)}?" if near else ""
 
 
