@@ -1,79 +1,174 @@
-"""Fluids as CoolProp's and TESPy's users name them, and the constants that both ask for."""
+"""The model behind a fluid as CoolProp's and TESPy's users write it, with the zero that they expect."""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-import logging
 import os
 import re
-
-import numpy as np
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 from ecsnn.data.compounds import reference_name
 from ecsnn.errors import InputError
+from ecsnn.integrations._zeros import Anchor, with_coolprop_zero, with_zero, with_zeros_of
+from ecsnn.model.assembly import mix
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import find_shipped, load, reference_fluid
+from ecsnn.model.loading import load
 from ecsnn.model.mixture import Mixture
-from ecsnn.text import printable, quoted
+from ecsnn.text import quoted
 
 Model = Fluid | Mixture
 
+_FILE_SUFFIXES = (".h5", ".hdf5", ".json")
+# The composition of CoolProp's Air.mix, and h and s of its pseudo-pure Air at one state of the gas.
+_AIR = {"Nitrogen": 0.7812, "Argon": 0.0092, "Oxygen": 0.2096}
+_AIR_H_MASS, _AIR_S_MASS, _AIR_STATE = 426300.77587, 3890.5014022, {"T": 300.0, "p": 1e5}
 
-@functools.lru_cache(maxsize=1024)
-def warn_once(message: str) -> None:
-    """For what a state's status would say, where an interface returns bare numbers."""
-    logging.getLogger("ecsnn").warning("ecsnn: %s", printable(message))
+_chosen_zeros: dict[Hashable, str | Anchor] = {}
+# By id, since models do not hash. The original is held so that no other object can get its id.
+_moved_objects: dict[int, tuple[Model, Model]] = {}
 
 
-def find_model(name: str, fractions: str = "x") -> Model:
+def find_model(fluid: Any, fractions: str = "x") -> Model:
     """A pure fluid or a blend. `fractions`, x or x_mass, is the basis of those in "R32[0.5]&R125[0.5]"."""
-    if not name.lower().endswith((".h5", ".hdf5", ".json")) or not os.path.isfile(name):
-        return _find(name, fractions, None)
-    found = os.stat(name)  # a model that was trained again must be read again
-    return _find(name, fractions, (found.st_dev, found.st_ino, found.st_mtime_ns, found.st_size))
+    if isinstance(fluid, str | os.PathLike):
+        name = os.fspath(fluid)
+        return _find(name, fractions, _file_version(name))
+    if isinstance(fluid, Fluid) or (isinstance(fluid, Mixture) and fluid.composition):
+        return _moved_objects.get(id(fluid), (fluid, fluid))[1]
+    raise InputError(f"the fluid must be a name, a pure fluid's model or a blend, not {quoted(fluid)}")
+
+
+def choose_zero(fluid: Any, zero: str | Anchor | None) -> None:
+    """From now on, `find_model` gives this zero under every spelling of the fluid. None is the default."""
+    model = find_model(fluid)
+    moved = model if zero is None else with_zero(model, zero)  # a refusal leaves all as it was
+    if isinstance(fluid, Fluid | Mixture):
+        _moved_objects.pop(id(fluid), None)
+        if zero is not None:
+            _moved_objects[id(fluid)] = fluid, moved
+        return
+    key = _identity(_parse(os.fspath(fluid))[0][0], model)
+    _chosen_zeros.pop(key, None)
+    if zero is not None:
+        _chosen_zeros[key] = zero
+    _find.cache_clear()
+
+
+def is_pseudo_pure(model: Model) -> bool:
+    """Whether a blend stands in for one that CoolProp treats as a single fluid."""
+    return bool(model.provenance.get("pseudo_pure"))
+
+
+def _file_version(name: str) -> Hashable:
+    """A model that was trained again must be read again."""
+    if not name.lower().endswith(_FILE_SUFFIXES) or not os.path.isfile(name):
+        return None
+    found = os.stat(name)
+    return found.st_dev, found.st_ino, found.st_mtime_ns, found.st_size
+
+
+def _is_file(name: str) -> bool:
+    # A stray file called "water" must not change what that name means.
+    return os.path.isfile(name) and reference_name(name) is None
 
 
 @functools.lru_cache(maxsize=256)
-def _find(name: str, fractions: str, version: object) -> Model:
+def _find(name: str, fractions: str, version: Hashable) -> Model:
+    names, shares = _parse(name)
+    composition: dict[str, Any] = {fractions: shares}
+    model = _single(names[0]) if len(names) == 1 else _mixture(names).blend(**composition)
+    if isinstance(model, Mixture) and model.composition is None:
+        raise InputError(f"{quoted(name)} needs its mole fractions, as in R32[0.7]&R125[0.3]")
+    return _as_chosen(names[0], model)
+
+
+def _parse(name: str) -> tuple[list[str], list[float]]:
+    """The fluids of "HEOS::A[0.3]&B[0.7]" and their fractions, without those that have none of it."""
+    if _is_file(name):
+        return [name], [1.0]
     back_end, _, fluid = name.rpartition("::")
     if back_end.upper() not in ("", "HEOS"):
         raise InputError(f"the back end {quoted(back_end)} is not supported; ecsnn stands in for HEOS")
-    parts = [re.fullmatch(r"(.+)\[([0-9.eE+-]+)\]", part.strip()) for part in fluid.split("&")]
-    if len(parts) > 1 and all(parts):
-        mixture = load("+".join(part[1] for part in parts if part))
-        try:
-            shares = [float(part[2]) for part in parts if part]
-        except ValueError:
-            raise InputError(f"{quoted(name)}: a fraction is not a number") from None
-        model = mixture.blend(**{fractions: shares})
-    elif ":" not in fluid and not version and not find_shipped(fluid) and reference_name(fluid):
-        model = reference_fluid(fluid)
-    else:
-        model = load(fluid.replace("&", "+").removesuffix(".mix") if not version else fluid)
-    if isinstance(model, Mixture):
-        if model.composition is None:
+    parts = [re.fullmatch(r"(.+)\[([^\[\]]*)\]", part.strip()) for part in fluid.split("&")]
+    if not all(parts):
+        if len(parts) > 1:
             raise InputError(f"{quoted(name)} needs its mole fractions, as in R32[0.7]&R125[0.3]")
-        if model.predicted_pairs:
-            warn_once(f"{', '.join(model.predicted_pairs)}: mixing is predicted, not fitted to data")
-    return model
+        return [fluid], [1.0]
+    try:
+        present = [(part[1], float(part[2])) for part in parts if part and float(part[2]) != 0]
+    except ValueError:
+        raise InputError(f"{quoted(name)}: a fraction is not a number") from None
+    if len(present) < 2 and [share for _, share in present] != [1]:
+        raise InputError(f"{quoted(name)}: the fractions must sum to 1")
+    return [each for each, _ in present], [share for _, share in present]
 
 
-def molar_mass(model: Model) -> float:
+def _single(name: str) -> Model:
+    if _is_file(name):
+        return load(name)
+    stem = re.sub(r"(?i)\.(mix|ppf)$", "", name)
+    is_mix = name.lower().endswith(".mix")
+    if stem.upper() in ("AIR", "R729"):
+        return _air(is_mix)
+    model = load(stem)
     if isinstance(model, Fluid):
-        return float(model.molar_mass)
-    return float(np.dot(model.equation.molar_mass, np.array(model.composition)))
+        if is_mix:
+            raise InputError(f"{quoted(name)}: {model.name} is a pure fluid, not a predefined mixture")
+        return with_coolprop_zero(load(_published(model)) if _imitates(stem, model) else model)
+    if is_mix:
+        return _with_component_zeros(model, model.names)
+    # A blend's number alone has the IIR zero, from `load` as in CoolProp's pseudo-pure fluids.
+    return dataclasses.replace(model, info=model.info.adding(pseudo_pure=True))
 
 
-def valid_range(model: Model) -> tuple[float, float, float]:
-    """T_min, T_max and p_max; of a blend, what all its components and pairs share."""
-    validity = model.validity
-    return float(np.max(validity.T_min)), float(np.min(validity.T_max)), float(np.min(validity.p_max))
+def _imitates(name: str, fluid: Fluid) -> bool:
+    """A prefix or a file asks for one model in particular, and gets it."""
+    is_generated = fluid.provenance.get("origin") == "fitted to generated data"
+    return is_generated and ":" not in name and not _is_file(name) and reference_name(fluid.name) is not None
 
 
-def critical_point(model: Model) -> tuple[float, float, float]:
-    """T, p and molar density."""
+def _published(fluid: Fluid) -> str:
+    return f"reference:{reference_name(fluid.name)}"
+
+
+def _mixture(names: Sequence[str]) -> Mixture:
+    mixture = mix(names) if any(map(_is_file, names)) else load("+".join(names))
+    exact = [
+        _published(fluid) if _imitates(name, fluid) else name
+        for name, fluid in zip(names, mixture.components, strict=True)
+    ]
+    return _with_component_zeros(mixture, names) if exact == list(names) else _mixture(exact)
+
+
+def _with_component_zeros(mixture: Mixture, names: Sequence[str]) -> Mixture:
+    components = [
+        _as_chosen(name, fluid if _is_file(name) else with_coolprop_zero(fluid))
+        for name, fluid in zip(names, mixture.components, strict=True)
+    ]
+    return with_zeros_of(mixture, components)
+
+
+def _air(is_mix: bool) -> Mixture:
+    air = _mixture(list(_AIR)).blend(x=list(_AIR.values()), name="Air")
+    if is_mix:
+        return air
+    molar_mass = float(air.equation.molar_mass @ air.composition)
+    anchor = Anchor(_AIR_STATE, _AIR_H_MASS * molar_mass, _AIR_S_MASS * molar_mass)
+    air = with_zero(air, anchor, "CoolProp's default")
+    return dataclasses.replace(air, info=air.info.adding(pseudo_pure=True))
+
+
+def _identity(name: str, model: Model) -> Hashable:
+    """What all spellings of a fluid share. `name` is the spelling; of a mixture, its first component's."""
     if isinstance(model, Fluid):
-        curve = model.equation.curve
-        return float(curve.Tc), float(curve.pc), float(curve.rhoc)
-    state = model.critical
-    return float(state.T), float(state.p), float(state.rho_molar)
+        return os.path.realpath(name) if _is_file(name) else reference_name(model.name) or model.name
+    # Rounded, so that fractions by mass and by amount find each other.
+    shares = frozenset(zip(model.names, (round(x, 9) for x in model.composition or ()), strict=True))
+    return shares, is_pseudo_pure(model), _is_file(name) and os.path.realpath(name)
+
+
+def _as_chosen(name: str, model: Any) -> Any:
+    zero = _chosen_zeros.get(_identity(name, model))
+    return model if zero is None else with_zero(model, zero)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from ecsnn.errors import InputError, StateError
-from ecsnn.integrations._models import critical_point, find_model, molar_mass, valid_range, warn_once
+from ecsnn.integrations._constants import critical_point, molar_mass
+from ecsnn.integrations._models import find_model, is_pseudo_pure
+from ecsnn.integrations._notices import transport_with_notice
 from ecsnn.model.fluid import Fluid
-from ecsnn.properties.codes import TransportStatus
 from ecsnn.properties.state import State
 
 try:
@@ -20,13 +23,27 @@ __all__ = ["EcsnnWrapper"]
 
 _REMEMBERED = 16
 _FRACTIONS = {"": "x", "molar": "x", "mass": "x_mass"}
+_BEYOND_T_MAX = 1.45  # what TESPy's CoolProp engine allows over an equation's stated limit
+# A fit to a narrow band of data must still let an iteration pass through these multiples of Tc and pc.
+_LEAST_T_MAX, _LEAST_P_MAX = 1.5, 10.0
+
+
+def _solvable_range(fluid: Fluid) -> np.ndarray:
+    """T_min, T_max, p_min and p_max. For a reference equation they are those of TESPy's CoolProp engine."""
+    validity, curve, provenance = fluid.validity, fluid.equation.curve, fluid.provenance
+    T_min, T_max, p_max = validity.T_min, validity.T_max, validity.p_max
+    if provenance.get("origin") != "reference equation":
+        # No lower than need be: TESPy takes it for the triple point, in exergy and in condensing flue gas.
+        T_min = max(curve.T_low, min(provenance.get("constants", {}).get("T_triple") or 0.0, T_min))
+        T_max, p_max = max(T_max, _LEAST_T_MAX * curve.Tc), max(p_max, _LEAST_P_MAX * curve.pc)
+    return np.array([T_min, _BEYOND_T_MAX * T_max, curve.pressure(float(T_min)), p_max])
 
 
 @wrapper_registry
 class EcsnnWrapper(FluidPropertyWrapper):
     """`connection.set_attr(fluid={name: 1}, fluid_engines={name: EcsnnWrapper})`.
 
-    The name is what `ecsnn.load` takes, a file's path too, or a blend such as "R32[0.7]&R125[0.3]|mass".
+    The name and the zero of h and s are as for `PropsSI`; fractions need a basis: "R32[0.7]&R125[0.3]|mass".
     There is no keyword for a model: TESPy saves only the name, and a reloaded network would change fluid.
     """
 
@@ -41,15 +58,14 @@ class EcsnnWrapper(FluidPropertyWrapper):
         self._states: dict[tuple[tuple[str, float], ...], State] = {}
         self._molar_mass = molar_mass(self.model)
         self._T_crit, self._p_crit, self._rho_crit = critical_point(self.model)
-        # TESPy keeps its iterates within these limits, so they are wider than the range that data back.
-        T_min, T_max, p_max = valid_range(self.model)
-        self._T_max, self._p_max = 1.45 * max(T_max, self._T_crit), max(p_max, 3 * self._p_crit)
+        # TESPy keeps its iterates within these limits. They say where the model solves, not where data are.
         if isinstance(self.model, Fluid):
-            self._T_min = max(min(T_min, 0.5 * self._T_crit), float(self.model.equation.curve.T_low))
-            self._p_min = float(self.model.equation.curve.pressure(self._T_min))
-        else:
-            self.mixture_type, self._T_min = basis or "molar", min(T_min, 0.6 * self._T_crit)
-            self._p_min = self.p_bubble(self._T_min)
+            limits = _solvable_range(self.model)
+        else:  # the mean of the components', as in CoolProp
+            limits = np.array(self.model.composition) @ [*map(_solvable_range, self.model.components)]
+            self.mixture_type = basis or "molar"
+        self._T_min, self._T_max, self._p_min, self._p_max = map(float, limits)
+        self._is_mixture = not isinstance(self.model, Fluid) and not is_pseudo_pure(self.model)
 
     def state(self, **inputs: Any) -> State:
         """As the model's `state`; its `status` tells whether a result is extrapolated.
@@ -66,11 +82,10 @@ class EcsnnWrapper(FluidPropertyWrapper):
         return found
 
     def _transport(self, name: str, state: State) -> float:
-        value = float(getattr(state, name))
+        # An iterate out of range is no news: only the converged state matters.
+        value = float(transport_with_notice(self.model.name, state, name, of_range=False))
         if math.isnan(value):
             raise StateError(f"{self.model.name} has no {name} in two phases, at {state}")
-        if state.transport_status(name) == TransportStatus.ESTIMATED:
-            warn_once(f"the {name} of {self.model.name} is an estimate, not a fit to measurements")
         return value
 
     def _is_below_T_critical(self, T: float) -> bool:
@@ -91,11 +106,13 @@ class EcsnnWrapper(FluidPropertyWrapper):
         return "l" if state.rho_molar > self._rho_crit else "g"
 
     def Q_ph(self, p: float, h: float) -> float:
-        """0 for a liquid, 1 for a vapour and -1 above the critical pressure, as TESPy expects."""
-        q = float(self.state(p=p, h_mass=h).q)
-        if not math.isnan(q):
-            return q
-        return -1.0 if p > self._p_crit else float(self.phase_ph(p, h) == "g")
+        """As TESPy's CoolProp engine: 0 or 1 for a pure liquid or vapour below Tc and pc; else -1."""
+        state = self.state(p=p, h_mass=h)
+        if not math.isnan(state.q):
+            return float(state.q)
+        if self._is_mixture or p > self._p_crit or self._T_crit < state.T:
+            return -1.0
+        return float(self.phase_ph(p, h) == "g")
 
     def T_ph(self, p: float, h: float) -> float:
         return float(self.state(p=p, h_mass=h).T)
