@@ -148,11 +148,9 @@ def hint_for(name: str) -> str:
         return " That is the number of a blend: name its components."
     if is_formula(name):
         return " A formula does not tell isomers apart."
-    near = misspelt(name, shipped_names())
-    if not near and not RefrigerantNumber.of(name):
-        near = misspelt(name, (entry.common_name for entry in database.common_entries()))
-    near = list({find_compound(each): each for each in reversed(near)}.values())[::-1]
-    return f" Did you mean {', '.join(near)}?" if near else ""
+    others = [] if RefrigerantNumber.of(name) else [entry.common_name for entry in database.common_entries()]
+    near = misspelt(name, [*others, *shipped_names()])
+    return f" Did you mean {near}?" if near else ""
 
 
 def _refuse(name: str) -> Compound:

@@ -21,7 +21,7 @@ _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta"}
 # The syllables of systematic names. A word made of nothing else is some compound, however like another.
 _SYSTEMATIC = re.compile(
     "(?:mono|di|tri|tetra?|penta?|hexa?|hepta?|octa?|nona?|deca?|un|do|per|iso|neo|sec|tert|cyclo|n|meth|eth"
-    "|propa?|buta?|benz|phen|fluoro|chloro|bromo|iodo|nitro|amino|hydro|oxy|yl|ane?|ene?|yne?|ol|al|one"
+    "|propa?|buta?|benz|phen|fluoro|chloro|bromo|iodo|nitro|amino|hydro|oxy|yl|[aey]n(?:e|(?=.))|ol|al|one"
     "|amine|amide|oate|oicacid|nitrile|thiol|ether|acetate|formate)++"
 )
 
@@ -76,11 +76,11 @@ def atoms_of(formula: str) -> collections.Counter[str]:
     return atoms
 
 
-def misspelt(name: str, known: Iterable[str]) -> list[str]:
-    """Those of the `known` names of which `name` may be a slip of the pen, rather than a relative."""
+def misspelt(name: str, known: Iterable[str]) -> str | None:
+    """The nearest of the `known` names, if `name` may be a slip of the pen for it rather than a relative."""
     key = name_key(name)[:80]
     if _SYSTEMATIC.fullmatch(parse(name).stem):
-        return []
+        return None
     digits = re.findall("[0-9]", key)
     alike = {name_key(other): other for other in known if re.findall("[0-9]", other) == digits}
-    return [alike[match] for match in difflib.get_close_matches(key, alike, 4, 0.8)]
+    return next((alike[match] for match in difflib.get_close_matches(key, alike, 1, 0.8)), None)
