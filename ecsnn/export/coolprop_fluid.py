@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import logging
 import re
 from typing import Any, NamedTuple
 
@@ -11,10 +13,17 @@ import numpy as np
 import ecsnn
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.multiparameter import TERM_TYPES, Multiparameter
-from ecsnn.errors import InputError
+from ecsnn.errors import FitError, InputError
 from ecsnn.export.coolprop_curves import ancillaries, superancillary
 from ecsnn.export.coolprop_transport import as_in_coolprop, transport_entry
-from ecsnn.fitting.span.refit import Deviation, exported_range, refit, refit_deviations, unseen_states
+from ecsnn.fitting.span.refit import (
+    TARGETS,
+    Deviation,
+    exported_range,
+    refit,
+    refit_deviations,
+    unseen_states,
+)
 from ecsnn.model.fluid import Fluid
 from ecsnn.solvers.pure_equation import PureEquation
 from ecsnn.solvers.surface import surface
@@ -48,15 +57,21 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
             f"CoolProp cannot take the name {quoted(name)}: use ASCII letters, digits and ()+._-"
         )
     name = name or re.sub(_NOT_IN_A_NAME, "_", fluid.name)[:100] + "-ecsnn"
-    equation, transport, deviations = fluid.equation, fluid_transport(fluid), {}
+    equation, transport = fluid.equation, fluid_transport(fluid)
+    deviations: dict[str, Deviation] = {}
+    T_triple = fluid.provenance.get("constants", {}).get("T_triple")
     if not isinstance(equation.helmholtz.residual, Multiparameter):
-        equation = refit(equation)
-        deviations = refit_deviations(fluid.equation, equation)
+        equation, deviations = _refitted(equation, T_triple)
     carried = as_in_coolprop(transport, equation)
     if deviations:
         deviations["conductivity"] = _conductivity_deviation(fluid.equation, transport, equation, carried)
-    eos, states = _equation_entries(equation)
+    eos, states = _equation_entries(equation, T_triple)
     T_low, validity = states["triple_liquid"]["T"], fluid.validity
+    if T_low != T_triple:
+        known = "is not known" if T_triple is None else f"is {T_triple:.6g} K"
+        logging.getLogger("ecsnn").warning(
+            f"the file starts at {T_low:.6g} K, which CoolProp takes for the triple point; that {known}"
+        )
     document = {
         # CoolProp refuses a CAS number that it already has as well, and takes any text for one.
         "INFO": {"NAME": name, "CAS": name, "ALIASES": [], "REFPROP_NAME": "N/A"},
@@ -75,6 +90,26 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
     return CoolPropFluid(document, sum(len(group["n"]) for group in eos["alphar"]), deviations)
 
 
+def _refitted(equation: PureEquation, T_triple: float | None) -> tuple[PureEquation, dict[str, Deviation]]:
+    """Down to the triple point, unless following the model beyond its data costs a target within them."""
+    if T_triple is not None and equation.curve.T_low <= T_triple < exported_range(equation).T_low:
+        validity = dataclasses.replace(equation.validity, T_min=T_triple)
+        with contextlib.suppress(FitError):
+            copy = refit(dataclasses.replace(equation, validity=validity))
+            deviations = refit_deviations(equation, copy)
+            if all(deviations[name].average <= target for name, target in TARGETS.items()):
+                return copy, deviations
+    copy = refit(equation)
+    return copy, refit_deviations(equation, copy)
+
+
+def _lowest_temperature(equation: PureEquation, T_triple: float | None) -> float:
+    """CoolProp reports a file's lowest temperature as its triple point, and solves nothing below it."""
+    if T_triple is not None and equation.curve.T_low * (1 - 1e-12) <= T_triple < equation.curve.Tc:
+        return float(T_triple)
+    return exported_range(equation).T_low
+
+
 def _conductivity_deviation(
     original: PureEquation, transport: Transport, copy: PureEquation, carried: Transport
 ) -> Deviation:
@@ -87,9 +122,12 @@ def _conductivity_deviation(
     return Deviation.between(conductivity(copy, carried), conductivity(original, transport))
 
 
-def _equation_entries(equation: PureEquation) -> tuple[dict[str, Any], dict[str, Any]]:
+def _equation_entries(
+    equation: PureEquation, T_triple: float | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """EOS[0] and STATES."""
-    helmholtz, curve, (T_low, T_high, p_high) = equation.helmholtz, equation.curve, exported_range(equation)
+    helmholtz, curve, (_, T_high, p_high) = equation.helmholtz, equation.curve, exported_range(equation)
+    T_low = _lowest_temperature(equation, T_triple)
     residual: Any = helmholtz.residual
 
     def state(T: Any, rho: Any, p: Any = None) -> dict[str, float]:
@@ -105,7 +143,7 @@ def _equation_entries(equation: PureEquation) -> tuple[dict[str, Any], dict[str,
         "gas_constant": float(helmholtz.R),
         "molar_mass": float(helmholtz.molar_mass),
         "acentric": float(-1 - np.log10(curve.pressure(0.7 * curve.Tc) / curve.pc)),
-        "Ttriple": T_low,
+        "Ttriple": T_triple or T_low,
         "T_max": T_high,
         "p_max": p_high,
         "pseudo_pure": False,

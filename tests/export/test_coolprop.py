@@ -12,6 +12,7 @@ import teqp
 import ecsnn
 from ecsnn.cli.export import export
 from ecsnn.data.constants import fluid_constants
+from ecsnn.export import coolprop_fluid as coolprop_module
 from ecsnn.export.coolprop_fluid import coolprop_fluid
 from ecsnn.fitting.pure.chart import Chart
 from ecsnn.fitting.pure.start import model_base
@@ -85,6 +86,46 @@ def test_coolprop_solves_other_pairs_and_saturation(fluid, exported, states):
     state = CoolProp.AbstractState("HEOS", NAME)
     rough = [state.saturation_ancillary(CoolProp.iP, 0, CoolProp.iT, each) for each in T]
     assert rough == pytest.approx(p, rel=2e-3)
+
+
+def test_coolprop_has_the_true_triple_point_and_solves_there(fluid, exported):
+    T = CoolProp.PropsSI("Ttriple", NAME)
+    assert pytest.approx(184.68, abs=0.01) == T and fluid.validity.T_min > T + 30
+    assert CoolProp.PropsSI("ptriple", NAME) == pytest.approx(fluid.saturation(T=T).p, rel=2e-4)
+    assert CoolProp.PropsSI("P", "T", T, "Q", 0, NAME) == pytest.approx(fluid.saturation(T=T).p, rel=2e-4)
+    rho, h = CoolProp.PropsSI(["D", "H"], "T", T + 1, "P", 1e5, NAME)
+    assert rho == pytest.approx(fluid.state(T=T + 1, p=1e5).rho_mass, rel=2e-4)
+    assert CoolProp.PropsSI("T", "P", 1e5, "H", h, NAME) == pytest.approx(T + 1)
+    again = ecsnn.load(exported[0])
+    assert again.provenance["constants"]["T_triple"] == T and again.validity.T_min == fluid.validity.T_min
+
+
+def test_a_triple_point_above_seven_tenths_of_tc_is_kept(caplog):
+    CoolProp.add_fluids_as_JSON(
+        "HEOS", json.dumps([coolprop_fluid(ecsnn.load("reference:CO2"), "dry").document])
+    )
+    for key in ("Ttriple", "ptriple"):
+        assert CoolProp.PropsSI(key, "dry") == pytest.approx(CoolProp.PropsSI(key, "CO2"))
+    assert not caplog.records
+
+
+def test_a_triple_point_beyond_the_equation_is_written_with_a_warning(caplog):
+    eos = coolprop_fluid(ecsnn.load("reference:R14")).document["EOS"][0]
+    assert (eos["Ttriple"], eos["STATES"]["sat_min_liquid"]["T"]) == (89.54, 120)
+    assert "starts at 120 K" in caplog.text and "89.54 K" in caplog.text
+
+
+def test_a_refit_that_cannot_reach_the_triple_point_keeps_to_the_data(monkeypatch, caplog):
+    def refit(equation):
+        if equation.validity.T_min < 200:
+            raise ecsnn.FitError("no multiparameter equation could follow the model")
+        return original(equation)
+
+    original = coolprop_module.refit
+    monkeypatch.setattr(coolprop_module, "refit", refit)
+    found = coolprop_fluid(fluid := ecsnn.load("R1234yf"))
+    assert found.document["STATES"]["triple_liquid"]["T"] == fluid.validity.T_min
+    assert found.deviations["density"].average < 0.02 and "121.6 K" in caplog.text
 
 
 def test_transport_goes_along(fluid, exported, states):
