@@ -132,7 +132,7 @@ def record(
 def samples() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     liquid, everything = {"T": 290.0, "p": 5e6}, PROPERTIES + TRANSPORT
     for name, model, uncertain in (
-        ("fitted-fluid", ecsnn.load("R1234yf"), ("rho_molar", "w", "viscosity")),
+        ("fitted-fluid", ecsnn.load("R1234yf"), ("rho_molar", "w")),
         ("fitted-viscosity", with_fitted_viscosity(ecsnn.load("reference:R134a")), ("viscosity",)),
     ):
         yield name, model, record(model, liquid, everything, uncertain)
