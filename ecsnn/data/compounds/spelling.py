@@ -83,4 +83,6 @@ def misspelt(name: str, known: Iterable[str]) -> str | None:
         return None
     digits = re.findall("[0-9]", key)
     alike = {name_key(other): other for other in known if re.findall("[0-9]", other) == digits}
-    return next((alike[match] for match in difflib.get_close_matches(key, alike, 1, 0.8)), None)
+    near = difflib.get_close_matches(key, alike, 4, 0.8)
+    # Swapped letters are the likeliest slip.
+    return alike[max(near, key=lambda match: sorted(match) == sorted(key))] if near else None
