@@ -84,6 +84,8 @@ def _with_measured_critical_point(constants: FluidConstants, rows: Measurements,
                 "origins": constants.origins | {name: "measured"},
             }
             constants = dataclasses.replace(constants, **changes)
+    for reason in constants.rejected:
+        job.say(f"Passed over {reason}")
     for origin in dict.fromkeys(constants.origins.values()):
         job.say(
             f"{', '.join(name for name in constants.origins if constants.origins[name] == origin)}: {origin}"
@@ -213,9 +215,9 @@ def _warnings(
         found.append(
             f"the equation has no value for {unsolved} rows, such as saturation above its critical point"
         )
-    estimated = [name for name, origin in task.constants.origins.items() if origin.startswith("estimate")]
+    estimated = list(filter(task.constants.is_estimate, task.constants.origins))
     if estimated:
-        found.append(f"these constants are estimates, not measurements: {', '.join(estimated)}")
+        found.append(f"these constants are estimates, or may be: {', '.join(estimated)}")
     if curve.T_low > task.rows.T[~task.rows.is_kind(Kind.IDEAL_CP)].min():
         found.append(
             f"the equation cannot be solved below {curve.T_low:.1f} K, although there are colder data"

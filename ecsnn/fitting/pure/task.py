@@ -221,17 +221,17 @@ class PureTask(Task):
     def _critical_anchor(self) -> ShapeRows:
         """Loosely, the literature's critical point: it holds the dome in place where data are few."""
         c = self.constants
-        loose = {name: 10 if c.origins[name].startswith("estimate") else 1 for name in ("Tc", "rhoc")}
+        loose = {name: 10 if c.is_estimate(name) else 1 for name in ("Tc", "pc", "rhoc")}
         Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
         # Rows at the tip of the dome, or a measured Tc, vouch for it to about a tenth of a kelvin.
         vouched = self._flexible and (self._at_tip.any() or c.origins["Tc"] == "measured")
         # Each is rho/rhoc, which of the `shape_values`, its target and its uncertainty.
         held = [
             (1.0, 0, 0.0, loose["Tc"] * (0.0005 if vouched else 0.003)),
-            (1.0, 2, Z, loose["Tc"] * 0.01 * Z),
+            (1.0, 2, Z, max(loose["Tc"], loose["pc"]) * 0.01 * Z),
         ]
         if self._flexible:  # a flat isotherm on both sides keeps the dome from leaning
-            held += [(delta, 0, 0.0, 0.0025 * max(loose.values())) for delta in (0.95, 1.05)]
+            held += [(delta, 0, 0.0, 0.0025 * max(loose["Tc"], loose["rhoc"])) for delta in (0.95, 1.05)]
         delta, value, target, unit = map(np.array, zip(*held, strict=True))
         return ShapeRows(np.full(len(held), c.Tc), delta * c.rhoc, np.eye(4)[value], target, unit)
 
