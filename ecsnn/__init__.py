@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ecsnn.fitting.training import Fit, train
     from ecsnn.model.assembly import mix
     from ecsnn.model.fluid import Fluid
-    from ecsnn.model.loading import load
+    from ecsnn.storage.loading import load
     from ecsnn.model.mixture import Mixture
     from ecsnn.properties.codes import Phase, Status, TransportStatus
     from ecsnn.properties.state import Saturation, State

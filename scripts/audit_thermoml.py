@@ -29,10 +29,10 @@ from ecsnn.data.files import read_files
 from ecsnn.data.limits import THERMOML_BYTES
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.data.series import PHASES, FileContent, Series
-from ecsnn.data.thermoml_blocks import Block, text_of
-from ecsnn.data.thermoml_document import parse_document
-from ecsnn.data.thermoml_methods import method_of
-from ecsnn.data.thermoml_points import EQUILIBRIUM_PROPERTIES, PROPERTIES, reason_to_leave
+from ecsnn.data.thermoml.blocks import Block, text_of
+from ecsnn.data.thermoml.document import parse_document
+from ecsnn.data.thermoml.methods import method_of
+from ecsnn.data.thermoml.points import EQUILIBRIUM_PROPERTIES, PROPERTIES, reason_to_leave
 
 SHARE_OF_A_FAILED_BLOCK = 0.25  # of its tested rows; fewer are misprints, or states beside a phase boundary
 # For each kind: CoolProp's output, and a factor beyond any honest error of measurement.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ecsnn.data.compounds import reference_index
-from ecsnn.fitting.pure.chart import Chart
-from ecsnn.fitting.pure.kindred import REDUCED_P, REDUCED_T, TABLE, traits
+from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.priors.corresponding_states import REDUCED_P, REDUCED_T, TABLE, traits
 from ecsnn.report.ideal_curves import faults, ideal_curves
-from ecsnn.solvers.surface import surface
-from ecsnn.storage.reference import reference_equation
+from ecsnn.solvers.pure.surface import surface
+from ecsnn.reference_equations import reference_equation
 
 
 def reduced_traits(name: str) -> np.ndarray:

@@ -20,7 +20,7 @@ from ecsnn.data.compounds import identify
 from ecsnn.data.config import Config, FitConfig
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.data.reading import read_measurements
-from ecsnn.data.writing import write_table
+from ecsnn.data.tables.writing import write_table
 
 # Nehemy's (2012) k_ij and density AAD in per cent, by second component and x(CO2), at these temperatures.
 ISOTHERMS = (303.22, 323.18, 343.15, 363.15, 383.14)

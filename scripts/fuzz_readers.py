@@ -20,7 +20,7 @@ with atheris.instrument_imports(include=["ecsnn"]):
     from ecsnn.data.constants import fluid_constants
     from ecsnn.data.plausibility import plausibility_flags
     from ecsnn.data.reading import read_measurements
-    from ecsnn.data.states import open_states
+    from ecsnn.data.tables.states import open_states
     from ecsnn.data.units import parse_assignment, parse_range
     from ecsnn.errors import InputError
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import ecsnn
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.data.writing import write_table
+from ecsnn.data.tables.writing import write_table
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
 from ecsnn.fitting.validation import compare
 

@@ -14,8 +14,8 @@ from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.network import Network
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.solvers.pure_equation import PureEquation, Validity
-from ecsnn.solvers.saturation_curve import build_saturation_curve
+from ecsnn.solvers.pure.equation import PureEquation, Validity
+from ecsnn.solvers.pure.saturation_curve import build_saturation_curve
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED = {"SF6": "sf6.json", "2-propanol": "2-propanol.json"}

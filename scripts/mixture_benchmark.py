@@ -19,7 +19,7 @@ import CoolProp
 import numpy as np
 
 import ecsnn
-from ecsnn.compiling import thread_count
+from ecsnn.runtime.xla import thread_count
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.network import Network

@@ -21,7 +21,7 @@ import ecsnn
 from ecsnn.data.compounds import identify
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.data.reading import read_measurements
-from ecsnn.data.writing import write_table
+from ecsnn.data.tables.writing import write_table
 from ecsnn.fitting.mixture.placement import equilibrium_errors
 from ecsnn.solvers.mixture.surface import compiled_surface
 

@@ -17,7 +17,7 @@ import numpy as np
 
 import ecsnn
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.data.writing import write_table
+from ecsnn.data.tables.writing import write_table
 from ecsnn.fitting.mixture.sampling import CoolPropSource, crossed, sample_at
 from ecsnn.fitting.mixture.validation import compositions
 

@@ -18,8 +18,8 @@ import openpyxl
 
 from ecsnn.data.compounds import identify
 from ecsnn.data.reading import read_measurements
-from ecsnn.data.results import open_results
-from ecsnn.data.states import CHUNK_ROWS, open_states
+from ecsnn.data.tables.results import open_results
+from ecsnn.data.tables.states import CHUNK_ROWS, open_states
 
 SIZES = (5_000, 50_000)
 HEADERS = ["T (K)", "p (MPa)", "rho (g cm-3)"]

@@ -19,7 +19,7 @@ import ecsnn
 from ecsnn.data.compounds import identify
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.data.reading import read_measurements
-from ecsnn.data.writing import write_table
+from ecsnn.data.tables.writing import write_table
 
 NAME = "propylene+2-propanol+water"
 TRAINING_DATA = Path(__file__).resolve().parents[1] / "training_data"

@@ -13,10 +13,10 @@ import numpy as np
 import ecsnn
 from ecsnn.data.measurements import Measurements, PhaseLabel
 from ecsnn.data.reading import read_measurements
-from ecsnn.data.writing import write_table
+from ecsnn.data.tables.writing import write_table
 from ecsnn.fitting.transport.placement import compare_transport
 from ecsnn.fitting.validation import compounds_of
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 # Range of T and highest p of the correlations that the thesis sampled, and its Table 10.2: the numbers of
 # training and of all points, and the AAD in per cent.

@@ -9,11 +9,11 @@ import numpy as np
 import ecsnn
 from ecsnn.data.compounds import reference_index
 from ecsnn.model.fluid import Fluid
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.correlations import correlation_records
 from ecsnn.transport.evaluation import Runner
-from ecsnn.transport.models import estimated_transport
+from ecsnn.model.transport import estimated_transport
 
 REGIONS = ("liquid", "vapour", "supercritical")
 

@@ -9,7 +9,7 @@ import CoolProp.CoolProp as coolprop
 import numpy as np
 
 import ecsnn
-from ecsnn.compiling import thread_count
+from ecsnn.runtime.xla import thread_count
 from ecsnn.data.compounds import reference_name
 
 PEER_STATES = 20_000

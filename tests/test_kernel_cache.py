@@ -6,8 +6,8 @@ import sys
 
 _SOLVE = """
 import numpy as np
-from ecsnn.compiling import Kernel
-from ecsnn.fitting.rows import _solve
+from ecsnn.runtime.xla import Kernel
+from ecsnn.fitting.optimiser.rows import _solve
 print(Kernel(_solve)(np.diag([1.0, 2, 4]), np.ones(3)), Kernel(_solve)(np.diag([2.0, 4]), np.ones(2)))
 """
 

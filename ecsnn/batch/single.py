@@ -12,7 +12,7 @@ from ecsnn.batch.plan import MODEL_SUFFIXES, PlannedFit
 from ecsnn.data.config import Config, read_config
 from ecsnn.data.files import find_files, sha256_of
 from ecsnn.errors import EcsnnError, InputError
-from ecsnn.storage.atomic import check_output
+from ecsnn.runtime.atomic import check_output
 
 _FINGERPRINT = "batch_fingerprint"
 

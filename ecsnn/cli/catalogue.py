@@ -23,8 +23,8 @@ from ecsnn.text import printable
 def list_models(as_json: JsonOption = False) -> None:
     """List the shipped models and the reference equations."""
     from ecsnn.data.compounds import reference_index
-    from ecsnn.model.loading import REFERENCE_PREFIX, shipped_models
-    from ecsnn.model.mixture_loading import shipped_blends
+    from ecsnn.storage.loading import REFERENCE_PREFIX, shipped_models
+    from ecsnn.storage.mixture_loading import shipped_blends
 
     models = {name: ecsnn.load(name).provenance.get("origin", "") for name in shipped_models()}
     references = [REFERENCE_PREFIX + name for name in reference_index()]

@@ -42,8 +42,8 @@ def data(
     from ecsnn.data.naming import identify_in_files
     from ecsnn.data.reading import read_measurements
     from ecsnn.data.survey import Survey
-    from ecsnn.data.writing import write_table
-    from ecsnn.storage.atomic import check_output
+    from ecsnn.data.tables.writing import write_table
+    from ecsnn.runtime.atomic import check_output
 
     settings = read_config(config)
     files = [path for path, _ in find_files(paths)]

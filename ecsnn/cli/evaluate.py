@@ -148,7 +148,7 @@ class _Reader:
 
     @contextlib.contextmanager
     def writer(self, output: Path | None, protected: list[Any]) -> Any:
-        from ecsnn.data.results import CsvResults, open_results
+        from ecsnn.data.tables.results import CsvResults, open_results
 
         labels = {
             name: {code.value: code.name for code in getattr(ecsnn, codes)} for name, codes in _CODES.items()
@@ -165,7 +165,7 @@ def _evaluate_one(
 ) -> None:
     import numpy as np
 
-    from ecsnn.data.results import unit_of_result
+    from ecsnn.data.tables.results import unit_of_result
 
     state = reader.state(inputs)
     columns = reader.columns(state, inputs)
@@ -217,7 +217,7 @@ def _evaluate_table(
     import numpy as np
 
     from ecsnn.data.config import read_config
-    from ecsnn.data.states import open_states
+    from ecsnn.data.tables.states import open_states
 
     counts, chosen = (
         np.zeros(len(ecsnn.Status), int),

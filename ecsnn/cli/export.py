@@ -11,7 +11,7 @@ import typer
 import ecsnn
 from ecsnn.cli.common import ModelArgument, model_files, print_table, say
 from ecsnn.errors import InputError
-from ecsnn.storage.atomic import check_output, replacing
+from ecsnn.runtime.atomic import check_output, replacing
 from ecsnn.text import printable, quoted
 
 if TYPE_CHECKING:
@@ -31,8 +31,8 @@ def export(
 ) -> None:
     """Write a pure fluid for CoolProp, or as dependency-free C."""
     from ecsnn.transport.background import PROPERTIES
-    from ecsnn.transport.backing import estimate_caveat
-    from ecsnn.transport.models import fluid_transport
+    from ecsnn.model.transport_validity import estimate_caveat
+    from ecsnn.model.transport import fluid_transport
 
     if to.lower() not in ("coolprop", "c"):
         raise InputError(f"--to {quoted(to)} is no format; choose coolprop or c")
@@ -68,7 +68,7 @@ def _to_c(fluid: Fluid, source: Path, header: Path) -> None:
 
 def _to_coolprop(fluid: Fluid, output: Path, name: str | None) -> None:
     from ecsnn.export.coolprop_fluid import coolprop_fluid
-    from ecsnn.fitting.span.refit import TARGETS
+    from ecsnn.fitting.multiparameter.refit import TARGETS
 
     document, terms, deviations = coolprop_fluid(fluid, name)
     with replacing(output) as temporary:

@@ -103,7 +103,7 @@ def sample_mixture(
     import ecsnn
     from ecsnn.data.measurements import Kind
     from ecsnn.data.units import parse_range
-    from ecsnn.data.writing import write_table
+    from ecsnn.data.tables.writing import write_table
     from ecsnn.fitting.mixture import sampling
     from ecsnn.fitting.sampling import with_noise
 

@@ -55,7 +55,7 @@ def plot(
     from ecsnn.data.files import find_files
     from ecsnn.report.figures import find_plot
     from ecsnn.report.subject import Subject
-    from ecsnn.storage.atomic import check_output, replacing
+    from ecsnn.runtime.atomic import check_output, replacing
 
     chosen = find_plot(kind)
     for name, given in (("DATA", data), ("T", temperatures), ("p", pressures), ("x", fractions)):

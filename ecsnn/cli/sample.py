@@ -49,11 +49,11 @@ def sample(
 
     from ecsnn.data.measurements import Kind
     from ecsnn.data.units import parse_range
-    from ecsnn.data.writing import write_table
+    from ecsnn.data.tables.writing import write_table
     from ecsnn.fitting import sampling
     from ecsnn.fitting.pure.placement import FITTED_KINDS
     from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
-    from ecsnn.storage.atomic import check_output
+    from ecsnn.runtime.atomic import check_output
 
     check_output(output, model_files(model))
     names = [name.strip() for name in kinds.split(",")]

@@ -89,7 +89,7 @@ def train(
     """Fit an equation of state and transport properties to measurements, and print the deviations."""
     from ecsnn.data.files import find_files
     from ecsnn.report.destination import check_report
-    from ecsnn.storage.atomic import check_output
+    from ecsnn.runtime.atomic import check_output
 
     if not fluid and from_model is None:
         raise InputError("name the fluid with --fluid, or a model to add to with --from")

@@ -21,7 +21,7 @@ from ecsnn.data.measurements import Measurements
 from ecsnn.data.selection import positions_of, select
 from ecsnn.data.series import FileContent, System
 from ecsnn.data.sources import Source, path_of
-from ecsnn.data.thermoml import OTHER_COMPOUNDS
+from ecsnn.data.thermoml.reading import OTHER_COMPOUNDS
 from ecsnn.errors import InputError
 from ecsnn.text import printable, quoted
 

@@ -11,7 +11,7 @@ import numpy as np
 from ecsnn.data.compounds import Compound, Substance
 from ecsnn.data.measurements import Floats, Kind, Measurements
 from ecsnn.data.series import OF_MIXING, PHASES, FileContent, Mask, Series, System
-from ecsnn.data.thermoml import OTHER_COMPOUNDS
+from ecsnn.data.thermoml.reading import OTHER_COMPOUNDS
 
 _SAME_TEMPERATURE = 0.1  # K
 _SAME_PRESSURE = 0.005  # relative

@@ -14,18 +14,18 @@ from ecsnn.errors import InputError
 from ecsnn.export.c_statements import HELPERS, Tables, literal, statements
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.inputs import read_keywords
-from ecsnn.native.scalar_graph import Graph
-from ecsnn.native.unrolling import unroll
+from ecsnn.runtime.native.scalar_graph import Graph
+from ecsnn.runtime.native.unrolling import unroll
 from ecsnn.properties.codes import Phase, Status, TransportStatus
 from ecsnn.properties.point import DERIVATIVES, point
 from ecsnn.properties.state import State, Values
-from ecsnn.solvers.flash import PAIRS, Request, flash
-from ecsnn.solvers.pure_equation import PureEquation
+from ecsnn.solvers.pure.flash import PAIRS, Request, flash
+from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.text import quoted
 from ecsnn.transport.background import PROPERTIES
-from ecsnn.transport.backing import transport_status
+from ecsnn.model.transport_validity import transport_status
 from ecsnn.transport.evaluation import at_state, state_columns
-from ecsnn.transport.models import fluid_transport
+from ecsnn.model.transport import fluid_transport
 
 CALLS = {
     "T_rho": ("T", "rho_mass"),

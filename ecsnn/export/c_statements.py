@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from ecsnn.native.scalar_graph import Graph, Loop, Node
-from ecsnn.native.unrolling import UnsupportedOperation
+from ecsnn.runtime.native.scalar_graph import Graph, Loop, Node
+from ecsnn.runtime.native.unrolling import UnsupportedOperation
 
 # What the statements call besides <math.h>.
 HELPERS = """\

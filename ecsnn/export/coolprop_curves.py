@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ecsnn.solvers.saturation_curve import SaturationCurve
+from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 # A classical equation's curves are power series in sqrt(1 - T/Tc).
 _EXPONENTS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5.5, 7.5, 10])

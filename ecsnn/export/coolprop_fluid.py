@@ -16,7 +16,7 @@ from ecsnn.eos.multiparameter import TERM_TYPES, Multiparameter
 from ecsnn.errors import FitError, InputError
 from ecsnn.export.coolprop_curves import ancillaries, superancillary
 from ecsnn.export.coolprop_transport import as_in_coolprop, transport_entry
-from ecsnn.fitting.span.refit import (
+from ecsnn.fitting.multiparameter.refit import (
     TARGETS,
     Deviation,
     exported_range,
@@ -25,12 +25,12 @@ from ecsnn.fitting.span.refit import (
     unseen_states,
 )
 from ecsnn.model.fluid import Fluid
-from ecsnn.solvers.pure_equation import PureEquation
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.surface import surface
 from ecsnn.text import quoted
 from ecsnn.transport.ecs import Transport
 from ecsnn.transport.evaluation import Runner
-from ecsnn.transport.models import fluid_transport
+from ecsnn.model.transport import fluid_transport
 
 # CoolProp reads &, [ ], | and :: in a name as mixtures, options and back ends, and lists names with commas.
 _NOT_IN_A_NAME = r"[^A-Za-z0-9()+._ -]+"

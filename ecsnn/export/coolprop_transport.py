@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ecsnn.errors import InputError
-from ecsnn.native.scalar_graph import Graph
-from ecsnn.native.unrolling import unroll
-from ecsnn.solvers.pure_equation import PureEquation
-from ecsnn.solvers.saturation_curve import SaturationCurve
+from ecsnn.runtime.native.scalar_graph import Graph
+from ecsnn.runtime.native.unrolling import unroll
+from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 from ecsnn.transport.background import PROPERTIES, Background
 from ecsnn.transport.ecs import Transport
 from ecsnn.transport.enhancement import PublishedEnhancement, SmoothEnhancement

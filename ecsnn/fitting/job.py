@@ -16,11 +16,11 @@ from ecsnn.data.config import Config
 from ecsnn.data.measurements import Measurements
 from ecsnn.data.reading import Reading
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.checkpoint import Checkpoint
+from ecsnn.fitting.optimiser.checkpoint import Checkpoint
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.holdout import in_fold, withhold
 from ecsnn.fitting.sampling import GENERATED
-from ecsnn.fitting.trainer import Outcome, Progress, Schedule, Task, Trainer
+from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule, Task, Trainer
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import predict
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport

@@ -18,7 +18,7 @@ from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import Reading, read_measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import constants_of
-from ecsnn.fitting.contest import contest, suitable_bases
+from ecsnn.fitting.model_selection import contest, suitable_bases
 from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.components import resolve, with_models
 from ecsnn.fitting.mixture.fit import fit_mixture
@@ -28,7 +28,7 @@ from ecsnn.fitting.transport.fit import add_transport, chosen_reference
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
 from ecsnn.model.assembly import with_transport_of
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import load
+from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.predictions import without_notice
 

@@ -14,7 +14,7 @@ from ecsnn.fitting.bases.guidance import compound_of
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.validation import compare_mixture
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
 from ecsnn.fitting.stable_states import in_stable_states
@@ -22,7 +22,7 @@ from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.transport.background import PROPERTIES
-from ecsnn.transport.backing import is_estimated
+from ecsnn.model.transport_validity import is_estimated
 
 
 def compounds_of(model: Any) -> list[Compound]:

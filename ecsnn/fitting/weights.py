@@ -11,7 +11,7 @@ import numpy as np
 from ecsnn.data.config import Config
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.objective import Group, Role
+from ecsnn.fitting.optimiser.objective import Group, Role
 
 # Relative and absolute parts of the standard uncertainty of a routine measurement, in molar SI units.
 DEFAULT_UNCERTAINTY = {

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecsnn.compiling import float64
+from ecsnn.runtime.xla import float64
 from ecsnn.eos.residual import PURE
 from ecsnn.errors import InputError
-from ecsnn.forking import fork_safe
+from ecsnn.runtime.forking import fork_safe
 from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
 

@@ -11,11 +11,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.blocks import BLOCK, in_blocks
-from ecsnn.compiling import quick_kernel
+from ecsnn.runtime.blocks import BLOCK, in_blocks
+from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import PURE, Array, Residual
-from ecsnn.forking import fork_safe
+from ecsnn.runtime.forking import fork_safe
 from ecsnn.integrations._constants import molar_mass
 from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid

@@ -14,7 +14,7 @@ from ecsnn.errors import InputError
 from ecsnn.integrations._zeros import Anchor, with_coolprop_zero, with_zero, with_zeros_of
 from ecsnn.model.assembly import mix
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import load
+from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.text import quoted
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ecsnn.data.compounds import reference_name
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import load
+from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.reference_state import CONVENTIONS
 

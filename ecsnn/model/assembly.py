@@ -22,7 +22,7 @@ from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.model.loading import load
+from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Estimates
@@ -234,7 +234,7 @@ def with_transport_of(mixture: Mixture, parts: Sequence[Mixture]) -> Mixture:
     """`mixture` with the viscosity and conductivity that were fitted to the pairs of `parts`."""
     if not any(part.transport for part in parts):
         return mixture
-    from ecsnn.transport.carrying import with_pairs_of
+    from ecsnn.model.transport_pairs import with_pairs_of
 
     return with_pairs_of(mixture, parts)
 

@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.blocks import in_blocks
-from ecsnn.compiling import current_device, float64, is_traced, quick_kernel
+from ecsnn.runtime.blocks import in_blocks
+from ecsnn.runtime.xla import current_device, float64, is_traced, quick_kernel
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import PURE, Array, Residual
 from ecsnn.errors import InputError, StateError
-from ecsnn.forking import fork_safe
+from ecsnn.runtime.forking import fork_safe
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs, has_jax_array, read_branch, read_keywords
 from ecsnn.model.reference_state import reference_shift, zero_of_fluid
@@ -26,11 +26,11 @@ from ecsnn.model.uncertainty import standard_uncertainty
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.properties.state import Saturation, State
-from ecsnn.solvers import dispatch
-from ecsnn.solvers.batch import Blocks, solve_traced
-from ecsnn.solvers.critical import refine_critical_point
-from ecsnn.solvers.flash import PAIRS, Request
-from ecsnn.solvers.pure_equation import PureEquation, Validity
+from ecsnn.solvers.pure import dispatch
+from ecsnn.solvers.pure.batch import Blocks, solve_traced
+from ecsnn.solvers.pure.critical import refine_critical_point
+from ecsnn.solvers.pure.flash import PAIRS, Request
+from ecsnn.solvers.pure.equation import PureEquation, Validity
 
 if TYPE_CHECKING:
     from ecsnn.transport.ecs import Transport
@@ -209,13 +209,14 @@ class Fluid(eqx.Module):
 
     @fork_safe
     def _transport_property(self, name: str, state: State) -> Array:
-        from ecsnn.transport import evaluation, models
+        from ecsnn.model import transport as models
+        from ecsnn.transport import evaluation
 
         return evaluation.evaluate(self, models.fluid_transport, name, state)
 
     @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:
-        from ecsnn.transport.backing import transport_status
+        from ecsnn.model.transport_validity import transport_status
 
         with float64():
             return transport_status(self, name, state)

@@ -11,12 +11,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ecsnn.compiling import float64
+from ecsnn.runtime.xla import float64
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError, StateError
-from ecsnn.forking import fork_safe
+from ecsnn.runtime.forking import fork_safe
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import read_branch, read_keywords
@@ -27,7 +27,7 @@ from ecsnn.model.reference_state import reference_shift, zero_of_mixture
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.point import namespace
 from ecsnn.properties.state import Saturation, State, Values
-from ecsnn.solvers.flash import Request
+from ecsnn.solvers.pure.flash import Request
 from ecsnn.solvers.mixture.azeotrope import azeotropic_fraction, boiling
 from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
@@ -379,13 +379,14 @@ class Mixture(eqx.Module):
 
     @fork_safe
     def _transport_property(self, name: str, state: State) -> Array:
-        from ecsnn.transport import evaluation, models
+        from ecsnn.model import transport as models
+        from ecsnn.transport import evaluation
 
         return evaluation.evaluate(self, models.mixture_transport, name, state)
 
     @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:
-        from ecsnn.transport.backing import transport_status
+        from ecsnn.model.transport_validity import transport_status
 
         with float64():
             # A measured viscosity backs itself, even where the equation's mixing has no data.

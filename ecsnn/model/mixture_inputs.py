@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import current_device, is_traced
+from ecsnn.runtime.xla import current_device, is_traced
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs, has_jax_array

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import float64, is_traced
+from ecsnn.runtime.xla import float64, is_traced
 from ecsnn.errors import InputError
 from ecsnn.model.inputs import has_jax_array
 from ecsnn.model.uncertainty import require_fitted_transport, standard_uncertainty

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import float64, in_threads, is_traced, quick_kernel
+from ecsnn.runtime.xla import float64, in_threads, is_traced, quick_kernel
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.model.info import Info
@@ -52,7 +52,7 @@ def _deviations(
 def require_fitted_transport(model: Any, names: Sequence[str]) -> None:
     """The equation's share alone would make an estimate look precise."""
     for name in set(names) & set(_TRANSPORT):
-        from ecsnn.transport.backing import require_fitted
+        from ecsnn.model.transport_validity import require_fitted
 
         require_fitted(model, name)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from ecsnn.compiling import float64
+from ecsnn.runtime.xla import float64
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase, Status, TransportStatus

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 
 from ecsnn.errors import InputError
-from ecsnn.storage.atomic import PathLike, check_output
+from ecsnn.runtime.atomic import PathLike, check_output
 
 
 def check_report(

@@ -9,9 +9,9 @@ import contourpy
 import numpy as np
 
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.properties.point import Point
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 HOTTEST = 40.0  # T/Tc; the Joule inversion curve of carbon dioxide ends at 27
 _DENSEST = 5.0  # rho/rhoc

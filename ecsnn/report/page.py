@@ -16,7 +16,7 @@ from ecsnn.report.figures import PLOTS, Plot
 from ecsnn.report.markup import Markup, element
 from ecsnn.report.subject import Subject
 from ecsnn.report.wording import property_name
-from ecsnn.storage.atomic import PathLike, replacing
+from ecsnn.runtime.atomic import PathLike, replacing
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = Markup("""

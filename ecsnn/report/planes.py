@@ -9,7 +9,7 @@ from ecsnn.eos.residual import Array
 from ecsnn.model.fluid import Fluid
 from ecsnn.report.canvas import INK
 from ecsnn.report.subject import Subject
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 
 def boiling_temperatures(fluid: Fluid, T_low: float = 0.0, count: int = 120) -> Array:

@@ -11,7 +11,7 @@ from ecsnn.errors import InputError
 from ecsnn.properties.codes import Status
 from ecsnn.report.planes import boiling_temperatures
 from ecsnn.report.subject import Subject
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 _QUALITIES = np.linspace(0, 1, 9)
 

@@ -13,7 +13,7 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.residual import Array
 from ecsnn.properties.point import Point
 from ecsnn.report.subject import Subject
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 _NUDGE = 1e-5  # in standard deviations, or relative to a density
 

@@ -15,7 +15,7 @@ from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.validation import valid_range
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.model.fluid import Fluid
 
 

@@ -9,17 +9,17 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ecsnn.compiling import quick_kernel
+from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.distortion import ScaleFactors
 from ecsnn.eos.residual import Array
 from ecsnn.errors import StateError
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels
 from ecsnn.report.ideal_curves import HOTTEST, ideal_curves, zero_density_ends
 from ecsnn.report.planes import boiling_temperatures, draw_vapor_pressure, valid_outline
 from ecsnn.report.subject import Subject
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 _DENSITY = "density / (kg/m³)"
 

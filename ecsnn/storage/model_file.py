@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from ecsnn.errors import InputError
-from ecsnn.storage.atomic import replacing
+from ecsnn.runtime.atomic import replacing
 from ecsnn.storage.schema import part_class
 
 FORMAT = "ecsnn model"

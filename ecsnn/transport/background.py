@@ -7,7 +7,7 @@ import abc
 import equinox as eqx
 
 from ecsnn.eos.residual import Array
-from ecsnn.solvers.pure_equation import Validity
+from ecsnn.solvers.pure.equation import Validity
 
 PROPERTIES = ("viscosity", "conductivity")
 # The power of the molar mass in each property's corresponding-states factor (Eqs. 9.19 and 9.24).

@@ -14,8 +14,8 @@ import numpy as np
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.residual import Array, floats
 from ecsnn.properties.point import Point, namespace, points
-from ecsnn.solvers.pure_equation import PureEquation
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.curves import horner
 
 _ORDERS = (5, 3)  # of the surface, in temperature and in density

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from ecsnn.eos.residual import Array, floats
 from ecsnn.shipped import shipped_folder
-from ecsnn.solvers.pure_equation import Validity
+from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import Background
 from ecsnn.transport.curves import PowerSum, horner, ramp
 

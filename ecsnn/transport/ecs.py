@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Array, floats
 from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure_equation import Validity
+from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import Background
 from ecsnn.transport.conformal import ExactFactors
 from ecsnn.transport.correlations import Correlation

@@ -6,8 +6,8 @@ import numpy as np
 
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure_equation import PureEquation
-from ecsnn.storage.reference import reference_equation
+from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.reference_equations import reference_equation
 from ecsnn.transport.background import MASS_EXPONENT, PROPERTIES
 from ecsnn.transport.conformal import evaluated, exact_factors
 from ecsnn.transport.correlations import correlation, correlation_records

@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.blocks import in_blocks
-from ecsnn.compiling import Kernel, float64, in_threads, is_traced
+from ecsnn.runtime.blocks import in_blocks
+from ecsnn.runtime.xla import Kernel, float64, in_threads, is_traced
 from ecsnn.eos.residual import Array
 from ecsnn.model.inputs import has_jax_array
-from ecsnn.native.kernel import Bound, NativeKernel
+from ecsnn.runtime.native.kernel import Bound, NativeKernel
 from ecsnn.properties.point import namespace
 from ecsnn.properties.state import State
 from ecsnn.transport.ecs import Transport

@@ -6,8 +6,8 @@ from typing import Any
 
 import jax
 
-from ecsnn.blocks import in_blocks
-from ecsnn.compiling import quick_kernel
+from ecsnn.runtime.blocks import in_blocks
+from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.residual import Array
 
 

@@ -20,7 +20,7 @@ from ecsnn.eos.mixing_factors import scaled_state
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Array, floats
 from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure_equation import Validity
+from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import MASS_EXPONENT
 from ecsnn.transport.conformal import ExactFactors
 from ecsnn.transport.ecs import Transport, positive_sum

@@ -12,7 +12,7 @@ from ecsnn.data.measurements import Kind
 from ecsnn.data.reading import read_measurements
 from ecsnn.eos.parameters import Parameters
 from ecsnn.fitting.mixture.enthalpy import mixing_enthalpy
-from ecsnn.fitting.mixture.frozen import Stream
+from ecsnn.fitting.mixture.linearised import Stream
 from ecsnn.fitting.validation import compare
 from ecsnn.solvers.mixture.surface import compiled_surface
 

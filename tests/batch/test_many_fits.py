@@ -12,7 +12,7 @@ import ecsnn
 from ecsnn.batch.plan import read_plan
 from ecsnn.batch.running import pooled_deviations, run_fits
 from ecsnn.cli.train_many import train_many
-from ecsnn.fitting.checkpoint import Checkpoint
+from ecsnn.fitting.optimiser.checkpoint import Checkpoint
 
 DEFAULTS = '[defaults]\ndata = "viscosity.csv"\nfrom_model = "reference:R32"\nhidden = 2\nrestarts = 1\n'
 ROWS = 32

@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from ecsnn.data import limits
-from ecsnn.data.states import open_states
+from ecsnn.data.tables.states import open_states
 from ecsnn.errors import InputError
 
 HEADER = "T/K,p/MPa,rho/(kg/m3)"

@@ -19,7 +19,7 @@ from ecsnn.data.config import Config
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.naming import read_fluid
 from ecsnn.errors import InputError
-from ecsnn.model.loading import shipped_models
+from ecsnn.storage.loading import shipped_models
 from ecsnn.physical_constants import GAS_CONSTANT
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from ecsnn.data.results import open_results
-from ecsnn.data.states import open_states
+from ecsnn.data.tables.results import open_results
+from ecsnn.data.tables.states import open_states
 from ecsnn.errors import InputError
 
 BLEND = ("R32", "R125", "R134a")
@@ -105,7 +105,7 @@ def test_a_full_disk_is_a_clear_error_and_keeps_the_earlier_output(save, tmp_pat
     path = save("earlier", name)
     program = """if True:
         import resource, sys, numpy
-        from ecsnn.data.results import open_results
+        from ecsnn.data.tables.results import open_results
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
         try:
             with open_results(sys.argv[1]) as results:

@@ -11,8 +11,8 @@ import pytest
 from ecsnn.data import thermoml as reader
 from ecsnn.data.config import Config
 from ecsnn.data.survey import Survey
-from ecsnn.data.thermoml_document import parse_outline
-from ecsnn.data.thermoml_points import EQUILIBRIUM_PROPERTIES, PROPERTIES
+from ecsnn.data.thermoml.document import parse_outline
+from ecsnn.data.thermoml.points import EQUILIBRIUM_PROPERTIES, PROPERTIES
 from ecsnn.errors import InputError
 
 COMPOUNDS = [("difluoromethane", "RWRIWBAIICGTTQ-UHFFFAOYSA-N"), ("HFC-134a", "LVGUZGTVOIAKKC-UHFFFAOYSA-N")]

@@ -113,7 +113,7 @@ def test_any_number_keeps_its_value(number, unit):
 
 def test_common_units_and_names_need_no_heavy_import():
     program = (
-        "import sys, ecsnn.data.reading, ecsnn.data.states\n"
+        "import sys, ecsnn.data.reading, ecsnn.data.tables.states\n"
         "from ecsnn.data.units import parse_assignment as parse\n"
         "from ecsnn.data.compounds import identify\n"
         "[parse(text) for text in ('T=300K', '2MPa', '25degC', 'h=4kJ/kg', 'rho=1kg/m3')]; identify('R32')\n"

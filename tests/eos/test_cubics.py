@@ -9,8 +9,8 @@ from ecsnn.eos.cubic import FORMS, Cubic
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import GAS_CONSTANT, PURE
-from ecsnn.solvers.critical import find_critical_point
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.critical import find_critical_point
+from ecsnn.solvers.pure.surface import surface
 
 TC, PC, OMEGA = 369.89, 4.2512e6, 0.1521
 STATES = [(250.0, 12000.0), (300.0, 400.0), (450.0, 6000.0)]

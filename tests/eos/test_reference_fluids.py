@@ -4,9 +4,9 @@ import pytest
 
 import ecsnn
 from ecsnn.data.compounds import reference_index
-from ecsnn.solvers.critical import CriticalPoint
-from ecsnn.solvers.maxwell import solve_maxwell
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.critical import CriticalPoint
+from ecsnn.solvers.pure.maxwell import solve_maxwell
+from ecsnn.solvers.pure.surface import surface
 
 FLUIDS = list(reference_index())
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 
 @pytest.fixture(params=[("SF6", "sf6"), ("2-propanol", "2-propanol")], ids=lambda names: names[0])

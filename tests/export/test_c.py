@@ -13,8 +13,8 @@ import ecsnn
 from ecsnn.cli.export import export
 from ecsnn.export.c_library import CALLS, FIELDS
 from ecsnn.model.info import Info
-from ecsnn.native.scalar_graph import Graph
-from ecsnn.native.unrolling import unroll
+from ecsnn.runtime.native.scalar_graph import Graph
+from ecsnn.runtime.native.unrolling import unroll
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
 HOSTILE_NAME = 'a"; */ int oops = ??/\n#error \\ é %s'

@@ -14,9 +14,9 @@ from ecsnn.cli.export import export
 from ecsnn.data.constants import fluid_constants
 from ecsnn.export import coolprop_fluid as coolprop_module
 from ecsnn.export.coolprop_fluid import coolprop_fluid
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.start import model_base
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 NAME = "2-propanol-ecsnn"
 

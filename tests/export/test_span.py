@@ -8,9 +8,9 @@ from CoolProp.CoolProp import PropsSI
 
 import ecsnn
 from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.fitting.pure.chart import Chart
-from ecsnn.fitting.span.selection import selections
-from ecsnn.solvers.surface import surface
+from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.multiparameter.selection import selections
+from ecsnn.solvers.pure.surface import surface
 
 
 def test_an_exchange_undoes_a_greedy_choice():

@@ -16,9 +16,9 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import GAS_CONSTANT, PURE
-from ecsnn.fitting.contest import _entrants
+from ecsnn.fitting.model_selection import _entrants
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.horizon import horizon
 from ecsnn.fitting.pure.start import choose_base
 from ecsnn.properties.derivatives import residual_derivatives

@@ -9,8 +9,8 @@ from ecsnn.data.config import Config
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.holdout import withhold
-from ecsnn.fitting.pure import kindred
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.priors import corresponding_states as kindred
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.coverage import _hull
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.replicates import merge_replicates

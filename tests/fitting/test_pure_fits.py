@@ -11,12 +11,12 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import Residual, Scales
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.sampling import sample, with_noise
 from ecsnn.fitting.validation import physical_checks
 from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
-from ecsnn.solvers.critical import CriticalPoint
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.critical import CriticalPoint
+from ecsnn.solvers.pure.surface import surface
 
 
 @pytest.fixture(scope="module")

@@ -7,13 +7,13 @@ import pytest
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
 from ecsnn.errors import InputError
-from ecsnn.fitting import trainer
-from ecsnn.fitting.checkpoint import Checkpoint
-from ecsnn.fitting.drift import Drifts, step_patterns
-from ecsnn.fitting.marquardt import descend
-from ecsnn.fitting.objective import Group, Objective, Role
-from ecsnn.fitting.rows import Rows, Term
-from ecsnn.fitting.trainer import Schedule, Task, Trainer
+from ecsnn.fitting.optimiser import trainer
+from ecsnn.fitting.optimiser.checkpoint import Checkpoint
+from ecsnn.fitting.optimiser.systematic_errors import Drifts, step_patterns
+from ecsnn.fitting.optimiser.marquardt import descend
+from ecsnn.fitting.optimiser.objective import Group, Objective, Role
+from ecsnn.fitting.optimiser.rows import Rows, Term
+from ecsnn.fitting.optimiser.trainer import Schedule, Task, Trainer
 
 TRUTH = np.array([2.0, -1.0])
 

@@ -14,7 +14,7 @@ import ecsnn
 from ecsnn.integrations._notices import warn_once
 from ecsnn.integrations.coolprop import PhaseSI, PropsSI, set_reference_state
 from ecsnn.model import predictions
-from ecsnn.model.loading import shipped_models
+from ecsnn.storage.loading import shipped_models
 
 PARAMETERS = CoolProp.get_global_param_string("parameter_list").split(",")
 # Not given by an equation of state.

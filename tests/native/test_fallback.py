@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.native.kernel import NativeKernel
-from ecsnn.solvers import on_cpu
-from ecsnn.solvers.seeded import SEEDED_FROM
+from ecsnn.runtime.native.kernel import NativeKernel
+from ecsnn.solvers.pure import on_cpu
+from ecsnn.solvers.pure.seeded import SEEDED_FROM
 from ecsnn.transport import evaluation
 
 

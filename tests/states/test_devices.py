@@ -13,10 +13,10 @@ import pytest
 import ecsnn
 from ecsnn.eos.parameters import Parameters
 from ecsnn.fitting.pure.rows import DensityRows
-from ecsnn.fitting.rows import deviations, weighted_jacobian
-from ecsnn.solvers import dispatch
-from ecsnn.solvers.batch import Blocks, solve_traced
-from ecsnn.solvers.flash import Request
+from ecsnn.fitting.optimiser.rows import deviations, weighted_jacobian
+from ecsnn.solvers.pure import dispatch
+from ecsnn.solvers.pure.batch import Blocks, solve_traced
+from ecsnn.solvers.pure.flash import Request
 
 SHARDED = """
 import sys

@@ -8,7 +8,7 @@ import time
 import pytest
 
 import ecsnn
-from ecsnn import forking
+from ecsnn.runtime import forking
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="this system does not fork"),

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from sweep_states import false_answers, random_states, round_trip
 
 import ecsnn
-from ecsnn.solvers.critical import CriticalPoint
-from ecsnn.solvers.flash import PAIRS
-from ecsnn.solvers.maxwell import solve_maxwell
-from ecsnn.solvers.seeded import SEEDED_FROM
+from ecsnn.solvers.pure.critical import CriticalPoint
+from ecsnn.solvers.pure.flash import PAIRS
+from ecsnn.solvers.pure.maxwell import solve_maxwell
+from ecsnn.solvers.pure.seeded import SEEDED_FROM
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import ecsnn
 from ecsnn.eos.network import Network
 from ecsnn.model.info import Info
-from ecsnn.model.loading import shipped_models
+from ecsnn.storage.loading import shipped_models
 
 SAMPLES = Path(__file__).parent / "samples"
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.correlations import correlation
 from ecsnn.transport.evaluation import Runner
-from ecsnn.transport.models import estimated_transport, fluid_transport
+from ecsnn.model.transport import estimated_transport, fluid_transport
 
 REFERENCES = ["R134a", "n-Propane", "Nitrogen"]
 

@@ -5,7 +5,7 @@ import pytest
 import ecsnn
 from ecsnn import TransportStatus
 from ecsnn.transport.evaluation import Runner, state_columns
-from ecsnn.transport.models import fluid_transport
+from ecsnn.model.transport import fluid_transport
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.eos.residual import Array, Residual, Scales, floats
-from ecsnn.fitting.bases.knobs import Knob
+from ecsnn.fitting.bases.parameters import Knob
 from ecsnn.properties.point import namespace
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ecsnn.eos.bwrs import CONSTANTS, Bwrs, BwrsMixture
 from ecsnn.eos.interaction import Interaction
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.knobs import Knob, Start, k_knobs
+from ecsnn.fitting.bases.parameters import Knob, Start, k_knobs
 
 
 def bwrs(setting: Setting) -> Start:

@@ -13,8 +13,8 @@ from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
 from ecsnn.fitting.bases.adjustable import Adjustable
 from ecsnn.fitting.bases.guidance import Known
-from ecsnn.fitting.bases.knobs import Knob
-from ecsnn.solvers.surface import surface
+from ecsnn.fitting.bases.parameters import Knob
+from ecsnn.solvers.pure.surface import surface
 
 _UNCERTAINTY = 5e-3  # relative, of vapour pressures and of densities
 _NEWTON_STEPS = 7

@@ -17,7 +17,7 @@ from ecsnn.fitting.bases.corresponding import corresponding
 from ecsnn.fitting.bases.cubics import cubic
 from ecsnn.fitting.bases.excess_gibbs import excess_gibbs, with_expected_pairs
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.knobs import Knob, Start
+from ecsnn.fitting.bases.parameters import Knob, Start
 from ecsnn.fitting.bases.saft import saft
 
 

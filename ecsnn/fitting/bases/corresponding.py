@@ -12,10 +12,10 @@ from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.eos.two_references import ANCHOR, Reference, TwoReferences, lee_kesler_references
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import Setting, acentric_factor
-from ecsnn.fitting.bases.knobs import Knob, Start, pair_knobs
+from ecsnn.fitting.bases.parameters import Knob, Start, pair_knobs
 from ecsnn.model.assembly import without_empty_terms
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import load
+from ecsnn.storage.loading import load
 
 # Well-measured fluids from simple to polar, for a fluid that brings no references of its own.
 _CANDIDATES = ("Methane", "n-Propane", "n-Octane", "n-Dodecane", "R134a", "R152A", "R32", "Water")

@@ -6,13 +6,13 @@ import dataclasses
 
 import numpy as np
 
-from ecsnn.compiling import float64
+from ecsnn.runtime.xla import float64
 from ecsnn.eos.cubic import FORMS, Cubic
 from ecsnn.eos.interaction import Interaction
 from ecsnn.eos.mixing import CubicMixture
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.fitting.bases.guidance import Known, Setting
-from ecsnn.fitting.bases.knobs import Knob, Start, k_knobs
+from ecsnn.fitting.bases.parameters import Knob, Start, k_knobs
 
 
 def translated_cubic(form: str, known: Known, mathias_copeman: bool) -> Cubic:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.optimize
 
-from ecsnn.compiling import quick_kernel
+from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.interaction import Interaction
 from ecsnn.eos.residual import Array
 from ecsnn.eos.wong_sandler import ExcessGibbs, Nrtl, Uniquac, WongSandler, attraction_at_close_packing
@@ -17,7 +17,7 @@ from ecsnn.errors import InputError
 from ecsnn.fitting.bases import unifac
 from ecsnn.fitting.bases.cubics import cubic_parts
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.knobs import Knob, Start, k_knobs, pair_knobs
+from ecsnn.fitting.bases.parameters import Knob, Start, k_knobs, pair_knobs
 
 FRACTIONS = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
 # Renon and Prausnitz's alpha, and that for a G^E/RT above the last: more would give a third liquid.

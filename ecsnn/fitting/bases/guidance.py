@@ -13,9 +13,9 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.residual import GAS_CONSTANT, Array
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.model.fluid import Fluid
-from ecsnn.solvers.saturation_curve import SaturationCurve
+from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 _BOILING = 0.5, 0.9  # reduced temperatures: the customary range of a fit of SAFT parameters
 _POINTS = 12

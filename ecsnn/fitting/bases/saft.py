@@ -11,7 +11,7 @@ from ecsnn.eos.pc_saft import PcSaft
 from ecsnn.eos.residual import Residual
 from ecsnn.eos.saft_vr_mie import SaftVrMie
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.knobs import Knob, Start, pair_knobs
+from ecsnn.fitting.bases.parameters import Knob, Start, pair_knobs
 
 _AVOGADRO = 6.02214076e23
 _PACKING = 0.39  # of the segments' cores in a liquid that boils at 0.7 Tc

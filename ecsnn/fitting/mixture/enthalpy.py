@@ -6,7 +6,7 @@ import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.mixture.frozen import Linear, Stream
+from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.roots import both_roots, chosen_root
 from ecsnn.physical_constants import ATMOSPHERE
 from ecsnn.solvers.mixture.conditions import Problem

@@ -15,10 +15,10 @@ from ecsnn.fitting.bases import unifac
 from ecsnn.fitting.bases.excess_gibbs import FRACTIONS
 from ecsnn.fitting.bases.guidance import Span
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
-from ecsnn.fitting.mixture.frozen import Linear, Stream
+from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.mixture.roots import liquid_root
-from ecsnn.fitting.rows import Term
+from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.solvers.mixture.surface import Surface
 
 _PARABOLA = 4 * FRACTIONS * (1 - FRACTIONS)

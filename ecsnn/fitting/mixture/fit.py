@@ -37,12 +37,12 @@ from ecsnn.fitting.mixture.validation import (
 )
 from ecsnn.fitting.pure.placement import TWO_PHASE
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.trainer import Outcome, Progress, Schedule
+from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule
 from ecsnn.model.assembly import assemble, component_origins, joined, kept_covariances, reordered
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
-from ecsnn.model.mixture_loading import fitting_parts, shipped_parts
+from ecsnn.storage.mixture_loading import fitting_parts, shipped_parts
 from ecsnn.model.predictions import prediction_caveat
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
 

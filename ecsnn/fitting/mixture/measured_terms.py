@@ -19,7 +19,7 @@ from ecsnn.fitting.mixture.liquids import (
 from ecsnn.fitting.mixture.placement import given_fractions, phase_value, place, point_at, saturation_of
 from ecsnn.fitting.mixture.rows import COEXISTENCE_KINDS, PHASE_KINDS, CoexistenceRows, PhaseRows
 from ecsnn.fitting.pure.placement import kind_index
-from ecsnn.fitting.rows import Term
+from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.solvers.mixture.surface import Surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on

@@ -11,7 +11,7 @@ from ecsnn.data.measurements import Kind
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.pure.rows import single_phase_values
-from ecsnn.fitting.rows import Rows
+from ecsnn.fitting.optimiser.rows import Rows
 from ecsnn.properties.point import Point
 from ecsnn.properties.potentials import potentials
 from ecsnn.solvers.mixture.equation import MixtureEquation

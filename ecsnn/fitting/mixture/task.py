@@ -19,16 +19,16 @@ from ecsnn.fitting.mixture.anchors import is_anchor
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
 from ecsnn.fitting.mixture.expectations import ExpectedPairs
 from ecsnn.fitting.mixture.forms import Form
-from ecsnn.fitting.mixture.frozen import joined_terms
+from ecsnn.fitting.mixture.linearised import joined_terms
 from ecsnn.fitting.mixture.liquids import LIQUID_FRACTION, has_two_liquids
 from ecsnn.fitting.mixture.measured_terms import RowGroups, measured_terms
 from ecsnn.fitting.mixture.miscibility import Miscibility
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.mixture.prior import networks_of, prior_groups, prior_term
-from ecsnn.fitting.objective import Group, Role
-from ecsnn.fitting.rows import Term
-from ecsnn.fitting.smoothness import network_ridge
-from ecsnn.fitting.trainer import Task
+from ecsnn.fitting.optimiser.objective import Group, Role
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.priors.smoothness import network_ridge
+from ecsnn.fitting.optimiser.trainer import Task
 from ecsnn.fitting.weights import Sources, with_uncertainties
 from ecsnn.model.assembly import equation_of
 from ecsnn.model.fluid import Fluid

@@ -18,8 +18,8 @@ from ecsnn.fitting.bases.catalogue import is_classical, knob_precision
 from ecsnn.fitting.pure.rows import ShapeRows
 from ecsnn.fitting.pure.start import base_name
 from ecsnn.fitting.pure.task import NETWORK, PureTask
-from ecsnn.fitting.rows import Term
-from ecsnn.fitting.smoothness import SmoothnessRows
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.priors.smoothness import SmoothnessRows
 from ecsnn.model.fluid import Fluid
 
 # Without a network, an equation with the right liquid misses the critical point by this much more.

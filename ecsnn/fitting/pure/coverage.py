@@ -7,11 +7,11 @@ import numpy as np
 from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
-from ecsnn.solvers.pure_equation import CEILING_KNOTS, Validity
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.equation import CEILING_KNOTS, Validity
+from ecsnn.solvers.pure.surface import surface
 
 _T_MARGIN = 1e-3
 _MARGIN = 1.02

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ecsnn.fitting.pure.rows import ShapeRows
-from ecsnn.fitting.rows import Term
-from ecsnn.solvers.critical import CriticalPoint
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.solvers.pure.critical import CriticalPoint
 
 _DELTA, _STEP = np.linspace(0.6, 1.4, 17, retstep=True)  # rho/rhoc
 _CURVATURE_UNIT = 0.02  # of the stiffness by rho/rhoc

@@ -15,20 +15,20 @@ from ecsnn.errors import FitError, InputError, StateError
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.job import Fit, Job, source_warnings
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.classical import ClassicalTask, has_own_parameters
 from ecsnn.fitting.pure.coverage import coverage
 from ecsnn.fitting.pure.placement import FITTED_KINDS, TWO_PHASE, predict
 from ecsnn.fitting.pure.task import PureTask
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.span.task import SpanTask
-from ecsnn.fitting.trainer import Outcome
+from ecsnn.fitting.multiparameter.task import SpanTask
+from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.reference_state import CONVENTIONS
-from ecsnn.solvers.pure_equation import PureEquation
-from ecsnn.solvers.saturation_curve import SaturationCurve, build_saturation_curve
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.saturation_curve import SaturationCurve, build_saturation_curve
+from ecsnn.solvers.pure.surface import surface
 
 FEWEST_ROWS = 8
 CRITICAL_KINDS = {

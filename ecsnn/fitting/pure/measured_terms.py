@@ -9,9 +9,9 @@ import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.drift import drift_patterns, step_patterns
+from ecsnn.fitting.optimiser.systematic_errors import drift_patterns, step_patterns
 from ecsnn.fitting.holdout import isotherms
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import kind_index, place, single_phase_value
 from ecsnn.fitting.pure.rows import (
     SATURATION_KINDS,
@@ -21,8 +21,8 @@ from ecsnn.fitting.pure.rows import (
     SinglePhaseRows,
     saturation_values,
 )
-from ecsnn.fitting.rows import Term
-from ecsnn.solvers.surface import surface
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.solvers.pure.surface import surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on
 _EDGE = 1e-3  # of the temperature

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.rows import ShapeRows
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 
 ONE_LOOP, STIFF, WARMING = range(3)  # what a constraint asks for: dp/drho < 0, dp/drho > 0, cv > 0
 CHECKS = {

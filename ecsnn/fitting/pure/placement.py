@@ -9,15 +9,15 @@ import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.rows import (
     SATURATION_KINDS,
     SINGLE_PHASE_KINDS,
     saturation_values,
     single_phase_values,
 )
-from ecsnn.solvers.maxwell import solve_maxwell
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.maxwell import solve_maxwell
+from ecsnn.solvers.pure.surface import surface
 
 FITTED_KINDS = (Kind.DENSITY, *SATURATION_KINDS, *SINGLE_PHASE_KINDS)
 TWO_PHASE = "two-phase"

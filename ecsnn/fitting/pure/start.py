@@ -18,12 +18,12 @@ from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, Prepared, check_settings, is_classical, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, estimated
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.generalized import generalized_equation
-from ecsnn.fitting.pure.kindred import expectation
+from ecsnn.fitting.priors.corresponding_states import expectation
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.loading import load
-from ecsnn.storage.reference import helmholtz_from_record, reference_record
+from ecsnn.storage.loading import load
+from ecsnn.reference_equations import helmholtz_from_record, reference_record
 
 GENERALIZED, CUBIC = "generalized", "srk"
 _EINSTEIN_TERMS = 5

@@ -16,23 +16,23 @@ from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.errors import StateError
-from ecsnn.fitting.objective import Group, Role
+from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.critical_isotherm import critical_isotherm_term
 from ecsnn.fitting.pure.horizon import horizon
-from ecsnn.fitting.pure.kindred import expectation, kindred_groups, kindred_term
+from ecsnn.fitting.priors.corresponding_states import expectation, kindred_groups, kindred_term
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.placement import place
-from ecsnn.fitting.pure.ripples import ripple_groups, ripple_term
+from ecsnn.fitting.pure.cv_smoothness import ripple_groups, ripple_term
 from ecsnn.fitting.pure.rows import SATURATION_KINDS, CriticalRows, IdealRows, ShapeRows, ideal_features
 from ecsnn.fitting.pure.start import GENERALIZED, choose_base, starting_ideal_gas
-from ecsnn.fitting.rows import Term
-from ecsnn.fitting.smoothness import network_ridge, smoothness_groups, smoothness_term
-from ecsnn.fitting.trainer import Task
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_groups, smoothness_term
+from ecsnn.fitting.optimiser.trainer import Task
 from ecsnn.fitting.weights import Sources, rivalry, with_uncertainties
-from ecsnn.solvers.critical import CriticalPoint
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.critical import CriticalPoint
+from ecsnn.solvers.pure.surface import surface
 
 NETWORK = "residual.factors.network"
 _REMEMBERED_POINTS = 400

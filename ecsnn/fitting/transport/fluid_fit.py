@@ -10,15 +10,15 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.parameters import Covariance
 from ecsnn.fitting.job import Job
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.coverage import coverage
-from ecsnn.fitting.trainer import Outcome
+from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.transport.fluid_task import FluidTask, Property
 from ecsnn.fitting.transport.measured import Measured
 from ecsnn.fitting.transport.placement import Located
 from ecsnn.model.fluid import Fluid
 from ecsnn.transport.evaluation import Runner
-from ecsnn.transport.models import estimated_transport, fluid_transport
+from ecsnn.model.transport import estimated_transport, fluid_transport
 
 
 def unfitted_fluid(fluid: Fluid, name: str, reference: str | None) -> Fluid:

@@ -7,7 +7,7 @@ import numpy as np
 from ecsnn.data.config import Config
 from ecsnn.data.measurements import Measurements
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.rows import Rows, Term
+from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.fitting.transport.placement import Located
 from ecsnn.fitting.weights import Sources, with_uncertainties
 from ecsnn.transport.evaluation import conditions

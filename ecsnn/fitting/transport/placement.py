@@ -9,14 +9,14 @@ import numpy as np
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.pure.chart import Chart
+from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import TWO_PHASE
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Phase
-from ecsnn.solvers.surface import surface
+from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.evaluation import Model, Runner, state_columns
-from ecsnn.transport.models import fluid_transport, mixture_transport
+from ecsnn.model.transport import fluid_transport, mixture_transport
 
 KINDS_OF = {"viscosity": (Kind.VISCOSITY, Kind.KINEMATIC_VISCOSITY), "conductivity": (Kind.CONDUCTIVITY,)}
 TRANSPORT_KINDS = (*KINDS_OF["viscosity"], *KINDS_OF["conductivity"])

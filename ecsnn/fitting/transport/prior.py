@@ -7,8 +7,8 @@ import dataclasses
 import numpy as np
 
 from ecsnn.eos.residual import Array
-from ecsnn.fitting.objective import Group
-from ecsnn.fitting.smoothness import smoothness_groups
+from ecsnn.fitting.optimiser.objective import Group
+from ecsnn.fitting.priors.smoothness import smoothness_groups
 
 _FEW_ISOTHERMS = 5
 _LOOSEST = (4.0, 10.0)  # smoothness scales in temperature and across, with so few

@@ -10,17 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import current_device, in_threads, is_traced, thread_count
+from ecsnn.runtime.xla import current_device, in_threads, is_traced, thread_count
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.codes import Status
 from ecsnn.properties.derivatives import with_slope
-from ecsnn.solvers.conditions import Pair
-from ecsnn.solvers.flash import Request, valid_inputs
+from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.pure.flash import Request, valid_inputs
 from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.solvers.mixture.looping import choose
+from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.saturation import saturate, with_stable_liquid
 from ecsnn.solvers.mixture.search import lowest_temperature, search

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.point import Point, namespace
-from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite, solve_pivoted
 from ecsnn.solvers.mixture.phases import Evaluated, Phases, evaluate, identity

@@ -17,7 +17,7 @@ from ecsnn.solvers.mixture.batch import run
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_pivoted
-from ecsnn.solvers.mixture.looping import attempts, iterate, pick, repeated
+from ecsnn.runtime.looping import attempts, iterate, pick, repeated
 from ecsnn.solvers.mixture.phases import evaluate
 from ecsnn.solvers.mixture.surface import Surface
 

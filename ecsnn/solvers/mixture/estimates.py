@@ -13,7 +13,7 @@ import numpy as np
 from ecsnn.eos.mixing import reducing_state, weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array, floats
 from ecsnn.properties.point import namespace
-from ecsnn.solvers.saturation_curve import SaturationCurve
+from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 _DENSITY_EXPONENT = 0.35
 

@@ -9,7 +9,7 @@ from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.point import namespace
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root, branch_root
-from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, packings
 from ecsnn.solvers.mixture.stability import Trial, most_stable_trial

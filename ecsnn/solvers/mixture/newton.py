@@ -8,9 +8,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ecsnn.eos.residual import Array
-from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
-from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.phases import ESCAPES, Move, Phases, displaced, normalized, planned, shifted
 from ecsnn.solvers.mixture.surface import Surface
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.flash import Outcome, status_where
-from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate, normalized, packings
 from ecsnn.solvers.mixture.stability import may_split, most_stable_trial

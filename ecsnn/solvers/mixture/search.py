@@ -14,10 +14,10 @@ from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.point import namespace
-from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
 from ecsnn.solvers.mixture.flash import Outcome, denser_first, flash, status_where
-from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.stability import most_stable_trial

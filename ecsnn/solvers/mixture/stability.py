@@ -15,7 +15,7 @@ from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.solvers.mixture.density import best_root
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite
-from ecsnn.solvers.mixture.looping import attempts, choose, iterate, pick, repeated
+from ecsnn.runtime.looping import attempts, choose, iterate, pick, repeated
 from ecsnn.solvers.mixture.phases import (
     ESCAPES,
     LIQUID_PACKING,

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import float64, quick_kernel
+from ecsnn.runtime.xla import float64, quick_kernel
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.mixing import MultiFluid
 from ecsnn.eos.multiparameter import Multiparameter

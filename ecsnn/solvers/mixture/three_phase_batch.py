@@ -14,18 +14,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import is_traced
+from ecsnn.runtime.xla import is_traced
 from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.point import namespace
-from ecsnn.solvers.conditions import Pair
-from ecsnn.solvers.flash import Request
+from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.pure.flash import Request
 from ecsnn.solvers.mixture.batch import Solution, run, run_on_host, solve_on, tangent
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Outcome, status_where
-from ecsnn.solvers.mixture.looping import choose
+from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.phases import evaluate
 from ecsnn.solvers.mixture.search import lowest_temperature
 from ecsnn.solvers.mixture.surface import Surface

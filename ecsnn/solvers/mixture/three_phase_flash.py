@@ -12,11 +12,11 @@ import numpy as np
 
 from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.solvers.mixture.looping import choose, iterate
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, evaluate, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial

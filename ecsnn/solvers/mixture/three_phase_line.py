@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.compiling import is_traced
+from ecsnn.runtime.xla import is_traced
 from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.flash import Request
+from ecsnn.solvers.pure.flash import Request
 from ecsnn.solvers.mixture.azeotrope import boiling
 from ecsnn.solvers.mixture.batch import solve
 from ecsnn.solvers.mixture.equation import MixtureEquation

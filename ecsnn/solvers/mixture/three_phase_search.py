@@ -12,10 +12,10 @@ import numpy as np
 
 from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.conditions import Pair
+from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.mixture.conditions import Problem, linearize
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.solvers.mixture.looping import choose, iterate, pick
+from ecsnn.runtime.looping import choose, iterate, pick
 from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Phases
 from ecsnn.solvers.mixture.search import first_level, lowest_temperature
 from ecsnn.solvers.mixture.stability import most_stable_trial

@@ -1,0 +1,119 @@
+"""Residuals that span several phases, taken to first order about the states solved at the start of a stage.
+
+At fixed T, density and composition, enthalpies and chemical potentials are linear in the derivatives of
+alphar. How the densities and the splits would then shift is linear too, and is folded into the weights. Such
+a row has no unknowns and so cannot lose its root, and it is exact once the stages have settled.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.optimiser.rows import Rows, Term
+from ecsnn.properties.point import namespace
+from ecsnn.properties.potentials import Potentials, potentials
+from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.mixture.surface import Surface
+
+_TRACE = 1e-14  # stands for an absent component where 1/x is needed
+
+
+def _features(found: Potentials, T: Array, rho: Array) -> Array:
+    """Residual u/RT, Z - 1 and each residual mu/RT, on the first axis."""
+    both = namespace(found.mu).stack([-T * found.residual.a_T, rho * found.residual.a_rho])
+    return namespace(found.mu).concatenate([both, found.mu])
+
+
+class FrozenRows(Rows):
+    """offset + sum(weights features) over some phases at one T."""
+
+    block: ClassVar[int] = 64
+    T: Array
+    rho: Array  # (phases,)
+    x: Array  # (components, phases)
+    weights: Array  # (features, phases)
+    offset: Array
+
+    def evaluate(self, model: MixtureEquation, z: Array) -> tuple[Array, Array]:
+        T = jnp.broadcast_to(self.T, self.rho.shape)
+        features = _features(potentials(model.residual, model.R, T, self.rho, self.x), T, self.rho)
+        return z, (self.offset + (self.weights * features).sum())[None]
+
+
+class Stream:
+    """One homogeneous phase for each row, and how it answers a change of the equation at its T and p.
+
+    The rows are on the first axis, and energies are over RT. A `response` multiplies the features' change.
+    """
+
+    def __init__(self, surface: Surface, T: Array, rho: Array, x: Array) -> None:
+        self.T, self.rho, self.x = T, rho, x
+        found, count = surface.potentials(T, rho, x.T), x.shape[1]
+        self.features, a = _features(found, T, rho).T, found.residual
+        by_density, by_ln_T = np.moveaxis(found.mu_by_density, -1, 0), found.mu_by_ln_T.T
+        by_pressure = 1 + (by_density * x[:, None]).sum(axis=2)
+        stiffness = (x * by_pressure).sum(axis=1, keepdims=True)
+        volumes = by_pressure / stiffness  # partial molar, times the density
+
+        self.h = self.features[:, :2].sum(axis=1)  # residual
+        self.partial_h = volumes * (1 + rho * (a.a_rho + T * a.a_Trho))[:, None] - by_ln_T - 1
+        by_ln_rho = rho * (a.a_rho + rho * a.a_rhorho - T * a.a_Trho)
+        self.h_response = np.column_stack([np.ones(len(T)), 1 - by_ln_rho / stiffness[:, 0], 0 * x])
+
+        self.ln_volume_response = np.column_stack([0 * T, 1 / stiffness[:, 0], 0 * x])
+
+        floored = np.maximum(x, _TRACE)
+        self.mu = np.log(rho[:, None] * floored) + found.mu.T
+        self.mu_response = np.concatenate(
+            [np.stack([0 * volumes, -volumes], axis=2), np.broadcast_to(np.eye(count), by_density.shape)],
+            axis=2,
+        )
+        # n dmu_i/dn_j at fixed T and p.
+        self.mu_by_amount = (
+            np.eye(count) / floored[:, None] + by_density - volumes[:, None] * by_pressure[..., None]
+        )
+
+    def potential_response(self, shares: Array) -> Array:
+        """Of sum shares_i mu_i."""
+        return np.einsum("ri,rif->rf", shares, self.mu_response)
+
+
+class Linear(NamedTuple):
+    """A quantity of each row, with its response to each of the streams that it depends on."""
+
+    value: Array
+    responses: Sequence[tuple[Stream, Array]]
+
+    def term(self, target: Array, sigma: Array, group: Array) -> Term:
+        """Without the rows that have no value."""
+        first, count = self.responses[0][0], len(self.value)
+        # All such rows have as many phases as the largest needs, so that they share their kernels.
+        spare = [(first, 0 * first.features)] * (first.x.shape[1] + 2 - len(self.responses))
+        streams, weights = zip(*self.responses, *spare, strict=True)
+        rho, x, features = (
+            np.stack([getattr(each, name) for each in streams], axis=-1) for name in ("rho", "x", "features")
+        )
+        stacked = np.stack(weights, axis=-1)
+        offset = self.value - target - (stacked * features).sum(axis=(1, 2))
+        sigma, group = (np.array(np.broadcast_to(column, count))[:, None] for column in (sigma, group))
+        rows = FrozenRows(first.T, rho, x, stacked, offset)
+        return Term(rows, np.empty((count, 0)), sigma, group)[np.isfinite(offset + sigma[:, 0])]
+
+
+def joined_terms(terms: Sequence[Term]) -> list[Term]:
+    """The frozen ones as one, so that they fill their blocks together."""
+    frozen = [
+        (term.rows, term.z, term.sigma, term.group) for term in terms if isinstance(term.rows, FrozenRows)
+    ]
+    others = [term for term in terms if not isinstance(term.rows, FrozenRows)]
+    return (
+        [*others, Term(*jax.tree.map(lambda *columns: np.concatenate(columns), *frozen))]
+        if frozen
+        else others
+    )

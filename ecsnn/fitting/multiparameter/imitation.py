@@ -1,0 +1,95 @@
+"""Regression rows that ask a multiparameter equation to follow another equation's surface."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from ecsnn.eos.multiparameter import Multiparameter
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.physics import Domain
+from ecsnn.fitting.multiparameter.response import Response, saturation_responses
+from ecsnn.solvers.pure.surface import surface
+
+# One unit of a row's residual, as a relative deviation.
+THERMAL, CALORIC = 2e-4, 3e-3
+_SOFTEST = 0.03  # at a lower stiffness than this, a deviation is judged in pressure rather than in density
+
+
+class States(NamedTuple):
+    T: Array
+    p: Array
+    rho: Array
+
+
+def stable_states(chart: Chart, domain: Domain, count: int, seed: int) -> States:
+    """Spread evenly, some in p, some in ln p and some in density. Those that do not exist are left out."""
+    u, v = qmc.Halton(2, seed=seed).random(count).T
+    T, way = domain.T_low * (domain.T_high / domain.T_low) ** u, np.arange(count) % 5
+    dome = chart.saturation(T)
+    thinnest = np.minimum(1e-3 * min(chart.critical.p, domain.p_high), 0.1 * dome.p)
+    p = np.where(way % 2, v * domain.p_high, thinnest * (domain.p_high / thinnest) ** v)
+    with np.errstate(all="ignore"):
+        rho = v * 2.5 * chart.critical.rho
+        by_density = (way > 2) & ((rho < dome.vapor) | (rho > dome.liquid))
+        p_there = surface(chart.helmholtz, T, rho).p
+        p = np.where(by_density & (p_there > 0) & (p_there < domain.p_high), p_there, p)
+        rho = chart.density(T, p, p > dome.p)
+        sound = surface(chart.helmholtz, T, rho).cv > 0
+    return States(T[sound], p[sound], rho[sound])
+
+
+def boiling_temperatures(chart: Chart, T_low: float, count: int) -> Array:
+    """They crowd towards the critical point."""
+    Tc = chart.critical.T
+    return Tc * (1 - np.linspace(0.01, np.sqrt(1 - max(T_low, chart.T_low) / Tc), count) ** 2)
+
+
+def single_phase_rows(chart: Chart, bank: Multiparameter, T: Array, rho: Array) -> Array:
+    """Of shape (density, cv, cp, w and entropy; states; columns)."""
+    response = Response(chart.helmholtz, bank, T, rho)
+    at = response.at
+    softness = np.maximum(at.stiffness, _SOFTEST)
+    damped = at.stiffness / softness
+    rows = [
+        response.pressure / (THERMAL * rho * at.R * T * softness)[:, None],
+        response.at_density(lambda at: at.cv) / (2 * CALORIC * at.cv)[:, None],
+        response.at_pressure(lambda at: at.cp) * (damped**2 / (CALORIC * at.cp))[:, None],
+        response.at_pressure(lambda at: at.w_squared) * (damped / (2 * CALORIC * at.w_squared))[:, None],
+        response.at_density(lambda at: at.s) / (CALORIC * at.R),
+    ]
+    return np.stack(rows)
+
+
+def saturation_rows(chart: Chart, bank: Multiparameter, T: Array) -> Array:
+    """Of shape (vapour pressure, then each phase's `single_phase_rows`; temperatures; columns)."""
+    dome = chart.saturation(T)
+    phases = [Response(chart.helmholtz, bank, T, rho) for rho in (dome.liquid, dome.vapor)]
+    pressure = 3 * saturation_responses(*phases)[0] / (THERMAL * dome.p)[:, None]
+    return np.concatenate([[pressure], *(single_phase_rows(chart, bank, T, rho) for rho in dome[1:])])
+
+
+def critical_rows(chart: Chart, bank: Multiparameter) -> Array:
+    """The pressure, and the stiffness on both sides of the critical density, which hold the dome's tip."""
+    Tc, pc, rhoc = chart.critical
+    response = Response(chart.helmholtz, bank, np.full(5, Tc), rhoc * np.linspace(0.9, 1.1, 5))
+    stiffness = response.at_density(lambda at: at.stiffness)
+    return np.vstack([response.pressure / pc, stiffness, 10 * np.diff(stiffness, axis=0)]) * 5 / THERMAL
+
+
+def dome_rows(chart: Chart, bank: Multiparameter, T: Array) -> Array:
+    """A loose hold on the unstable states, where a multiparameter equation otherwise swings by decades."""
+    T, share = (column.ravel() for column in np.meshgrid(T, np.linspace(0.03, 0.97, 12)))
+    dome = chart.saturation(T)
+    response = Response(chart.helmholtz, bank, T, dome.vapor + share * (dome.liquid - dome.vapor))
+    depth = (chart.critical.T / T - 1)[:, None]
+    return response.at_density(lambda at: at.stiffness) / (0.01 + 5 * depth + 30 * depth**2)
+
+
+def stacked(*parts: Array) -> Array:
+    """One matrix, without the rows of states at which the equation has no value."""
+    rows = np.vstack([part.reshape(-1, part.shape[-1]) for part in parts])
+    return rows[np.isfinite(rows).all(axis=1)]

@@ -1,0 +1,119 @@
+"""A multiparameter equation that stands in for a trained one, in programs that know no networks."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ecsnn.eos.residual import Array
+from ecsnn.errors import FitError, StateError
+from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.physics import Domain
+from ecsnn.fitting.multiparameter import imitation
+from ecsnn.fitting.multiparameter.bank import bank_of_terms, with_coefficients
+from ecsnn.fitting.multiparameter.selection import selections
+from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.saturation_curve import build_saturation_curve
+from ecsnn.solvers.pure.surface import surface
+
+# The average absolute deviations, in per cent, that a refit should stay within.
+TARGETS = {"density": 0.02, "vapour pressure": 0.02, "cp": 0.3, "speed of sound": 0.3}
+MOST_TERMS = 90
+_AIM = 0.4  # of the targets, so that they also hold in the harder parts of the range
+_BEYOND_THE_DATA, _FAR_BEYOND = 0.2, 0.01  # weights
+_HOPELESS = 25  # times the targets
+
+
+class Deviation(NamedTuple):
+    """In per cent."""
+
+    states: int
+    average: float
+    largest: float
+
+    @classmethod
+    def between(cls, found: Array, wanted: Array) -> Deviation:
+        size = np.nan_to_num(100 * abs(found / wanted - 1), nan=100.0)  # a state that was lost counts in full
+        return cls(len(size), float(size.mean()), float(size.max()))
+
+
+def exported_range(equation: PureEquation) -> Domain:
+    """The valid range, widened to hold the critical point and the top of the dome, which solvers need."""
+    curve, validity = equation.curve, equation.validity
+    T_low = max(min(validity.T_min, 0.7 * curve.Tc), curve.T_low)
+    return Domain(
+        float(T_low), float(max(validity.T_max, 1.1 * curve.Tc)), float(max(validity.p_max, 2 * curve.pc))
+    )
+
+
+def refit(equation: PureEquation) -> PureEquation:
+    """The shortest equation from the bank that follows this one closely enough. It keeps the ideal gas."""
+    chart, near = Chart.of(equation), exported_range(equation)
+    far = Domain(
+        max(0.9 * near.T_low, chart.T_low), max(1.6 * near.T_high, 3 * chart.critical.T), 3 * near.p_high
+    )
+    bank = bank_of_terms(chart.critical.T, chart.critical.rho)
+    with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
+        inner, outer = (
+            imitation.stable_states(chart, near, 1500, 0),
+            imitation.stable_states(chart, far, 400, 1),
+        )
+        backed = equation.validity.contains(*inner)
+        single = imitation.single_phase_rows(chart, bank, inner.T, inner.rho)
+        boiling = imitation.saturation_rows(
+            chart, bank, imitation.boiling_temperatures(chart, near.T_low, 60)
+        )
+        cold = imitation.boiling_temperatures(chart, far.T_low, 24)
+        rows = imitation.stacked(
+            single * np.where(backed, 1.0, _BEYOND_THE_DATA)[:, None],
+            boiling,
+            imitation.critical_rows(chart, bank),
+            imitation.dome_rows(chart, bank, cold),
+            _FAR_BEYOND * imitation.single_phase_rows(chart, bank, outer.T, outer.rho),
+            _FAR_BEYOND * imitation.saturation_rows(chart, bank, cold),
+        )
+        judged = [single[k, backed if backed.any() else ...] for k in (0, 2, 3)] + [
+            boiling[k] for k in (0, 1, 6)
+        ]
+        for selection in selections(rows):
+            n = np.append(selection.n, -1)
+            if len(selection.chosen) == MOST_TERMS or all(abs(part @ n).mean() < _AIM for part in judged):
+                break
+    helmholtz = dataclasses.replace(equation.helmholtz, residual=with_coefficients(bank, selection.n))
+    try:
+        return PureEquation(helmholtz, build_saturation_curve(helmholtz, near.T_low), equation.validity)
+    except StateError as error:
+        raise FitError(f"no multiparameter equation could follow the model: {error}") from None
+
+
+def unseen_states(equation: PureEquation) -> imitation.States:
+    """Single-phase states all over the valid range, other than those that a refit is made on."""
+    chart, validity = Chart.of(equation), equation.validity
+    valid = Domain(max(float(validity.T_min), chart.T_low), float(validity.T_max), float(validity.p_max))
+    states = imitation.stable_states(chart, valid, 3000, 2)
+    backed = validity.contains(*states)
+    return imitation.States(*(column[backed if backed.any() else ...] for column in states))
+
+
+def refit_deviations(original: PureEquation, copy: PureEquation) -> dict[str, Deviation]:
+    """By solving both equations at the same T and p, and along the saturation curve."""
+    T, p, rho = unseen_states(original)
+    T_boil = np.linspace(exported_range(original).T_low, min(original.curve.Tc, copy.curve.Tc), 202)[1:-1]
+
+    def values(equation: PureEquation, rho: Array) -> list[Array]:
+        at = surface(equation.helmholtz, T, rho)
+        return [rho, equation.curve.pressure(T_boil), at.cp, np.sqrt(at.w_squared)]
+
+    with np.errstate(all="ignore"):
+        found = values(copy, Chart.of(copy).density(T, p, rho > original.curve.rhoc))
+        deviations = dict(zip(TARGETS, map(Deviation.between, found, values(original, rho)), strict=True))
+    for name, (_, average, _) in deviations.items():
+        if average > _HOPELESS * TARGETS[name]:
+            raise FitError(
+                f"no multiparameter equation could follow the model: its {name} is {average:.2g} % off. "
+                "An export to C is exact"
+            )
+    return deviations

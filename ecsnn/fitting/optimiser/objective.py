@@ -1,0 +1,229 @@
+"""The cost of a set of terms: a Student-t loss on measurements, squares on priors."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ecsnn.runtime.xla import Kernel, current_device, float64, in_threads, quick_kernel
+from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import Array
+from ecsnn.fitting.optimiser.systematic_errors import Drifts
+from ecsnn.fitting.optimiser.rows import Term, deviations, weighted_jacobian
+
+DEGREES_OF_FREEDOM = 4.0
+# What a row costs on top of its last cost when a step leaves it without a root.
+_LOST_ROW = 10.0
+
+
+class Role(Enum):
+    DATA = "data"  # robust loss; the scale follows the group's scatter
+    PRIOR = "prior"  # squared; the scale maximises the evidence
+    CONSTRAINT = "constraint"  # squared, at a fixed scale, and no part of the posterior
+    DRIFT = "drift"  # the amplitudes of a data group's shared errors; the scale leans on its start
+    GUIDE = "guide"  # what other knowledge expects of a value; robust like data, but no measurement
+
+
+@dataclasses.dataclass(frozen=True)
+class Group:
+    """Deviations that share one factor on their uncertainties. Equal bounds fix it."""
+
+    name: str
+    role: Role
+    start: float = 1.0
+    lowest: float = 1.0
+    highest: float = 1.0
+    freedom: float = DEGREES_OF_FREEDOM  # of the loss on data
+    correlated: bool = False  # real measurements, whose neighbouring rows may share their errors
+    most_rows: float = np.inf  # independent measurements that the group can amount to
+    drift: int | None = None  # the group that scales the errors which these rows share
+    one_sided: bool = False  # only negative deviations count
+    doubt: float = (
+        1.0  # how much further than its scale the truth may lie from a prior; widens error bars only
+    )
+
+
+class Trial(NamedTuple):
+    """All terms evaluated at one parameter vector."""
+
+    vector: Array
+    z: list[Array]
+    residuals: Array  # deviations over their scaled uncertainties; NaN where a row has no root
+    clearance: Array  # the residuals of one-sided rows, before positive ones are set to zero
+
+
+class Linearization(NamedTuple):
+    """The Gauss-Newton model around a trial. Residuals and the Jacobian carry the robust weights."""
+
+    root_weights: Array
+    blocks: list[Array]  # of the Jacobian, left on their device
+    normal: Array
+    gradient: Array
+    walls: Array  # the Jacobian of `clearance`, with zeros for the rows that are in `blocks`
+
+
+@quick_kernel
+def _product_on_device(jacobian: Array, other: Array) -> Array:
+    return jacobian.T @ other
+
+
+def _transposed_product(jacobian: Array, other: Array) -> Array:
+    """On a CPU, BLAS does this several times faster than XLA."""
+    if not isinstance(jacobian, np.ndarray):
+        return _product_on_device(jacobian, other)
+    # The prior on one of several networks reaches few of the parameters.
+    if other is jacobian and len(used := np.flatnonzero(jacobian.any(axis=0))) < jacobian.shape[1] / 2:
+        product, narrow = np.zeros((jacobian.shape[1],) * 2), jacobian[:, used]
+        product[np.ix_(used, used)] = narrow.T @ narrow
+        return product
+    return jacobian.T @ other
+
+
+class Objective:
+    """Terms and a ridge on the parameters, at fixed group scales. `ridge` is each one's prior precision."""
+
+    def __init__(
+        self,
+        template: Any,
+        parameters: Parameters,
+        terms: Sequence[Term],
+        groups: Sequence[Group],
+        scales: Array,
+        ridge: Array,
+        shares: Array = 1.0,
+    ) -> None:
+        self.parameters, self.ridge = parameters, ridge
+        self._template, self._blocks = template, [block for term in terms for block in term.blocks()]
+        self.group = np.concatenate([block.group.ravel() for block in self._blocks])
+        self.sigma = np.concatenate([block.sigma.ravel() for block in self._blocks]) * scales[self.group]
+        self._splits = np.cumsum([block.sigma.size for block in self._blocks])[:-1]
+        self._rows = len(self.sigma)  # the amplitudes of drifts follow them among the residuals
+        self.drifts = self._add_drifts(groups, scales)
+        self._one_sided = np.flatnonzero(np.array([group.one_sided for group in groups])[self.group])
+        # However small a group's scatter, a row is no outlier while it is well within its stated uncertainty.
+        self.freedom = ([group.freedom for group in groups] / np.sqrt(np.minimum(scales, 1.0)))[self.group]
+        self.share = np.broadcast_to(shares, len(groups))[self.group]
+        self.measured = np.array([group.role is Role.DATA for group in groups])[self.group]
+        self.robust = self.measured | np.array([group.role is Role.GUIDE for group in groups])[self.group]
+        with float64():
+            held = jax.device_put(jax.tree.leaves(template))
+            self._arguments = [(held, jax.device_put(jax.tree.leaves(block.rows))) for block in self._blocks]
+        self._executables: dict[tuple[Kernel, int], Callable[..., Any]] = {}
+        self._on_host = current_device().platform == "cpu"
+
+    def _add_drifts(self, groups: Sequence[Group], scales: Array) -> Drifts | None:
+        size = max(
+            (block.patterns.shape[1] for block in self._blocks if block.patterns is not None), default=0
+        )
+        drift = np.array([-1 if group.drift is None else group.drift for group in groups])[self.group]
+        present = np.unique(drift[drift >= 0])
+        if not size or not len(present):
+            return None
+        patterns = np.zeros((self._rows, size))
+        for block, part in zip(self._blocks, np.split(patterns, self._splits), strict=True):
+            if block.patterns is not None:
+                part[:, : block.patterns.shape[1]] = np.repeat(block.patterns, block.sigma.shape[1], axis=0)
+        size = 1 + int(np.flatnonzero(patterns[drift >= 0].any(axis=0)).max(initial=0))
+        patterns = patterns[:, :size] * (scales[drift] / scales[self.group])[:, None]
+        self.group = np.append(self.group, np.repeat(present, size))
+        self.sigma = np.append(self.sigma, np.ones(len(present) * size))
+        self._splits = np.append(self._splits, self._rows)
+        return Drifts(patterns, np.where(drift >= 0, np.searchsorted(present, drift), -1))
+
+    def _run(self, kernel: Kernel, index: int, vector: Array, *rest: Array) -> Any:
+        if (kernel, index) not in self._executables:
+            rows = self._blocks[index].rows
+            self._executables[kernel, index] = kernel.executable(
+                self._template, vector, rows, *rest, parameters=self.parameters
+            )
+        template, rows = self._arguments[index]
+        return jax.block_until_ready(self._executables[kernel, index](*template, vector, *rows, *rest))
+
+    def start(self, vector: Array) -> Trial:
+        """Rows that have no root here sit this objective out."""
+        trial = self.evaluate(vector, [block.z for block in self._blocks])
+        self.sigma[np.isnan(trial.residuals)] = np.inf
+        return trial._replace(residuals=np.nan_to_num(trial.residuals))
+
+    def evaluate(self, vector: Array, z: list[Array]) -> Trial:
+        found = in_threads(lambda index: self._run(deviations, index, vector, z[index]), range(len(z)))
+        pairs = zip(self._blocks, found, strict=True)
+        values = np.concatenate([block.differenced(values).ravel() for block, (_, values) in pairs])
+        solved = [
+            np.where(np.isfinite(values).all(axis=1, keepdims=True), np.asarray(new), old)
+            for (new, values), old in zip(found, z, strict=True)
+        ]
+        sigma = self.sigma[: self._rows]
+        with np.errstate(invalid="ignore"):
+            residuals = np.where(np.isinf(sigma), 0.0, np.where(np.isfinite(values), values, np.nan) / sigma)
+        clearance = residuals[self._one_sided]
+        residuals[self._one_sided] = np.minimum(clearance, 0.0)
+        if self.drifts:
+            weight = self.share[: self._rows] * np.isfinite(sigma)
+            residuals = self.drifts.removed(residuals, weight, self.freedom)
+        return Trial(vector, solved, residuals, np.nan_to_num(clearance))
+
+    def losses(self, residuals: Array) -> Array:
+        nu = self.freedom
+        return np.where(
+            self.robust, self.share * (nu + 1) / 2 * np.log1p(residuals**2 / nu), residuals**2 / 2
+        )
+
+    def cost(self, trial: Trial, last: Trial) -> float:
+        lost = np.isnan(trial.residuals)
+        losses = self.losses(np.where(lost, last.residuals, trial.residuals))
+        return float(losses.sum() + _LOST_ROW * lost.sum() + self.ridge @ trial.vector**2 / 2)
+
+    def accept(self, trial: Trial) -> Trial:
+        """Retires the rows that an accepted step left without a root."""
+        self.sigma[np.isnan(trial.residuals)] = np.inf
+        return trial._replace(residuals=np.nan_to_num(trial.residuals))
+
+    def linearize(self, trial: Trial) -> Linearization:
+        nu = self.freedom
+        roots = np.where(self.robust, np.sqrt(self.share * (nu + 1) / (nu + trial.residuals**2)), 1.0)
+        roots = roots * np.isfinite(self.sigma)
+        weights = np.split(roots / self.sigma, self._splits)
+
+        def of_block(index: int) -> Array:
+            term = self._blocks[index]
+            weight = weights[index].reshape(term.sigma.shape)
+            if term.differences:
+                plain = self._run(
+                    weighted_jacobian, index, trial.vector, trial.z[index], np.ones_like(weight)
+                )
+                return weight * term.differenced(np.asarray(plain))
+            block = self._run(weighted_jacobian, index, trial.vector, trial.z[index], weight)
+            return np.asarray(block) if self._on_host else block
+
+        blocks, walls = in_threads(of_block, range(len(self._blocks))), np.empty((0, len(trial.vector)))
+        if self.drifts or len(self._one_sided):
+            whole, clear = np.vstack(blocks), trial.clearance[:, None] >= 0
+            walls = whole[self._one_sided] * clear
+            whole[self._one_sided] *= ~clear
+            blocks = np.split(self.drifts.projected(whole, roots) if self.drifts else whole, self._splits)
+        normal = np.diag(self.ridge)
+        for start in range(0, len(blocks), 32):  # so that memory does not hold every block's product
+            normal += sum(
+                in_threads(lambda block: _transposed_product(block, block), blocks[start : start + 32])
+            )
+        gradient = self.pull_back(blocks, roots * trial.residuals) + self.ridge * trial.vector
+        return Linearization(roots, blocks, normal, gradient, walls)
+
+    def pull_back(self, blocks: list[Array], residuals: Array) -> Array:
+        """J.T @ residuals."""
+        pairs = zip(blocks, np.split(residuals, self._splits), strict=True)
+        return sum(_transposed_product(block, part) for block, part in pairs)
+
+    def pieces(self, linear: Linearization) -> list[tuple[slice, Array]]:
+        """Each block's place among the residuals, with its Jacobian on the host."""
+        ends = [0, *self._splits, len(self.sigma)]
+        return [
+            (slice(a, b), np.asarray(block))
+            for a, b, block in zip(ends, ends[1:], linear.blocks, strict=False)
+        ]

@@ -1,0 +1,147 @@
+"""What a fit is made of: rows of like residuals, and the two kernels that evaluate any such rows."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecsnn.runtime.xla import quick_kernel
+from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import Array
+
+_NEWTON_STEPS = 30
+
+
+class Rows(eqx.Module):
+    """Residuals of one form. Every array has the rows on its first axis; the methods see a single row.
+
+    A row may have unknowns `z` of order one, such as the density at its T and p. They are solved for at
+    every evaluation, and the Jacobian accounts for them by the implicit function theorem.
+    """
+
+    block: ClassVar[int] = 256  # rows per kernel call; fixed, so that no data set needs its own compilation
+    largest_step: ClassVar[float] = 0.1
+
+    @abc.abstractmethod
+    def evaluate(self, model: Any, z: Array) -> tuple[Array, Array]:
+        """The equations that fix `z`, and the deviations (calculated minus measured), as two vectors.
+
+        A NaN deviation marks a root that is not the wanted one.
+        """
+
+    def with_slope(self, model: Any, z: Array) -> tuple[Array, tuple[Array, Array]]:
+        """The equations' derivatives by `z`, and `evaluate`. Overriding this saves compile time."""
+
+        def equations(z: Array) -> tuple[Array, tuple[Array, Array]]:
+            found = self.evaluate(model, z)
+            return found[0], found
+
+        return jax.jacfwd(equations, has_aux=True)(z)
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """Rows with their starting unknowns and weights. `sigma` and `group` have one column per deviation."""
+
+    rows: Rows
+    z: Array  # (rows, unknowns)
+    sigma: Array  # standard uncertainty before the group's scale; inf leaves a deviation out
+    group: Array  # index of the group that shares one fitted scale
+    patterns: Array | None = (
+        None  # (rows, patterns): how a row's errors may drift with its group's, in sigmas
+    )
+    differences: int = 0  # the order of forward differences that replace the deviations; for one block only
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, chosen: Array) -> Term:
+        rows = jax.tree.map(lambda column: np.asarray(column)[chosen], self.rows)
+        patterns = None if self.patterns is None else self.patterns[chosen]
+        return Term(rows, self.z[chosen], self.sigma[chosen], self.group[chosen], patterns, self.differences)
+
+    def differenced(self, values: Array) -> Array:
+        """Of deviations or their Jacobian. The last rows have nothing to differ from, and need no weight."""
+        if not self.differences:
+            return np.asarray(values)
+        return np.pad(np.diff(values, self.differences, axis=0), ((0, self.differences), (0, 0)))
+
+    def blocks(self) -> list[Term]:
+        """Equal pieces; the last is filled up with weightless copies of its last row."""
+        size, pieces = self.rows.block, []
+        for start in range(0, len(self), size):
+            wanted = np.arange(start, start + size)
+            piece = self[np.minimum(wanted, len(self) - 1)]
+            piece.sigma[wanted >= len(self)] = np.inf
+            pieces.append(piece)
+        return pieces
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Small systems by Cramer's rule, which fuses with its neighbours where a LAPACK call would not."""
+    if len(matrix) == 1:
+        return right / matrix[0, 0]
+    if len(matrix) == 2:
+        (a, b), (c, d) = matrix
+        return jnp.stack([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / (a * d - b * c)
+    return jnp.linalg.solve(matrix, right)
+
+
+@quick_kernel
+def deviations(
+    template: Any, vector: Array, rows: Rows, z: Array, *, parameters: Parameters
+) -> tuple[Array, Array]:
+    """The solved unknowns and the deviations of a block. Deviations are NaN where no root was found."""
+    model = parameters.write(template, vector)
+    if z.shape[1] == 0:
+        return z, jax.vmap(lambda row, z: row.evaluate(model, z)[1])(rows, z)
+
+    @jax.jit
+    @jax.vmap
+    def newton(row: Rows, z: Array) -> tuple[Array, Array]:
+        slope, (gap, found) = row.with_slope(model, z)
+        return -_solve(slope, gap), found
+
+    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        z, safe, _, _, count = carry
+        change, found = newton(rows, z)
+        size = abs(change).max(axis=1, keepdims=True)
+        moved = z + change * jnp.minimum(1, rows.largest_step / size)
+        # A step into a region without values, such as beyond close packing, is halved.
+        lost = ~jnp.isfinite(size)
+        return jnp.where(lost, (z + safe) / 2, moved), jnp.where(lost, safe, z), size, found, count + 1
+
+    def unfinished(carry: tuple[Array, ...]) -> Array:
+        size, count = carry[2], carry[4]
+        return (count < _NEWTON_STEPS) & ((size > 3e-9).any() | (jnp.isnan(size).any() & (count < 6)))
+
+    blank = jnp.zeros_like(jax.eval_shape(newton, rows, z)[1])
+    z, _, size, found, _ = jax.lax.while_loop(unfinished, step, (z, z, jnp.ones((len(z), 1)), blank, 0))
+    return z, jnp.where(size < 1e-7, found, jnp.nan)
+
+
+@quick_kernel
+def weighted_jacobian(
+    template: Any, vector: Array, rows: Rows, z: Array, weight: Array, *, parameters: Parameters
+) -> Array:
+    """A block's Jacobian, each deviation's row times its `weight`. This is the fit's heavy work."""
+    unknowns = z.shape[1]
+
+    def of_row(row: Rows, z: Array) -> Array:
+        def stacked(vector: Array, z: Array) -> Array:
+            return jnp.concatenate(row.evaluate(parameters.write(template, vector), z))
+
+        if unknowns == 0:
+            return jax.jacrev(stacked)(vector, z)
+        by_vector, by_z = jax.jacrev(stacked, argnums=(0, 1))(vector, z)
+        multipliers = _solve(by_z[:unknowns].T, by_z[unknowns:].T)
+        return by_vector[unknowns:] - (multipliers[:, :, None] * by_vector[:unknowns, None, :]).sum(axis=0)
+
+    jacobian = (weight[..., None] * jax.vmap(of_row)(rows, z)).reshape(-1, len(vector))
+    return jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)

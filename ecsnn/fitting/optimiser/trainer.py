@@ -1,0 +1,252 @@
+"""The one training loop, for pure fluids, mixtures and transport alike.
+
+A fit runs in stages. Each stage takes its starting roots, propagated uncertainties and physical constraints
+from the current model, descends for some steps, and then reweighs sources and priors by the evidence.
+"""
+
+from __future__ import annotations
+
+import abc
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ecsnn.eos.parameters import Covariance, Parameters
+from ecsnn.eos.residual import Array
+from ecsnn.errors import FitError, StateError
+from ecsnn.fitting.optimiser import minibatch
+from ecsnn.fitting.optimiser.evidence import Assessment, assess, covariance_factor
+from ecsnn.fitting.optimiser.marquardt import Descent, descend
+from ecsnn.fitting.optimiser.objective import Group, Objective, Role
+from ecsnn.fitting.optimiser.rows import Term
+
+# Terms of measurements longer than this are thinned for Levenberg-Marquardt, then finished in minibatches.
+FULL_BATCH_ROWS = 4096
+
+
+class Task(abc.ABC):
+    """What to fit. The model is any pytree that the task's rows can evaluate."""
+
+    parameters: Parameters
+    groups: Sequence[Group]
+
+    @abc.abstractmethod
+    def initial(self, rng: np.random.Generator, neurons: int) -> Any: ...
+
+    @abc.abstractmethod
+    def terms(self, model: Any, memory: dict[str, Array]) -> list[Term]:
+        """A stage's terms. `memory` lasts from stage to stage. A StateError says the model is unusable."""
+
+    @abc.abstractmethod
+    def ridge(self, model: Any) -> Array:
+        """Each parameter's prior precision about zero; all positive."""
+
+    def widened(self, model: Any, rng: np.random.Generator, neurons: int) -> Any:
+        """The same function with a larger network. Only tasks with several sizes need it."""
+        raise NotImplementedError
+
+    def is_usable(self, model: Any) -> bool:
+        """Whether `terms` can work from this model. A stage that ends at one that is not is cut short."""
+        return True
+
+    def violations(self, model: Any, memory: dict[str, Array]) -> int:
+        """How many physical checks fail. It may note in `memory` how the next stage should mend them."""
+        return 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    sizes: tuple[int, ...]  # the network takes the next size when the data use up the present one
+    seed: int = 0
+    restarts: int = 3
+    trial_stages: int = 4  # that each restart gets before the best goes on
+    stages: int = 24
+    steps: int = 25
+    repairs: int = 8
+
+
+@dataclasses.dataclass
+class Progress:
+    """All that a fit needs to go on from the end of a stage."""
+
+    neurons: int
+    vector: Array
+    scales: Array
+    stage: int = 0
+    damping: float = 1e3
+    surprise: float = np.inf
+    calm: int = 0  # stages in a row that changed little
+    settled_once: bool = False
+    repairs: int = 0
+    determined: float = 0.0
+    shares: Array = 1.0  # by group: how much of an independent measurement each of its rows is
+    memory: dict[str, Array] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    model: Any
+    covariance: Covariance
+    progress: Progress
+    rows: Array  # in use, by group
+
+
+class Trainer:
+    def __init__(
+        self,
+        task: Task,
+        schedule: Schedule,
+        on_stage: Callable[[Progress, float], None] = lambda progress, share: None,
+    ) -> None:
+        """`on_stage` gets the progress and the share of the work done, after each stage."""
+        self.task, self.schedule, self.on_stage = task, schedule, on_stage
+
+    def run(self, resume: Progress | None = None) -> Outcome:
+        # The matrices are small: BLAS threads would fight XLA's, and make results depend on their number.
+        with threadpool_limits(1, user_api="blas"):
+            try:
+                return self._run(resume)
+            except StateError as error:
+                raise FitError(f"the fit lost its way: {error}") from None
+
+    def _run(self, resume: Progress | None) -> Outcome:
+        schedule, progress = self.schedule, resume or self._best_start()
+        while progress.stage < schedule.stages and progress.calm < 2:
+            self._stage(progress)
+            self._grow(progress)
+            self.on_stage(progress, progress.stage / schedule.stages)
+        return self._finish(self._repaired(progress))
+
+    def _repaired(self, progress: Progress) -> Progress:
+        """The stage with the fewest violations, among those that have not given up the data for it."""
+        best, fewest = progress, np.inf
+        limit = progress.surprise + 20 + 0.1 * abs(progress.surprise)
+        while progress.surprise <= limit:
+            count = self.task.violations(self._model(progress), progress.memory)
+            if count < fewest:
+                best, fewest = copy.deepcopy(progress), count
+            if count == 0 or progress.repairs == self.schedule.repairs:
+                break
+            progress.repairs += 1
+            self._stage(progress)
+        return best
+
+    def _rng(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.schedule.seed, *purpose])
+
+    def _model(self, progress: Progress) -> Any:
+        return self.task.parameters.write(self.task.initial(self._rng(), progress.neurons), progress.vector)
+
+    def _best_start(self) -> Progress:
+        schedule, starts, failure = self.schedule, [], None
+        for restart in range(schedule.restarts):
+            model = self.task.initial(self._rng(1, restart), schedule.sizes[0])
+            scales = np.array([group.start for group in self.task.groups])
+            progress = Progress(schedule.sizes[0], self.task.parameters.read(model), scales)
+            try:
+                progress.scales = self._opening_scales(progress)
+                for _ in range(schedule.trial_stages):
+                    self._stage(progress)
+            except StateError as error:
+                failure = error
+                continue
+            starts.append(progress)
+            self.on_stage(progress, -1.0)
+        if not starts:
+            raise failure or FitError("no restart was asked for")
+        return min(starts, key=lambda progress: progress.surprise)
+
+    def _opening_scales(self, progress: Progress) -> Array:
+        """The base is far from the data. Scales that say so keep the robust loss from ignoring them all."""
+        objective = self._objective(progress, self._batches(progress)[0])
+        misfit, scales = abs(objective.start(progress.vector).residuals), progress.scales.copy()
+        for index, group in enumerate(self.task.groups):
+            members = (objective.group == index) & np.isfinite(objective.sigma)
+            if group.role is Role.DATA and members.any():
+                scales[index] *= max(1.0, 0.1 * float(np.median(misfit[members])))
+        return scales
+
+    def _batches(self, progress: Progress) -> list[list[Term]]:
+        """One batch of all terms, or several that each hold a random share of the long ones."""
+        terms = [term for term in self.task.terms(self._model(progress), progress.memory) if len(term)]
+        count = -(-max(map(len, terms)) // FULL_BATCH_ROWS)
+
+        def share(term: Term, batch: int) -> Term:
+            parts = -(-len(term) // FULL_BATCH_ROWS)
+            return term if parts == 1 else term[self._rng(2).permutation(len(term))[batch % parts :: parts]]
+
+        return [[share(term, batch) for term in terms] for batch in range(count)]
+
+    def _objective(self, progress: Progress, terms: list[Term]) -> Objective:
+        model, task = self._model(progress), self.task
+        return Objective(
+            model,
+            task.parameters,
+            terms,
+            task.groups,
+            progress.scales,
+            task.ridge(model),
+            np.asarray(progress.shares),
+        )
+
+    def _descend(
+        self, progress: Progress, terms: list[Term], steps: int
+    ) -> tuple[Objective, Descent, Assessment]:
+        objective = self._objective(progress, terms)
+        descent = descend(objective, objective.start(progress.vector), min(progress.damping, 1e3), steps)
+        if (
+            not np.isfinite(descent.linear.normal).all()
+            or not np.isfinite(objective.sigma[objective.measured]).any()
+        ):
+            raise StateError("the equation cannot be evaluated at the measured states")
+        hopeful = progress.stage < 0.7 * self.schedule.stages and not progress.settled_once
+        return objective, descent, assess(objective, descent, self.task.groups, progress.scales, hopeful)
+
+    def _stage(self, progress: Progress) -> None:
+        # The first stages are short, because their roots and weights come from a poor model.
+        steps = min(self.schedule.steps, 6 + 2 * progress.stage)
+        terms = self._batches(progress)[0]
+        for shortened in (steps, steps // 4, 0):
+            _, descent, found = self._descend(progress, terms, shortened)
+            if self.task.is_usable(self.task.parameters.write(self._model(progress), descent.trial.vector)):
+                break
+        quiet = abs(progress.surprise - found.surprise) < 1 + 5e-3 * found.rows[self._is_data].sum()
+        settled = abs(np.log(found.scales / progress.scales)).max() < 0.2
+        progress.calm = progress.calm + 1 if quiet and settled and progress.settled_once else 0
+        progress.settled_once |= bool(quiet and settled)
+        progress.vector, progress.scales, progress.damping = (
+            descent.trial.vector,
+            found.scales,
+            descent.damping,
+        )
+        progress.surprise, progress.determined = found.surprise, found.determined
+        progress.shares, progress.stage = np.sqrt(found.shares * progress.shares), progress.stage + 1
+
+    @functools.cached_property
+    def _is_data(self) -> Array:
+        return np.array([group.role is Role.DATA for group in self.task.groups])
+
+    def _grow(self, progress: Progress) -> None:
+        larger = [size for size in self.schedule.sizes if size > progress.neurons]
+        saturated = progress.determined > 0.56 * len(progress.vector)
+        if larger and saturated and progress.stage < 0.6 * self.schedule.stages:
+            model = self.task.widened(self._model(progress), self._rng(3, larger[0]), larger[0])
+            progress.neurons, progress.vector, progress.calm = larger[0], self.task.parameters.read(model), 0
+
+    def _finish(self, progress: Progress) -> Outcome:
+        batches = self._batches(progress)
+        objective, descent, found = self._descend(progress, batches[0], 0)
+        if len(batches) > 1:
+            makers = [functools.partial(self._objective, progress, terms) for terms in batches]
+            progress.vector = minibatch.refine(
+                progress.vector, descent.linear.normal, list(makers), progress.damping
+            )
+        covariance = Covariance(
+            self.task.parameters.paths, covariance_factor(objective, descent, self.task.groups)
+        )
+        return Outcome(self._model(progress), covariance, progress, found.rows)

@@ -1,0 +1,50 @@
+"""A prior against ripples in cv along isobars, away from the critical point.
+
+The network's own smoothness is set by the critical region, where it must bend sharply. In a liquid the same
+bends make cv swing by per cents between the measured isotherms, while every fitted value stays exact.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecsnn.data.constants import FluidConstants
+from ecsnn.fitting.optimiser.objective import Group, Role
+from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.rows import ShapeRows
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.solvers.pure.surface import surface
+
+# p/pc, the lowest and highest T/Tc, and the number of points. Together they fill one block of rows.
+_ISOBARS = ((1, 0, 0.8, 30), (4, 0, 0.95, 36), (4, 1.4, 5, 30), (10, 0, 5, 80), (25, 0, 5, 80))
+_ORDER = 3
+_INDEPENDENT_ROWS = 20  # on each side of Tc; neighbouring points and isobars say nearly the same
+# Of the residual cv/R by ln T. Reference equations stay below it there, but for water and the alcohols.
+_THIRD_DERIVATIVE = 30.0
+
+
+def ripple_groups(liquid_cv: float) -> list[Group]:
+    """The larger a liquid's residual cv/R, the more it bends, as its bonds break; the data may ask for that.
+
+    Without the upper bound, exact data would always ask: ripples are a network's cheapest way to fit them.
+    """
+    loosest = max(1.0, liquid_cv / 1.5) ** 2
+    return [
+        Group(f"ripples {side} Tc", Role.GUIDE, highest, 1.0, highest, most_rows=_INDEPENDENT_ROWS)
+        for side, highest in (("below", loosest), ("above", 4.0))
+    ]
+
+
+def ripple_term(chart: Chart, constants: FluidConstants, T_low: float, first_group: int) -> Term:
+    runs = []
+    for p, lowest, highest, count in _ISOBARS:
+        lowest = max(lowest, min(T_low / constants.Tc, 0.6))
+        ln_T, step = np.linspace(np.log(lowest), np.log(highest), count, retstep=True)
+        sigma = np.where(np.arange(count) < count - _ORDER, _THIRD_DERIVATIVE * step**_ORDER, np.inf)
+        runs.append([constants.Tc * np.exp(ln_T), np.full(count, p * constants.pc), sigma])
+    T, p, sigma = np.hstack(runs)
+    rho, gas = chart.density(T, p, np.ones(len(T), bool)), surface(chart.helmholtz, T, 0.0)
+    sigma[np.isnan(np.diff(rho, _ORDER, append=np.zeros(_ORDER)))] = np.inf
+    rows = ShapeRows(T, rho, np.eye(4)[np.ones(len(T), int)], gas.cv / gas.R, np.ones(len(T)))
+    group = first_group + (constants.Tc < T)
+    return Term(rows, np.empty((len(T), 0)), sigma[:, None], group[:, None], differences=_ORDER)

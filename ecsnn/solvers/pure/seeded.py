@@ -1,0 +1,164 @@
+"""The fast path of big batches: a guess from a table, then a few Newton steps in T and rho together.
+
+It answers only for single phases that it has verified, and leaves every other point to `flash`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from ecsnn.eos.residual import Array
+from ecsnn.properties.codes import Status
+from ecsnn.properties.point import Point, namespace, once, points
+from ecsnn.properties.state import Values
+from ecsnn.solvers.pure.conditions import Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
+from ecsnn.solvers.pure.flash import SETTLED, Request, Solution, conclude, valid_inputs
+from ecsnn.solvers.pure.equation import PureEquation
+
+SIDE = 160  # nodes along each input
+SEEDED_FROM = 2 * SIDE * SIDE  # points from which a seed table pays for itself
+
+
+class Seeds(NamedTuple):
+    """Solved states on a grid of the two inputs; NaN where there is no single phase."""
+
+    low: Array  # (2,) ends of the two axes
+    high: Array
+    T: Array  # (SIDE * SIDE,)
+    ln_rho: Array
+
+
+def has_fast_path(request: Request) -> bool:
+    return request.branch is None and "q" not in request.pair
+
+
+def needs_seeds(request: Request) -> bool:
+    return has_fast_path(request) and request.pair != ("T", "rho")
+
+
+def _axis(name: str, equation: PureEquation, value: Array) -> Array:
+    """A coordinate in which T and ln rho are nearly linear."""
+    xp = namespace(value)
+    if name == "rho":  # logarithmic in the gas, linear in the liquid
+        return xp.log(xp.expm1(3 * value / equation.curve.rhoc))
+    return xp.log(value) if name == "p" else value
+
+
+def _from_axis(name: str, equation: PureEquation, position: Array) -> Array:
+    xp = namespace(position)
+    if name == "rho":
+        return xp.logaddexp(position, 0.0) * equation.curve.rhoc / 3
+    return xp.exp(position) if name == "p" else position
+
+
+def seed_grid(
+    pair: Pair, equation: PureEquation, points: Callable[..., Point] = points
+) -> tuple[Array, Array, Array, Array]:
+    """The axes' ends and the inputs at all nodes, for a grid a little wider than the valid range."""
+    curve, validity, xp = equation.curve, equation.validity, namespace(equation.curve.Tc)
+    cold = xp.maximum(curve.T_low, 0.95 * validity.T_min)
+    hot = xp.maximum(1.1 * validity.T_max, 1.2 * curve.Tc)
+    dense, thin = 1.12 * curve.densities(cold)[0], 1e-4 * curve.rhoc
+    corners = points(equation.helmholtz, xp.stack([cold, hot]), xp.stack([dense / 1.12, thin]))
+    p_top = 1.5 * xp.maximum(validity.p_max, 2 * curve.pc)
+    ends = {
+        "T": xp.stack([cold, hot]),
+        "p": xp.stack([5e-4 * curve.pc, p_top]),
+        "rho": xp.stack([thin, dense]),
+    }
+    low, high = xp.stack(
+        [_axis(name, equation, ends[name] if name in ends else getattr(corners, name)) for name in pair]
+    ).T
+    a, b = (_from_axis(name, equation, xp.linspace(low[k], high[k], SIDE)) for k, name in enumerate(pair))
+    return low, high, xp.repeat(a, SIDE), xp.tile(b, SIDE)
+
+
+def seeds_from(low: Array, high: Array, solved: Values) -> Seeds:
+    xp = namespace(solved.T)
+    return Seeds(low, high, solved.T, xp.log(xp.where(xp.isnan(solved.q), solved.rho, xp.nan)))
+
+
+def _interpolate(pair: Pair, equation: PureEquation, seeds: Seeds, a: Array, b: Array) -> tuple[Array, Array]:
+    cells, offsets = [], []
+    for k, (name, value) in enumerate(zip(pair, (a, b), strict=True)):
+        position = (_axis(name, equation, value) - seeds.low[k]) * (
+            (SIDE - 1) / (seeds.high[k] - seeds.low[k])
+        )
+        cells.append(jnp.clip(position.astype(jnp.int32), 0, SIDE - 2))
+        offsets.append(position - cells[-1])
+    corner = cells[0] * SIDE + cells[1]
+
+    def bilinear(table: Array) -> Array:
+        nodes = [
+            table.at[corner + shift].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            for shift in (0, 1, SIDE, SIDE + 1)
+        ]
+        near, far = (
+            nodes[0] + (nodes[1] - nodes[0]) * offsets[1],
+            nodes[2] + (nodes[3] - nodes[2]) * offsets[1],
+        )
+        return near + (far - near) * offsets[0]
+
+    given = dict(zip(pair, (a, b), strict=True))
+    return given["T"] if "T" in given else bilinear(seeds.T), given["rho"] if "rho" in given else jnp.exp(
+        bilinear(seeds.ln_rho)
+    )
+
+
+def seeded_flash(
+    request: Request, equation: PureEquation, seeds: Seeds | None, a: Array, b: Array
+) -> Solution:
+    """Points with a status above EXTRAPOLATED are not failures yet, only undecided."""
+    pair, curve = request.pair, equation.curve
+    if seeds is None:
+        z = Unknowns(a, b, b, jnp.zeros_like(a))
+        phases, found = evaluate(equation.helmholtz, z, None), True
+    else:
+        T, rho = once(_interpolate(pair, equation, seeds, a, b))
+        z, phases, error = _newton(pair, equation, Unknowns(T, rho, rho, jnp.zeros_like(a)), a, b)
+        # A root far from its seed could lie where an equation is unphysical.
+        found = (error <= SETTLED) & (abs(z.T - T) < 0.05 * T) & (abs(z.liquid - rho) < 0.2 * rho)
+        found &= abs(z.liquid - phases.liquid.rho) < 1e-10 * rho
+    at = phases.liquid
+    found &= (
+        curve.surely_single_phase(at.T, at.rho, at.ln_rho) & valid_inputs(pair, a, b) & (curve.T_low <= at.T)
+    )
+    if pair in (("p", "rho"), ("T", "s")):  # these have a second root in water near its density maximum
+        found &= at.dp_dT > 0
+    solution = conclude(request, equation, phases, a, b, jnp.where(found, Status.OK, Status.NO_SOLUTION))
+    # The last step comes for free, and makes T and rho exact to rounding.
+    return Solution(solution.values._replace(T=z.T, rho=z.liquid), z.liquid, z.liquid)
+
+
+def _newton(
+    pair: Pair, equation: PureEquation, seed: Unknowns, a: Array, b: Array
+) -> tuple[Unknowns, Phases, Array]:
+    """The unknowns after the last step, with the phases and the error before it."""
+
+    def pinned(z: Unknowns) -> Unknowns:
+        return z._replace(T=a) if pair[0] == "T" else z._replace(liquid=a) if pair[0] == "rho" else z
+
+    def advance(z: Unknowns) -> tuple[Unknowns, Phases, Array]:
+        phases = evaluate(equation.helmholtz, pinned(z), None)
+        gap = once(gaps(pair, phases, a, b))
+        if pair == ("T", "p"):  # written out, so that XLA can drop every derivative by T from the first step
+            moved = z._replace(liquid=z.liquid - gap.second / phases.liquid.dp_drho)
+        else:
+            moved = jax.tree.map(jnp.add, z, newton_step(pair, phases, gap))
+        return pinned(moved._replace(vapor=seed.vapor, q=seed.q)), phases, errors(pair, phases, gap)[0]
+
+    def worthwhile(carry: tuple[Unknowns, Phases, Array, Array]) -> Array:
+        # One more step for the whole block costs as much as handing a few per cent of it over.
+        _, _, error, steps = carry
+        promising = (error > SETTLED) & (error < jnp.where(steps < 2, jnp.inf, 1e-3))
+        return (steps < 6) & ((steps == 0) | (promising.sum() > 0.04 * len(error)))
+
+    if pair == ("T", "p"):
+        seed = advance(seed)[0]
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, equation.helmholtz, seed, None))
+    start = seed, blank, a, jnp.int32(0)
+    return jax.lax.while_loop(worthwhile, lambda carry: (*advance(carry[0]), carry[3] + 1), start)[:3]
