@@ -8,18 +8,17 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ecsnn._version import __version__ as __version__
 from ecsnn.errors import EcsnnError, FitError, InputError, StateError
 
 if TYPE_CHECKING:
+    from ecsnn.api import load, mix
     from ecsnn.fitting.training import Fit, train
-    from ecsnn.model.assembly import mix
     from ecsnn.model.fluid import Fluid
-    from ecsnn.storage.loading import load
     from ecsnn.model.mixture import Mixture
     from ecsnn.properties.codes import Phase, Status, TransportStatus
     from ecsnn.properties.state import Saturation, State
 
-__version__ = "0.1.0"
 __all__ = [
     "EcsnnError",
     "Fit",
@@ -48,8 +47,8 @@ _HOMES = {
     "State": "properties.state",
     "Status": "properties.codes",
     "TransportStatus": "properties.codes",
-    "load": "model.loading",
-    "mix": "model.assembly",
+    "load": "api",
+    "mix": "api",
     "train": "fitting.training",
 }
 

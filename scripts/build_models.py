@@ -7,7 +7,7 @@ import import_thesis_equations
 import mixture_models
 import ternary
 from generated import CASES, SHOWN, deviations, fit, summary, thesis_sets
-from measured_accuracy import RIVALS, thermoml_folder
+from measured_accuracy import PEERS, thermoml_folder
 
 import ecsnn
 from ecsnn.data.config import Config, SourceConfig
@@ -15,7 +15,7 @@ from ecsnn.data.measurements import Kind
 
 MODELS = Path(__file__).parent.parent / "models"
 # The thesis's propane goes by a prefix, since the plain name is the model of real measurements.
-GENERATED = {"generated:propane" if name in RIVALS else name: name for name in CASES}
+GENERATED = {"generated:propane" if name in PEERS else name: name for name in CASES}
 # These densities match the reference equation too closely to have been measured.
 CONFIG = Config(sources={"Seibt 2011": SourceConfig(role="exclude", kinds=(Kind.DENSITY,))})
 
@@ -38,7 +38,7 @@ def from_generated_data(name: str, results: list[dict]) -> ecsnn.Fluid:
 
 
 def main() -> None:
-    known = [*RIVALS, *GENERATED, "stringari", *mixture_models.NAMES, ternary.NAME]
+    known = [*PEERS, *GENERATED, "stringari", *mixture_models.NAMES, ternary.NAME]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=known, help=", ".join(known))
     names, results = parser.parse_args().models, []
@@ -54,7 +54,7 @@ def main() -> None:
             mixture_models.build_mixtures(names=[name])
         else:
             model = (
-                from_measurements(name) if name in RIVALS else from_generated_data(GENERATED[name], results)
+                from_measurements(name) if name in PEERS else from_generated_data(GENERATED[name], results)
             )
             path = MODELS / f"{name.replace(':', '/')}.h5"
             path.parent.mkdir(exist_ok=True)

@@ -11,9 +11,9 @@ import numpy as np
 from CoolProp.CoolProp import get_fluid_param_string, get_global_param_string
 
 from ecsnn.eos.coolprop_format import ideal_record, residual_record
+from ecsnn.reference_equations import helmholtz_from_record, pack_curve
 from ecsnn.solvers.pure.equation import CEILING_KNOTS
 from ecsnn.storage.coolprop_file import saturation_curve_of
-from ecsnn.reference_equations import helmholtz_from_record, pack_curve
 
 FOLDER = Path(__file__).parent.parent / "reference_fluids"
 

@@ -11,7 +11,7 @@ import numpy as np
 import ecsnn
 from ecsnn.fitting.validation import compare
 
-RIVALS = {
+PEERS = {
     "R1234yf": "reference:R1234yf",
     "propane": "reference:propane",
     "2-propanol": "stringari:2-propanol",
@@ -36,7 +36,7 @@ def withheld_deviations(name: str, seed: int) -> dict[str, np.ndarray]:
         print(f"  warning: {warning}")
     found = fit.comparison
     both = abs(
-        np.array([found.percent(), found.percent(compare(ecsnn.load(RIVALS[name]), found.rows).calculated)])
+        np.array([found.percent(), found.percent(compare(ecsnn.load(PEERS[name]), found.rows).calculated)])
     )
     counted = found.withheld & np.isfinite(both).all(axis=0)
     return {
@@ -56,7 +56,7 @@ def show(results: list[dict[str, np.ndarray]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("fluids", nargs="*", default=list(RIVALS))
+    parser.add_argument("fluids", nargs="*", default=list(PEERS))
     parser.add_argument(
         "--seed", type=int, nargs="+", default=[0, 1, 2], help="each withholds other isotherms"
     )

@@ -19,10 +19,10 @@ import CoolProp
 import numpy as np
 
 import ecsnn
-from ecsnn.runtime.xla import thread_count
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.network import Network
+from ecsnn.runtime.threads import thread_count
 
 MIXTURES = ("R32+R1234yf", "R32+R125", "R32+R125+R134a")
 TEN = ("R32", "R134a", "R143a", "R152a", "R1234yf", "R1234ze(E)", "R227ea", "R22", "propane", "isobutane")

@@ -13,8 +13,8 @@ import numpy as np
 
 import ecsnn
 from ecsnn.data.compounds import reference_index
-from ecsnn.storage.loading import shipped_models
 from ecsnn.solvers.pure.flash import PAIRS
+from ecsnn.storage.loading import shipped_models
 
 TOLERANCE = 1e-8
 ROUNDING = 1e-11  # relative error of the inputs that a well-conditioned problem is allowed to magnify

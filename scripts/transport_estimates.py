@@ -9,11 +9,11 @@ import numpy as np
 import ecsnn
 from ecsnn.data.compounds import reference_index
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.transport import estimated_transport
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.correlations import correlation_records
-from ecsnn.transport.evaluation import Runner
-from ecsnn.model.transport import estimated_transport
+from ecsnn.transport.evaluation import evaluate
 
 REGIONS = ("liquid", "vapour", "supercritical")
 
@@ -53,8 +53,8 @@ def is_dedicated(fluid: str, name: str) -> bool | None:
 def errors(fluid: Fluid, name: str, reference: str | None = None) -> list[float]:
     """Mean absolute deviations in per cent: overall, then by region."""
     T, rho, region = states(fluid)
-    at, runner = surface(fluid.equation.helmholtz, T, rho), Runner(estimated_transport(fluid, reference))
-    ours = runner.on_host(name, [T, rho, at.cv, at.cp, at.stiffness * T])
+    at, model = surface(fluid.equation.helmholtz, T, rho), estimated_transport(fluid, reference)
+    ours = evaluate(model, name, [T, rho, at.cv, at.cp, at.stiffness * T])
     percent = 100 * abs(ours / correlated(fluid.name, name, T, rho) - 1)
     parts = [percent, *(percent[region == label] for label in REGIONS)]
     return [np.nanmean(part) if np.isfinite(part).any() else np.nan for part in parts]

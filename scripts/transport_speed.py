@@ -9,8 +9,8 @@ import CoolProp.CoolProp as coolprop
 import numpy as np
 
 import ecsnn
-from ecsnn.runtime.xla import thread_count
 from ecsnn.data.compounds import reference_name
+from ecsnn.runtime.threads import thread_count
 
 PEER_STATES = 20_000
 

@@ -7,12 +7,13 @@ import hashlib
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import ecsnn
 from ecsnn.batch.plan import MODEL_SUFFIXES, PlannedFit
 from ecsnn.data.config import Config, read_config
 from ecsnn.data.files import find_files, sha256_of
 from ecsnn.errors import EcsnnError, InputError
+from ecsnn.fitting.training import train
 from ecsnn.runtime.atomic import check_output
+from ecsnn.storage.loading import load
 
 _FINGERPRINT = "batch_fingerprint"
 
@@ -53,7 +54,7 @@ def _keep_or_train(fit: PlannedFit) -> Result:
     check_output(fit.output, inputs)
     # Named by the fingerprint, so that what is resumed is always this very fit.
     checkpoint = fit.output.with_name(f".{fit.name}.{fingerprint[:12]}.checkpoint")
-    found = ecsnn.train(
+    found = train(
         fit.data,
         list(fit.fluids) or None,
         from_model=fit.from_model,
@@ -92,6 +93,6 @@ def _what_is_set(value: Any) -> Any:
 
 def _provenance(path: Path) -> dict[str, Any]:
     try:
-        return dict(ecsnn.load(path).provenance)
+        return dict(load(path).provenance)
     except InputError:  # absent or damaged: either way it has to be fitted
         return {}

@@ -1,0 +1,1 @@
+"""The command line. It uses every other layer but `integrations`."""

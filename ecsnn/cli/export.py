@@ -30,9 +30,9 @@ def export(
     ] = None,
 ) -> None:
     """Write a pure fluid for CoolProp, or as dependency-free C."""
-    from ecsnn.transport.background import PROPERTIES
-    from ecsnn.model.transport_validity import estimate_caveat
     from ecsnn.model.transport import fluid_transport
+    from ecsnn.model.transport_validity import estimate_caveat
+    from ecsnn.transport.background import PROPERTIES
 
     if to.lower() not in ("coolprop", "c"):
         raise InputError(f"--to {quoted(to)} is no format; choose coolprop or c")
@@ -52,7 +52,7 @@ def export(
     else:
         _to_coolprop(fluid, output, name)
     transport = fluid_transport(fluid)
-    if estimated := [each for each in PROPERTIES if getattr(transport, each).backed_range() is None]:
+    if estimated := [each for each in PROPERTIES if getattr(transport, each).valid_range() is None]:
         say(f"warning: {estimate_caveat(fluid.name, estimated)}")
 
 

@@ -102,8 +102,8 @@ def sample_mixture(
 
     import ecsnn
     from ecsnn.data.measurements import Kind
-    from ecsnn.data.units import parse_range
     from ecsnn.data.tables.writing import write_table
+    from ecsnn.data.units import parse_range
     from ecsnn.fitting.mixture import sampling
     from ecsnn.fitting.sampling import with_noise
 

@@ -48,8 +48,8 @@ def sample(
     import numpy as np
 
     from ecsnn.data.measurements import Kind
-    from ecsnn.data.units import parse_range
     from ecsnn.data.tables.writing import write_table
+    from ecsnn.data.units import parse_range
     from ecsnn.fitting import sampling
     from ecsnn.fitting.pure.placement import FITTED_KINDS
     from ecsnn.fitting.transport.placement import TRANSPORT_KINDS

@@ -1,0 +1,1 @@
+"""Measurements, compounds and configs from users' files. It uses `quantities` and atomic files; no JAX."""

@@ -13,9 +13,9 @@ from ecsnn.data.config import Config
 from ecsnn.data.decoding import encoding_doubt, file_errors, read_text
 from ecsnn.data.file_names import DATA_SUFFIXES, is_data_name, is_litter
 from ecsnn.data.series import FileContent, System
-from ecsnn.data.tables.sheets import Format, format_of
 from ecsnn.data.sources import Source, path_of, size_of
 from ecsnn.data.tables.reading import read_tables
+from ecsnn.data.tables.sheets import Format, format_of
 from ecsnn.data.thermoml.reading import read_thermoml
 from ecsnn.errors import InputError
 

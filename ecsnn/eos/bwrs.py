@@ -10,7 +10,8 @@ import numpy as np
 
 from ecsnn.eos.interaction import Interaction, pair_sum
 from ecsnn.eos.mixing import reducing_state
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.runtime.arrays import Array
 
 # Han and Starling's correlation: constant = (first + second omega) Tc^third/rhoc^fourth.
 # Nehemy misprints the first number of alpha as 0.705233.

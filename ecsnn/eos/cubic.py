@@ -9,7 +9,9 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 
 
 class CubicForm(NamedTuple):

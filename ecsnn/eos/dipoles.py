@@ -9,8 +9,9 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
 from ecsnn.eos.segments import Spheres, by_chain_length, pair_means, pair_products, polynomial
+from ecsnn.runtime.arrays import Array
 
 _DEBYE_SQUARED = 1e-19 / 1.380649e-23  # over 4 pi eps0 k, in K times cubic ångström
 

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.runtime.arrays import Array
 
 # Network outputs of order one then mean shape factors some ten per cent from 1.
 OUTPUT_SCALE = 0.1

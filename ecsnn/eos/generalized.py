@@ -5,8 +5,9 @@ from __future__ import annotations
 import equinox as eqx
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
 from ecsnn.eos.taylor import quadratic, second_order
+from ecsnn.runtime.arrays import Array
 
 
 class Generalized(Residual):

@@ -8,7 +8,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array
 
 
 def _each_times(coefficients: Array, value: Array) -> Array:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import equinox as eqx
 import numpy as np
 
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array
 
 
 class Interaction(eqx.Module):

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 
 from ecsnn.eos.cubic import Cubic, cubic_alphar
 from ecsnn.eos.interaction import Interaction, pair_sum
-from ecsnn.eos.residual import PURE, Array, Residual, Scales, floats
+from ecsnn.eos.residual import PURE, Residual, Scales, floats
+from ecsnn.runtime.arrays import Array
 
 
 def weighted(values: Array, x: Array) -> Array:

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from ecsnn.eos.distortion import OUTPUT_SCALE, ScaleFactors
 from ecsnn.eos.mixing import Reducing
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array
 
 
 def scaled_state(tau: Array, delta: Array) -> tuple[Array, Array]:

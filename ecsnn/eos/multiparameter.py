@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.runtime.arrays import Array
 
 LARGEST_DENSITY_EXPONENT = 15
 

@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
 from ecsnn.eos.taylor import quadratic
+from ecsnn.runtime.arrays import Array
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {"tanh": jnp.tanh, "arctan": jnp.arctan}
 

@@ -9,8 +9,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ecsnn.eos.residual import Array, floats
-from ecsnn.properties.point import namespace
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array, namespace
 
 Model = TypeVar("Model")
 

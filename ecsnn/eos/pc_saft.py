@@ -10,8 +10,9 @@ import numpy as np
 
 from ecsnn.eos.dipoles import Dipoles
 from ecsnn.eos.mixing import Reducing
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
 from ecsnn.eos.segments import Spheres, by_chain_length, pair_means, pair_products, polynomial
+from ecsnn.runtime.arrays import Array
 
 # Table 1: for each power of the packing fraction, the constants a and b.
 _CONSTANTS = np.array(

@@ -9,10 +9,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ecsnn.physical_constants import GAS_CONSTANT as GAS_CONSTANT
-
-# A JAX array, a tracer or a NumPy array: formulas here are written once for all three.
-Array = Any
+from ecsnn.runtime.arrays import Array
 
 PURE = np.ones(1)
 

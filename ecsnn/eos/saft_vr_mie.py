@@ -10,8 +10,9 @@ import numpy as np
 
 from ecsnn.eos.dipoles import Dipoles
 from ecsnn.eos.mixing import Reducing
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
 from ecsnn.eos.segments import Spheres, pair_means, pair_products, polynomial
+from ecsnn.runtime.arrays import Array
 
 # Eq. A18: a row for each power of the packing fraction, and a column for each power of 1/lambda.
 _EFFECTIVE_PACKING = np.array(

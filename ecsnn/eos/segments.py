@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 _NUMBER_DENSITY = 6.02214076e-7  # per cubic ångström, at 1 mol/m3
 CLOSE_PACKING = math.pi / math.sqrt(18)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.extend import core
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 # A value and its derivatives by u, v, uu, uv and vv. None is a derivative known to be zero.
 Jet = list[Any]

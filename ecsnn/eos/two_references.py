@@ -14,7 +14,8 @@ import numpy as np
 
 from ecsnn.eos.interaction import pair_sum
 from ecsnn.eos.multiparameter import Multiparameter, PowerTerms
-from ecsnn.eos.residual import PURE, Array, Residual, Scales, floats
+from ecsnn.eos.residual import PURE, Residual, Scales, floats
+from ecsnn.runtime.arrays import Array
 
 ANCHOR = 0.8  # the reduced temperature of `liquid_volume`
 _CRITICAL_OVER_LIQUID = 2.3  # ratio of the volumes, for any fluid roughly

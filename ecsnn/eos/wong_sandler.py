@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from ecsnn.eos.cubic import FORMS, Cubic, cubic_alphar
 from ecsnn.eos.interaction import Interaction, pair_sum
 from ecsnn.eos.mixing import cubic_scales
-from ecsnn.eos.residual import Array, Residual, Scales, floats
+from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.runtime.arrays import Array
 
 _HALF_COORDINATION = 5.0
 

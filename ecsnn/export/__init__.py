@@ -1,0 +1,1 @@
+"""A model as CoolProp's JSON or as C. It uses `fitting` and below."""

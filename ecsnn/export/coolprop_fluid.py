@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import ecsnn
+from ecsnn._version import __version__
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.multiparameter import TERM_TYPES, Multiparameter
 from ecsnn.errors import FitError, InputError
@@ -25,12 +25,12 @@ from ecsnn.fitting.multiparameter.refit import (
     unseen_states,
 )
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.transport import fluid_transport
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.text import quoted
 from ecsnn.transport.ecs import Transport
-from ecsnn.transport.evaluation import Runner
-from ecsnn.model.transport import fluid_transport
+from ecsnn.transport.evaluation import evaluate
 
 # CoolProp reads &, [ ], | and :: in a name as mixtures, options and back ends, and lists names with commas.
 _NOT_IN_A_NAME = r"[^A-Za-z0-9()+._ -]+"
@@ -80,7 +80,7 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
         "ANCILLARIES": ancillaries(equation.curve, T_low),
         "TRANSPORT": transport_entry(carried, equation.curve),
         "ECSNN": {
-            "version": ecsnn.__version__,
+            "version": __version__,
             "model": fluid.name,
             **{key: fluid.provenance.get(key) for key in ("origin", "compound", "citations")},
             "validity": {key: float(getattr(validity, key)) for key in ("T_min", "T_max", "p_max")},
@@ -117,7 +117,7 @@ def _conductivity_deviation(
 
     def conductivity(equation: PureEquation, model: Transport) -> np.ndarray:
         at = surface(equation.helmholtz, T, rho)
-        return Runner(model).on_host("conductivity", [T, rho, at.cv, at.cp, at.dp_drho / at.R])
+        return evaluate(model, "conductivity", [T, rho, at.cv, at.cp, at.dp_drho / at.R])
 
     return Deviation.between(conductivity(copy, carried), conductivity(original, transport))
 

@@ -123,7 +123,7 @@ def transport_entry(transport: Transport, curve: SaturationCurve) -> dict[str, A
     entry: dict[str, Any] = {}
     for name, rest in zip(PROPERTIES, ("higher_order", "residual"), strict=True):
         background = getattr(transport, name)
-        origin = "ecsnn-estimate" if background.backed_range() is None else "ecsnn"
+        origin = "ecsnn-estimate" if background.valid_range() is None else "ecsnn"
         entry[name] = {
             "BibTeX": origin,
             **dict(zip(("dilute", rest), _dilute_and_rest(background, curve), strict=True)),

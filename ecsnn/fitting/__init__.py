@@ -1,0 +1,1 @@
+"""From measurements to a model. It uses `storage` and below."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecsnn.data.measurements import Measurements
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ecsnn.data.measurements import Measurements
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 _GAP = 0.3  # K between neighbouring rows that ends an isotherm
 _WIDTH = 1.0  # K that one isotherm may span

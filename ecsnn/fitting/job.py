@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-import ecsnn
+from ecsnn._version import __version__
 from ecsnn.data.config import Config
 from ecsnn.data.measurements import Measurements
 from ecsnn.data.reading import Reading
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.optimiser.checkpoint import Checkpoint
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.holdout import in_fold, withhold
-from ecsnn.fitting.sampling import GENERATED
+from ecsnn.fitting.optimiser.checkpoint import Checkpoint
 from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule, Task, Trainer
+from ecsnn.fitting.sampling import GENERATED
+from ecsnn.runtime.arrays import Array
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Job:
             return self
         rows, settings = reading.measurements, dataclasses.replace(self.config, path=None)
         numbers = np.column_stack([rows.value, rows.u_value, rows.T, rows.p, rows.rho, rows.x])
-        identity = repr((rows.components, settings, ecsnn.__version__)).encode() + numbers.tobytes()
+        identity = repr((rows.components, settings, __version__)).encode() + numbers.tobytes()
         checkpoint = Checkpoint(Path(path), hashlib.sha256(identity).hexdigest())
         if not resume:
             checkpoint.discard()
@@ -120,7 +120,7 @@ class Job:
             settings["references"] = [os.path.basename(name) for name in settings["references"]]
         return {
             "origin": "fitted to generated data" if generated else "fitted to measurements",
-            "version": ecsnn.__version__,
+            "version": __version__,
             "seed": self.seed,
             "settings": settings,
             "data": [{"file": file.name, "sha256": file.sha256} for file in reading.files],

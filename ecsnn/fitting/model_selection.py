@@ -54,7 +54,7 @@ def _label(settings: FitConfig) -> str:
     return f"{settings.base} {'alone' if settings.hidden == 0 else 'with a network'}"
 
 
-def contest(fit_once: Callable[[Job], Fit], suitable: list[str], job: Job) -> Fit:
+def select_model(fit_once: Callable[[Job], Fit], suitable: list[str], job: Job) -> Fit:
     """The best entrant's fit, with the ranking. Unless the user withholds data, it is redone on all rows."""
 
     def entered(settings: FitConfig, label: str) -> Job:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import predict
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
+from ecsnn.runtime.arrays import Array
 
 GENERATED = "generated from "  # how the source label of such rows begins
 _OF_T_ALONE = (Kind.SECOND_VIRIAL, Kind.IDEAL_CP)
@@ -34,9 +34,9 @@ def boiling_temperatures(fluid: Fluid, T: tuple[float, float], count: int) -> Ar
 
 def sample(fluid: Fluid, kinds: Sequence[Kind], T: Array, p: Array, T_boiling: Array) -> Measurements:
     """Single-phase kinds at each (T, p), and saturation kinds at each of `T_boiling`."""
-    chart, curve, parts = Chart.of(fluid.equation), fluid.equation.curve, []
+    saturation_map, curve, parts = SaturationMap.of(fluid.equation), fluid.equation.curve, []
     T, p = T[curve.T_low <= T], p[curve.T_low <= T]
-    rho = chart.density(T, p, p >= curve.pressure(T))
+    rho = saturation_map.density(T, p, p >= curve.pressure(T))
     for kind in kinds:
         where = (
             {"T": T_boiling}
@@ -52,10 +52,10 @@ def sample(fluid: Fluid, kinds: Sequence[Kind], T: Array, p: Array, T_boiling: A
             if kind in TRANSPORT_KINDS:
                 value = compare_transport(fluid, rows).calculated
             else:
-                value = rho if kind is Kind.DENSITY else predict(chart, rows)[0]
+                value = rho if kind is Kind.DENSITY else predict(saturation_map, rows)[0]
             parts.append(dataclasses.replace(rows, value=value, p=p, rho=np.full(len(p), np.nan)))
         else:
-            parts.append(dataclasses.replace(rows, value=predict(chart, rows)[0]))
+            parts.append(dataclasses.replace(rows, value=predict(saturation_map, rows)[0]))
     rows = Measurements.join(parts)
     return rows[np.isfinite(rows.value)]
 

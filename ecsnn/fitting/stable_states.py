@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.job import Fit
 from ecsnn.fitting.mixture.liquids import has_two_liquids, is_without_vapor
@@ -26,6 +25,7 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Phase
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import Array
 
 BOILS, CONDENSES, SPLITS = "boils", "condenses", "splits"  # what the model does to a measured single phase
 _IN_ONE_PHASE = {

@@ -18,19 +18,19 @@ from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import Reading, read_measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import constants_of
-from ecsnn.fitting.model_selection import contest, suitable_bases
 from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.components import resolve, with_models
 from ecsnn.fitting.mixture.fit import fit_mixture
+from ecsnn.fitting.model_selection import select_model, suitable_bases
 from ecsnn.fitting.pure.fit import fit_pure
 from ecsnn.fitting.stable_states import in_stable_states, with_stable_deviations
 from ecsnn.fitting.transport.fit import add_transport, chosen_reference
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
 from ecsnn.model.assembly import with_transport_of
 from ecsnn.model.fluid import Fluid
-from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.predictions import without_notice
+from ecsnn.storage.loading import load
 
 __all__ = ["Fit", "train"]
 
@@ -133,7 +133,7 @@ def _once_or_compared(
 
     if not compare:
         return fit(job)
-    return contest(ranked_by_stable_states, suitable_bases(reading.measurements, constants), job)
+    return select_model(ranked_by_stable_states, suitable_bases(reading.measurements, constants), job)
 
 
 def _of_the_equation(reading: Reading) -> Reading:

@@ -14,15 +14,15 @@ from ecsnn.fitting.bases.guidance import compound_of
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.validation import compare_mixture
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
 from ecsnn.fitting.stable_states import in_stable_states
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
-from ecsnn.transport.background import PROPERTIES
 from ecsnn.model.transport_validity import is_estimated
+from ecsnn.transport.background import PROPERTIES
 
 
 def compounds_of(model: Any) -> list[Compound]:
@@ -51,7 +51,7 @@ def compare(model: Any, rows: Measurements, other: Any = None) -> Comparison:
 
 def _compare_pure(fluid: Fluid, rows: Measurements) -> Comparison:
     rows = rows[rows.is_kind(*FITTED_KINDS)]
-    calculated, region = predict(Chart.of(fluid.equation), rows)
+    calculated, region = predict(SaturationMap.of(fluid.equation), rows)
     calculated[(fluid.equation.curve.T_low > rows.T) & ~rows.is_kind(Kind.IDEAL_CP, Kind.SECOND_VIRIAL)] = (
         np.nan
     )
@@ -76,4 +76,4 @@ def physical_checks(fluid: Fluid) -> list[dict[str, Any]]:
     """Run afresh on a dense grid over the valid range."""
     validity = fluid.validity
     domain = physics.Domain(float(validity.T_min), float(validity.T_max), float(validity.p_max))
-    return physics.verdicts(physics.inspect_closely(Chart.of(fluid.equation), domain))
+    return physics.verdicts(physics.inspect_closely(SaturationMap.of(fluid.equation), domain))

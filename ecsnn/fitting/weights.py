@@ -10,8 +10,8 @@ import numpy as np
 
 from ecsnn.data.config import Config
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.objective import Group, Role
+from ecsnn.runtime.arrays import Array
 
 # Relative and absolute parts of the standard uncertainty of a routine measurement, in molar SI units.
 DEFAULT_UNCERTAINTY = {
@@ -38,9 +38,9 @@ DEFAULT_U_P = 5e-5  # relative
 _GAUSSIAN = 1e6  # degrees of freedom
 SECONDARY_SCALE = 10.0
 _SMALLEST_ZONE = 20
-_LEAST_SCATTER, _LEAST_DRIFT, _USUAL_DRIFT = 0.1, 0.2, 0.7  # in stated uncertainties
+_LEAST_SCATTER, _LEAST_SYSTEMATIC, _USUAL_SYSTEMATIC = 0.1, 0.2, 0.7  # in stated uncertainties
 _CALORIMETER_ROWS = 15
-_RIVALS_REACH = 0.1  # in ln T
+_OVERLAP_REACH = 0.1  # in ln T
 
 
 def with_uncertainties(rows: Measurements, config: Config) -> Measurements:
@@ -63,7 +63,7 @@ def _laboratory(source: str) -> str:
     return re.sub(r" \d{4}[a-z]?$", "", source)
 
 
-def rivalry(rows: Measurements) -> Array:
+def overlap(rows: Measurements) -> Array:
     """By row: 1 where another laboratory measured its kind at about that temperature, fading to 0 without."""
     laboratories, ln_T = np.array([_laboratory(source) for source in rows.source]), np.log(rows.T)
     gap = np.full(len(rows), np.inf)
@@ -72,7 +72,7 @@ def rivalry(rows: Measurements) -> Array:
         others = np.concatenate([[-np.inf], np.sort(ln_T[(rows.kind == kind) & ~own]), [np.inf]])
         above = np.searchsorted(others, ln_T[own])
         gap[own] = np.minimum(others[above] - ln_T[own], ln_T[own] - others[above - 1])
-    return np.exp(-((gap / _RIVALS_REACH) ** 2))
+    return np.exp(-((gap / _OVERLAP_REACH) ** 2))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,13 +114,13 @@ class Sources:
             groups.append(dataclasses.replace(group, **({"freedom": _GAUSSIAN} if plain else doubts)))
         return cls([key[:2] for key in index], groups, of_row)
 
-    def drifting(self, config: Config) -> Sources:
+    def with_systematic_error(self, config: Config) -> Sources:
         """The same with a drift for each source that has rivals; a lone one would drift towards the priors.
 
         The stated uncertainty then sizes the drift, and the source's own scale is only its scatter. The
         drifts' groups come last, and have no keys.
         """
-        drifts: list[Group] = []
+        systematics: list[Group] = []
         groups, laboratories = list(self.groups), collections.defaultdict(set)
         for source, kind in self.keys:
             laboratories[kind].add(_laboratory(source))
@@ -129,17 +129,25 @@ class Sources:
             if len(laboratories[key[1]]) == 1:
                 groups[index] = dataclasses.replace(group, correlated=False)
             elif group.correlated and role != "secondary":
-                drift, lowest = len(groups) + len(drifts), _LEAST_SCATTER
-                groups[index] = dataclasses.replace(group, lowest=lowest, most_rows=np.inf, drift=drift)
-                drifts.append(
-                    Group(f"{group.name} drift", Role.DRIFT, _USUAL_DRIFT, _LEAST_DRIFT, group.highest)
+                systematic, lowest = len(groups) + len(systematics), _LEAST_SCATTER
+                groups[index] = dataclasses.replace(
+                    group, lowest=lowest, most_rows=np.inf, systematic=systematic
                 )
-        return dataclasses.replace(self, groups=groups + drifts)
+                systematics.append(
+                    Group(
+                        f"{group.name} drift",
+                        Role.SYSTEMATIC,
+                        _USUAL_SYSTEMATIC,
+                        _LEAST_SYSTEMATIC,
+                        group.highest,
+                    )
+                )
+        return dataclasses.replace(self, groups=groups + systematics)
 
     def verdicts(self, scales: Array, config: Config) -> list[dict[str, object]]:
         """Each source's fitted scale, and whether it ended among the thesis's primary or secondary data."""
-        drifts = [0.0 if group.drift is None else scales[group.drift] for group in self.groups]
-        scales = np.hypot(scales[: len(drifts)], drifts)
+        systematics = [0.0 if group.systematic is None else scales[group.systematic] for group in self.groups]
+        scales = np.hypot(scales[: len(systematics)], systematics)
         typical = {
             key: float(
                 np.median(scales[self.of_row[np.array([known == key for known in self.keys])[self.of_row]]])

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecsnn.runtime.xla import float64
 from ecsnn.eos.residual import PURE
 from ecsnn.errors import InputError
-from ecsnn.runtime.forking import fork_safe
 from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
+from ecsnn.runtime.arrays import float64
+from ecsnn.runtime.forking import fork_safe
 
 
 def mean(of_fluid: Callable[[Fluid], float]) -> Callable[[Model], float]:

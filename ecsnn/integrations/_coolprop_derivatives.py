@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.integrations._constants import reducing_state
 from ecsnn.integrations._homogeneous import STATE_VARIABLES, homogeneous
@@ -14,6 +13,7 @@ from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
 from ecsnn.properties.point import Gradient
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import Array
 
 # Variables go by the names of a state's attributes, and "tau" and "delta".
 _OF_A_STATE = (*STATE_VARIABLES, "g")

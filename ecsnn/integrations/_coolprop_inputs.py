@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError, StateError
 from ecsnn.integrations._coolprop_keys import input_name
 from ecsnn.integrations._models import Model
 from ecsnn.integrations._searched_pairs import search, search_plan
 from ecsnn.properties.codes import Status
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import Array
 from ecsnn.text import quoted
 
 # The root that CoolProp looks for under each imposed phase. The others are found from the inputs alone.

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.integrations import _coolprop_derivatives as derivatives
 from ecsnn.integrations._constants import (
@@ -29,6 +28,7 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.model.inputs import INPUT_NAMES
 from ecsnn.properties.point import Point
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import Array
 from ecsnn.text import quoted
 
 Reader = Callable[[Model, State], Array]

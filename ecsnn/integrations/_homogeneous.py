@@ -11,16 +11,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.blocks import BLOCK, in_blocks
-from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import PURE, Array, Residual
-from ecsnn.runtime.forking import fork_safe
+from ecsnn.eos.residual import PURE, Residual
 from ecsnn.integrations._constants import molar_mass
 from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
 from ecsnn.properties.derivatives import residual_derivatives, with_curvature
 from ecsnn.properties.point import Gradient, Point
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.blocks import BLOCK, in_blocks
+from ecsnn.runtime.forking import fork_safe
+from ecsnn.runtime.xla import quick_kernel
 
 _SHORT_BLOCK = 8  # a scalar call should not pay for a thousand points
 STATE_VARIABLES = ("T", "rho", "p", "u", "h", "s")

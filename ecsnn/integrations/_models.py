@@ -9,13 +9,13 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+from ecsnn.api import mix
 from ecsnn.data.compounds import reference_name
 from ecsnn.errors import InputError
 from ecsnn.integrations._zeros import Anchor, with_coolprop_zero, with_zero, with_zeros_of
-from ecsnn.model.assembly import mix
 from ecsnn.model.fluid import Fluid
-from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
+from ecsnn.storage.loading import load
 from ecsnn.text import quoted
 
 Model = Fluid | Mixture

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import StateError
 from ecsnn.integrations._constants import critical_point
 from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs
+from ecsnn.model.inputs import broadcast_inputs
 from ecsnn.properties.codes import Status
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import PLAIN_SCALARS, Array
 
 # (the input that is held, the input that is searched for): the variable that the search moves.
 _EITHER = {("T", "h"): "rho_molar", ("T", "u"): "rho_molar"}

@@ -10,9 +10,9 @@ import numpy as np
 
 from ecsnn.data.compounds import reference_name
 from ecsnn.model.fluid import Fluid
-from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.reference_state import CONVENTIONS
+from ecsnn.storage.loading import load
 
 AnyModel = TypeVar("AnyModel", bound=Fluid | Mixture)
 # Two equations of one fluid agree best on its boiling liquid between these reduced temperatures.

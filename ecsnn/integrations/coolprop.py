@@ -15,10 +15,11 @@ from ecsnn.integrations._models import Model, choose_zero, find_model
 from ecsnn.integrations._notices import warn_once
 from ecsnn.integrations._zeros import Anchor
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs
+from ecsnn.model.inputs import broadcast_inputs
 from ecsnn.model.reference_state import CONVENTIONS
 from ecsnn.properties.codes import CAUSES, Status
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import PLAIN_SCALARS
 from ecsnn.text import quoted
 
 __all__ = ["PhaseSI", "PropsSI", "set_reference_state"]

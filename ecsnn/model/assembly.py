@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -22,7 +21,6 @@ from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.storage.loading import load
 from ecsnn.model.mixture import Mixture
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Estimates
@@ -30,35 +28,6 @@ from ecsnn.solvers.mixture.validity import MixtureValidity
 
 NETWORKS = "equation.residual.factors.networks"
 _UNBOUNDED = {"T_min": 0.0, "T_max": 1e9, "p_max": 1e15}
-
-
-def mix(models: Iterable[Fluid | Mixture | str | os.PathLike[str]], base: str | None = None) -> Mixture:
-    """A mixture of these fluids, in this order. Each is a model, or what `ecsnn.load` takes.
-
-    Fitted mixtures among them bring their components and their pairs, so that binaries make up a larger
-    mixture. Every other pair is a prediction, and is listed in `predicted_pairs`.
-
-    A `base`, such as "pc-saft" or "grigiante", gives that classical equation's prediction instead.
-    """
-    if isinstance(models, str | os.PathLike) or not isinstance(models, Iterable):
-        raise InputError("mix takes a list of models or of their names")
-    loaded = [model if isinstance(model, Fluid | Mixture) else load(model) for model in models]
-    components: list[Fluid] = []
-    for model in loaded:
-        for fluid in model.components if isinstance(model, Mixture) else [model]:
-            if position(fluid, components) is None:
-                components.append(fluid)
-    fluids = [model for model in loaded if isinstance(model, Fluid)]
-    for index, fluid in enumerate(fluids):
-        if position(fluid, fluids[:index]) is not None:
-            raise InputError(f"{fluid.name} is given twice: a mixture needs different fluids")
-    if base is not None:
-        if len(fluids) < len(loaded):
-            raise InputError("a base predicts a mixture from pure fluids, and cannot keep a fitted mixture")
-        from ecsnn.fitting.bases.prediction import predicted_mixture
-
-        return predicted_mixture(components, base)
-    return assemble(components, [model for model in loaded if isinstance(model, Mixture)])
 
 
 def position(fluid: Fluid, among: Sequence[Fluid]) -> int | None:

@@ -8,29 +8,28 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.blocks import in_blocks
-from ecsnn.runtime.xla import current_device, float64, is_traced, quick_kernel
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.parameters import Covariance
-from ecsnn.eos.residual import PURE, Array, Residual
+from ecsnn.eos.residual import PURE, Residual
 from ecsnn.errors import InputError, StateError
-from ecsnn.runtime.forking import fork_safe
 from ecsnn.model.info import Info
-from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs, has_jax_array, read_branch, read_keywords
+from ecsnn.model.inputs import broadcast_inputs, read_branch, read_keywords
 from ecsnn.model.reference_state import reference_shift, zero_of_fluid
 from ecsnn.model.uncertainty import standard_uncertainty
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.properties.state import Saturation, State
-from ecsnn.solvers.pure import dispatch
-from ecsnn.solvers.pure.batch import Blocks, solve_traced
+from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, float64, has_jax_array, is_traced
+from ecsnn.runtime.forking import fork_safe
+from ecsnn.runtime.memory import is_concrete
+from ecsnn.runtime.pointwise import Pointwise
+from ecsnn.solvers.pure.batch import solve, solve_scalar
 from ecsnn.solvers.pure.critical import refine_critical_point
-from ecsnn.solvers.pure.flash import PAIRS, Request
 from ecsnn.solvers.pure.equation import PureEquation, Validity
+from ecsnn.solvers.pure.flash import PAIRS, Request
 
 if TYPE_CHECKING:
     from ecsnn.transport.ecs import Transport
@@ -83,31 +82,25 @@ class Fluid(eqx.Module):
         if request.branch is not None and "q" in request.pair:
             raise InputError("phase= cannot go with q, which already says what the phases are")
         first, second = inputs[reading.keywords[0]], inputs[reading.keywords[1]]
-        concrete = dispatch.is_known_concrete(equation) or not is_traced(equation)
-        if concrete and isinstance(first, PLAIN_SCALARS) and isinstance(second, PLAIN_SCALARS):
-            molar_mass = float(np.asarray(helmholtz.molar_mass))
-            values = dispatch.solve_scalar(
-                equation, request, *reading.molar((float(first), float(second)), molar_mass)
+        concrete, R, molar_mass = is_concrete(equation), helmholtz.R, helmholtz.molar_mass
+        on_host = concrete and not has_jax_array((first, second))
+        if on_host:
+            R, molar_mass = float(np.asarray(R)), float(np.asarray(molar_mass))
+        if on_host and isinstance(first, PLAIN_SCALARS) and isinstance(second, PLAIN_SCALARS):
+            values = solve_scalar(
+                request, equation, *reading.molar((float(first), float(second)), molar_mass)
             )
             if values.status > Status.EXTRAPOLATED:
                 raise StateError(self._failure(inputs, Status(int(values.status))))
-            return State(values, float(np.asarray(helmholtz.R)), molar_mass, None, self)
-        ordered = dict(zip(reading.keywords, (first, second), strict=True))
-        if concrete and not has_jax_array((first, second)):
-            molar_mass = float(np.asarray(helmholtz.molar_mass))
-            values = dispatch.solve_numpy(
-                equation, request, *reading.molar(broadcast_inputs(ordered, np), molar_mass)
-            )
-            return State(values, float(np.asarray(helmholtz.R)), molar_mass, None, self)
-        traced = is_traced((first, second)) or not concrete
+            return State(values, R, molar_mass, None, self)
+        is_traced((first, second))  # which refuses float32, while the caller's setting is still in force
         with float64():
-            a, b = reading.molar(broadcast_inputs(ordered, jnp), helmholtz.molar_mass)
-            if traced or is_traced((a, b)):
-                blocks = Blocks.suited_to(current_device().platform)
-                values = solve_traced(equation, a, b, request=request, blocks=blocks)
-            else:
-                values = dispatch.solve_jax(equation, request, a, b)
-        return State(values, helmholtz.R, helmholtz.molar_mass, None, self)
+            arrays = broadcast_inputs(
+                dict(zip(reading.keywords, (first, second), strict=True)), np if on_host else jnp
+            )
+            return State(
+                solve(request, equation, *reading.molar(arrays, molar_mass)), R, molar_mass, None, self
+            )
 
     def _failure(self, inputs: dict[str, Any], status: Status) -> str:
         curve = self.equation.curve
@@ -135,7 +128,7 @@ class Fluid(eqx.Module):
         helmholtz, T, rho = self.equation.helmholtz, self.equation.curve.Tc, self.equation.curve.rhoc
         if not is_traced(self.equation):
             T, rho = float(T), float(rho)
-            stored = dispatch.solve_scalar(self.equation, Request(("T", "rho")), T, rho)
+            stored = solve_scalar(Request(("T", "rho")), self.equation, T, rho)
             if abs(stored.dp_drho) < 1e-9 * float(helmholtz.R) * T:  # else the caller has changed weights
                 return self.state(T=T, rho_molar=rho)
         T, rho = refine_critical_point(helmholtz, T, rho)
@@ -164,15 +157,7 @@ class Fluid(eqx.Module):
         residual, inputs = self.equation.helmholtz.residual, {"T": T, "rho_molar": rho}
         on_device = is_traced((residual, T, rho)) or has_jax_array((T, rho))
         with float64():
-            temperatures, densities = broadcast_inputs(inputs, jnp if on_device else np)
-            shape = temperatures.shape
-            if on_device:
-                found = _over_points.jitted(function=function)(
-                    residual, temperatures.ravel(), densities.ravel()
-                )
-                return jax.tree.map(lambda column: column.reshape(shape), found)
-        found = in_blocks(_over_points, residual, temperatures.ravel(), densities.ravel(), function=function)
-        found = jax.tree.map(lambda column: column.reshape(shape)[()], found)
+            found = Pointwise(function)(residual, *broadcast_inputs(inputs, jnp if on_device else np))
         if (
             isinstance(T, PLAIN_SCALARS)
             and isinstance(rho, PLAIN_SCALARS)
@@ -209,10 +194,9 @@ class Fluid(eqx.Module):
 
     @fork_safe
     def _transport_property(self, name: str, state: State) -> Array:
-        from ecsnn.model import transport as models
-        from ecsnn.transport import evaluation
+        from ecsnn.model.transport import fluid_transport, transport_property
 
-        return evaluation.evaluate(self, models.fluid_transport, name, state)
+        return transport_property(self, fluid_transport, name, state)
 
     @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:
@@ -223,11 +207,6 @@ class Fluid(eqx.Module):
 
     def __repr__(self) -> str:
         return f"Fluid({self.name!r}, zero of h and s: {self.reference_state})"
-
-
-@quick_kernel
-def _over_points(residual: Residual, T: Array, rho: Array, *, function: Callable[..., Any]) -> Any:
-    return jax.vmap(function, in_axes=(None, 0, 0))(residual, T, rho)
 
 
 def _alphar(residual: Residual, T: Array, rho: Array) -> Array:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import functools
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase
+from ecsnn.runtime.arrays import Array
 
 INPUT_NAMES = (
     "T",
@@ -18,7 +17,6 @@ INPUT_NAMES = (
     "q",
     *(f"{name}_{basis}" for name in ("rho", "h", "s", "u") for basis in ("molar", "mass")),
 )
-PLAIN_SCALARS = (float, int, np.floating, np.integer)
 
 
 class Reading(NamedTuple):
@@ -93,7 +91,3 @@ def broadcast_inputs(inputs: dict[str, Any], xp: Any) -> list[Array]:
     except (TypeError, ValueError):
         shapes = " and ".join(f"{name} {array.shape}" for name, array in zip(inputs, arrays, strict=True))
         raise InputError(f"the shapes of {shapes} do not broadcast together") from None
-
-
-def has_jax_array(tree: Any) -> bool:
-    return any(isinstance(value, jax.Array) for value in tree)

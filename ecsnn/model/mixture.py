@@ -11,12 +11,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ecsnn.runtime.xla import float64
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.parameters import Covariance
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError, StateError
-from ecsnn.runtime.forking import fork_safe
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import read_branch, read_keywords
@@ -25,9 +22,9 @@ from ecsnn.model.mixture_uncertainty import mixture_uncertainty
 from ecsnn.model.predictions import predicted_pairs, tell_once
 from ecsnn.model.reference_state import reference_shift, zero_of_mixture
 from ecsnn.properties.codes import CAUSES, Phase, Status
-from ecsnn.properties.point import namespace
 from ecsnn.properties.state import Saturation, State, Values
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.runtime.arrays import Array, float64, namespace
+from ecsnn.runtime.forking import fork_safe
 from ecsnn.solvers.mixture.azeotrope import azeotropic_fraction, boiling
 from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
@@ -37,6 +34,7 @@ from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.three_phase_batch import Solutions, solve_fully
 from ecsnn.solvers.mixture.three_phase_line import immiscible_fraction
 from ecsnn.solvers.mixture.validity import MixtureValidity
+from ecsnn.solvers.pure.flash import Request
 
 if TYPE_CHECKING:
     from ecsnn.transport.mixing import PairCorrection
@@ -379,10 +377,9 @@ class Mixture(eqx.Module):
 
     @fork_safe
     def _transport_property(self, name: str, state: State) -> Array:
-        from ecsnn.model import transport as models
-        from ecsnn.transport import evaluation
+        from ecsnn.model.transport import mixture_transport, transport_property
 
-        return evaluation.evaluate(self, models.mixture_transport, name, state)
+        return transport_property(self, mixture_transport, name, state)
 
     @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:

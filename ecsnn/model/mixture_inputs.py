@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import current_device, is_traced
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
-from ecsnn.model.inputs import PLAIN_SCALARS, broadcast_inputs, has_jax_array
+from ecsnn.model.inputs import broadcast_inputs
+from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, has_jax_array, is_traced
+from ecsnn.runtime.vectorised import namespace_for
 
 # Fractions written to three decimals may miss 1 by this much; they are rescaled.
 _SUM_TOLERANCE = 2e-3
@@ -47,7 +47,7 @@ def read_batch(
     keyword, fractions = ("x", x) if x_mass is None else ("x_mass", x_mass)
     given = [*inputs.values(), *(fractions if isinstance(fractions, list | tuple) else [fractions])]
     on_device, traced = has_jax_array(given), is_traced((model, given))
-    xp = jnp if traced or (on_device and current_device().platform != "cpu") else np
+    xp = namespace_for(model, given)
     if xp is jnp and isinstance(fractions, list | tuple) and has_jax_array(fractions):
         fractions = jnp.stack(jnp.broadcast_arrays(*fractions), axis=-1)
     (z,) = broadcast_inputs({keyword: fractions}, xp)

@@ -9,11 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import float64, is_traced
 from ecsnn.errors import InputError
-from ecsnn.model.inputs import has_jax_array
 from ecsnn.model.uncertainty import require_fitted_transport, standard_uncertainty
 from ecsnn.properties.state import PROPERTY_NAMES
+from ecsnn.runtime.arrays import float64, has_jax_array, is_traced
 
 _NUDGE = 1e-5  # in standard deviations; small enough to be linear, and far above the solvers' rounding
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -11,16 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import is_traced
 from ecsnn.data.compounds import reference_name
-from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.properties.state import State
 from ecsnn.reference_equations import reference_equation
+from ecsnn.runtime.arrays import Array, float64, has_jax_array, is_traced
+from ecsnn.runtime.memory import canonical, is_concrete, remembered
+from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.choice import PROPANE, choose_reference
 from ecsnn.transport.conformal import ExactFactors, exact_factors
 from ecsnn.transport.correlations import correlation_records
 from ecsnn.transport.ecs import Transport
 from ecsnn.transport.estimate import estimate, published
+from ecsnn.transport.evaluation import evaluate, state_columns
 from ecsnn.transport.mixing import OneFluid
 
 if TYPE_CHECKING:
@@ -76,22 +77,22 @@ def _common_factors(equation: PureEquation) -> ExactFactors:
     return exact_factors(equation, reference_equation(PROPANE))
 
 
-@dataclasses.dataclass(frozen=True)
-class _ByContent:
-    content: Hashable
-    equation: PureEquation = dataclasses.field(compare=False)
-
-
 def _derived(function: Callable[..., Any], equation: PureEquation, *settings: Hashable) -> Any:
     """function(equation, *settings): remembered, unless the equation is traced and so must be followed."""
     if is_traced(equation):
         return function(jax.tree.map(jnp.asarray, equation), *settings)
-    leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, equation))
-    content = structure, b"".join(leaf.tobytes() for leaf in leaves)
-    return _remembered(function, _ByContent(content, jax.tree.unflatten(structure, leaves)), settings)
-
-
-@functools.lru_cache(maxsize=256)
-def _remembered(function: Callable[..., Any], key: _ByContent, settings: tuple[Hashable, ...]) -> Any:
+    equation = canonical(equation)
     with np.errstate(all="ignore"):
-        return function(key.equation, *settings)
+        return remembered(equation, (function, settings), lambda: function(equation, *settings))
+
+
+def transport_property(
+    owner: Any, model_of: Callable[[Any], Transport | OneFluid], name: str, state: State
+) -> Array:
+    """`owner` is the fluid or mixture behind `state`, and `model_of` gives its transport model."""
+    model = remembered(owner, model_of, lambda: model_of(owner)) if is_concrete(owner) else model_of(owner)
+    if not has_jax_array((*state._values, state._x)):
+        return evaluate(model, name, state_columns(state))
+    is_traced(state)  # which refuses float32
+    with float64():
+        return evaluate(model, name, [jnp.asarray(column) for column in state_columns(state)])

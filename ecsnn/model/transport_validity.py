@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
+from ecsnn.model.transport import given_transport
 from ecsnn.properties.codes import Status, TransportStatus
-from ecsnn.properties.point import namespace
 from ecsnn.properties.state import State
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import PROPERTIES
-from ecsnn.model.transport import given_transport
 
 # In per cent, of either property: the median over fluids of the AAD, from scripts/transport_estimates.py.
 TYPICAL_ERROR = 8
@@ -29,7 +28,7 @@ def estimate_caveat(model_name: str, names: list[str]) -> str:
 
 def _fluid_range(fluid: Any, name: str) -> Validity | None:
     transport = given_transport(fluid)
-    return None if transport is None else getattr(transport, name).backed_range()
+    return None if transport is None else getattr(transport, name).valid_range()
 
 
 def _pair_range(mixture: Any, name: str, i: int, j: int) -> Validity | None:

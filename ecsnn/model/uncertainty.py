@@ -10,12 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import float64, in_threads, is_traced, quick_kernel
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.model.info import Info
-from ecsnn.model.inputs import broadcast_inputs, has_jax_array
+from ecsnn.model.inputs import broadcast_inputs
 from ecsnn.properties.state import PROPERTY_NAMES
+from ecsnn.runtime.arrays import Array, float64, has_jax_array, is_traced
+from ecsnn.runtime.blocks import in_blocks
+from ecsnn.runtime.xla import quick_kernel
 
 _BLOCK = 64
 _TRANSPORT = ("viscosity", "conductivity")
@@ -79,21 +80,13 @@ def standard_uncertainty(
             (array,) = broadcast_inputs({key: value}, xp)
             tail = array.shape[-1:] if key in _FRACTIONS else ()
             flat[key] = xp.broadcast_to(array, shape + tail).reshape(size, *tail)
-        if traced:
-            blocks = [_deviations(model, flat, names=tuple(wanted), phase=phase)]
-        else:
-            nameless = dataclasses.replace(
-                model, info=Info("")
-            )  # so that models of one shape share the kernel
-
-            def block(start: int) -> dict[str, Array]:
-                rows = np.minimum(np.arange(start, start + _BLOCK), size - 1)
-                return _deviations(nameless, {key: flat[key][rows] for key in flat}, names=names, phase=phase)
-
-            blocks = in_threads(block, range(0, size, _BLOCK)) or [dict.fromkeys(wanted, np.empty(0))]
+        # Without its name, a model shares the kernel with all others of its shape.
+        nameless = model if traced else dataclasses.replace(model, info=Info(""))
+        columns = in_blocks(
+            _deviations, nameless, flat, length=_BLOCK, names=tuple(wanted) if traced else names, phase=phase
+        )
         found = {}
         for each in wanted:
-            column = xp.concatenate([part[each] for part in blocks])[:size]
-            column = column.reshape(shape + column.shape[1:])
+            column = columns[each].reshape(shape + columns[each].shape[1:])
             found[each] = jnp.asarray(column) if has_jax_array(inputs.values()) or traced else column[()]
     return found[name] if isinstance(name, str) else found

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.eos.taylor import second_order
+from ecsnn.runtime.arrays import Array
 
 
 class ResidualDerivatives(NamedTuple):

@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.multiparameter import DoubleExponentialTerms, GaussianTerms, Multiparameter, PowerTerms, Terms
-from ecsnn.eos.residual import PURE, Array, Residual
+from ecsnn.eos.residual import PURE, Residual
 from ecsnn.properties.derivatives import residual_derivatives
+from ecsnn.runtime.arrays import Array
 
 _SEPARABLE = (PowerTerms, GaussianTerms, DoubleExponentialTerms)
 

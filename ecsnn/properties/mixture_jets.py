@@ -20,9 +20,10 @@ from ecsnn.eos.mixing import MultiFluid, Reducing, Reordered, cross_values, weig
 from ecsnn.eos.mixing_factors import PairFactors, scaled_state
 from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.properties.derivatives import with_slope
 from ecsnn.properties.mixture_components import log_derivatives, over_alike
+from ecsnn.runtime.arrays import Array
 
 
 class Jet(NamedTuple):

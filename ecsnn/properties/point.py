@@ -3,28 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend import core
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import PURE, Array
+from ecsnn.eos.residual import PURE
 from ecsnn.properties.derivatives import ResidualDerivatives, residual_derivatives, with_curvature
+from ecsnn.runtime.arrays import Array, namespace, once
+from ecsnn.runtime.native.unrolling import call_out
+from ecsnn.runtime.pointwise import Pointwise
 
 DERIVATIVES = (*ResidualDerivatives._fields, "ideal", "ideal_T", "ideal_TT")
-
-
-def once(tree: Any) -> Any:
-    """Marks arrays that many formulas read, so that XLA computes them once. Unread ones cost nothing."""
-    return jax.tree.map(jax.lax.optimization_barrier, tree)
-
-
-def namespace(array: Array) -> Any:
-    """jax.numpy or numpy, so that host code reuses the formulas without compiling anything."""
-    return jnp if isinstance(array, jax.Array) else np
 
 
 class Gradient(NamedTuple):
@@ -46,7 +38,7 @@ class Point(NamedTuple):
     ideal: tuple[Array, Array, Array]  # alpha0 - ln rho, and its first two derivatives by T
 
     @classmethod
-    def of(cls, helmholtz: Helmholtz | Called, T: Array, rho: Array, found: Sequence[Array]) -> Point:
+    def of(cls, helmholtz: Helmholtz | Delegated, T: Array, rho: Array, found: Sequence[Array]) -> Point:
         """From the values of `DERIVATIVES`."""
         ideal = found[6], found[7], found[8]
         return cls(T, rho, helmholtz.R, helmholtz.molar_mass, ResidualDerivatives(*found[:6]), ideal)
@@ -152,18 +144,6 @@ class Point(NamedTuple):
         raise KeyError(name)
 
 
-class Called(NamedTuple):
-    """Stands in for a `Helmholtz` whose derivatives come from a function outside the traced program."""
-
-    R: Array
-    molar_mass: Array
-
-
-_called_equation = core.Primitive("called_equation")
-_called_equation.multiple_results = True
-_called_equation.def_abstract_eval(lambda T, rho, *, results: [T.update(weak_type=False)] * len(results))
-
-
 @jax.jit
 def point(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     """A pure fluid at one (T, rho)."""
@@ -172,12 +152,41 @@ def point(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     return Point(T, rho, helmholtz.R, helmholtz.molar_mass, once(residual), once(ideal))
 
 
-@jax.jit
-def points(helmholtz: Helmholtz | Called, T: Array, rho: Array) -> Point:
+def _derivatives(helmholtz: Helmholtz, T: Array, rho: Array) -> list[Array]:
+    at = point(helmholtz, T, rho)
+    return [*at.residual, *at.ideal]
+
+
+EQUATION = Pointwise(_derivatives)
+
+
+class Delegated(NamedTuple):
+    """Stands in for a `Helmholtz`, so that a program asks for its derivatives instead of holding a copy.
+
+    It asks the runtime or, with no `source`, the function that generated code has for them.
+    """
+
+    R: Array
+    molar_mass: Array
+    source: Helmholtz | None = None
+
+    @classmethod
+    def to(cls, source: Helmholtz) -> Delegated:
+        return cls(source.R, source.molar_mass, source)
+
+
+def points(helmholtz: Helmholtz | Delegated, T: Array, rho: Array) -> Point:
     """A pure fluid at arrays of T and rho that broadcast together."""
+    if not isinstance(helmholtz, Delegated):
+        return _inlined_points(helmholtz, T, rho)
+    xp, source = namespace(T + rho), helmholtz.source
+    T, rho = xp.broadcast_arrays(T, rho)
+    found = call_out(T, rho, results=DERIVATIVES) if source is None else EQUATION(source, T, rho)
+    return jax.tree.map(lambda field: xp.broadcast_to(field, T.shape), Point.of(helmholtz, T, rho, found))
+
+
+@jax.jit
+def _inlined_points(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     T, rho = jnp.broadcast_arrays(T, rho)
-    if isinstance(helmholtz, Called):
-        found = Point.of(helmholtz, T, rho, _called_equation.bind(T, rho, results=DERIVATIVES))
-        return jax.tree.map(lambda field: jnp.broadcast_to(field, T.shape), found)
     flat = jax.vmap(point, in_axes=(None, 0, 0))(helmholtz, T.ravel(), rho.ravel())
     return jax.tree.map(lambda column: column.reshape(T.shape), flat)

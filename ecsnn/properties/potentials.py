@@ -11,9 +11,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.properties.derivatives import ResidualDerivatives
 from ecsnn.properties.mixture_jets import jet
+from ecsnn.runtime.arrays import Array
 
 
 class Potentials(NamedTuple):

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from ecsnn.runtime.xla import float64
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase, Status, TransportStatus
-from ecsnn.properties.point import Gradient, namespace
+from ecsnn.properties.point import Gradient
+from ecsnn.runtime.arrays import Array, float64, namespace
 
 
 class Values(NamedTuple):

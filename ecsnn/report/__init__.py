@@ -1,0 +1,1 @@
+"""Plots and the HTML report. It uses `fitting` and below."""

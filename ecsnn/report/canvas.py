@@ -14,7 +14,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 from ecsnn.text import printable
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers, with their yellow darkened.
@@ -100,7 +100,7 @@ def round_values(low: float, high: float, most: int) -> Array:
     return found[(found >= low) & (found <= high)]
 
 
-def backed_line(axes: Axes, x: Array, y: Array, valid: Array, label: str | None = None, **style: Any) -> None:
+def valid_line(axes: Axes, x: Array, y: Array, valid: Array, label: str | None = None, **style: Any) -> None:
     """A line that is pale where it is extrapolated."""
     axes.plot(x, y, alpha=0.3, **style)
     axes.plot(x, np.where(valid, y, np.nan), label=label, **style)

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
@@ -21,6 +20,7 @@ from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels, sho
 from ecsnn.report.planes import draw_vapor_pressure, stable_pressure, valid_outline
 from ecsnn.report.subject import Subject
 from ecsnn.report.wording import property_name
+from ecsnn.runtime.arrays import Array
 
 _MARKERS = "osD^vP"  # six shapes and seven colours give 42 different pairs
 _MOST_SOURCES = 36

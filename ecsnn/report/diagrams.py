@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.report import canvas
-from ecsnn.report.canvas import GREY, INK, backed_line, color, logarithmic, panels, round_values
+from ecsnn.report.canvas import GREY, INK, color, logarithmic, panels, round_values, valid_line
 from ecsnn.report.process_lines import BlendLines, FluidLines, Lines, through_the_dome
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
 
 _QUALITIES = np.arange(1, 10) / 10
 
@@ -47,7 +47,7 @@ def _require_all(subject: Subject, lines: Lines, asked: list[str]) -> None:
 
 def _draw_family(axes: Axes, x: Array, y: Array, valid: Array, label: str, shade: str, width: float) -> None:
     for index, line in enumerate(zip(x, y, valid, strict=True)):
-        backed_line(axes, *line, label=None if index else label, color=shade, lw=width)
+        valid_line(axes, *line, label=None if index else label, color=shade, lw=width)
 
 
 def _label(axes: Axes, x: Array, y: Array, text: str, shade: str, **place: object) -> None:

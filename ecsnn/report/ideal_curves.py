@@ -8,9 +8,9 @@ from typing import NamedTuple
 import contourpy
 import numpy as np
 
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.properties.point import Point
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 HOTTEST = 40.0  # T/Tc; the Joule inversion curve of carbon dioxide ends at 27
@@ -34,22 +34,22 @@ class Branch(NamedTuple):
     p: Array
 
 
-def ideal_curves(chart: Chart) -> dict[str, list[Branch]]:
+def ideal_curves(saturation_map: SaturationMap) -> dict[str, list[Branch]]:
     """Every branch in the stable fluid, found as contours, so that a false loop or a second branch shows."""
-    Tc, pc, rhoc = chart.critical
-    below = 1 - np.linspace(np.sqrt(1 - chart.T_low / Tc), 0, 80, endpoint=False) ** 2
+    Tc, pc, rhoc = saturation_map.critical
+    below = 1 - np.linspace(np.sqrt(1 - saturation_map.T_low / Tc), 0, 80, endpoint=False) ** 2
     T = Tc * np.append(below, HOTTEST ** (np.linspace(0, 1, 220) ** 1.5))[:, None]
     # The grid's edge follows the boiling liquid, and falls to zero density soon after the critical point.
-    edge = chart.saturation(T).liquid * np.clip((1.1 - T / Tc) / 0.1, 0, 1)
+    edge = saturation_map.saturation(T).liquid * np.clip((1.1 - T / Tc) / 0.1, 0, 1)
     rho = edge + np.linspace(0, 1, 200) ** 1.5 * (np.maximum(_DENSEST * rhoc, 1.3 * edge) - edge)
     curves: dict[str, list[Branch]] = {}
     with np.errstate(all="ignore"):
-        grid = surface(chart.helmholtz, T, rho)
+        grid = surface(saturation_map.helmholtz, T, rho)
         beyond = np.maximum.accumulate(~((grid.stiffness > -1e-6) & (grid.p < _HIGHEST * pc)), axis=1)
         for name, condition in CONDITIONS.items():
             field = np.ma.masked_invalid(np.where(beyond, np.nan, condition(grid)))
             lines = contourpy.contour_generator(grid.T, grid.rho, field, line_type="Separate").lines(0.0)
-            found = [surface(chart.helmholtz, *np.asarray(line).T) for line in lines]
+            found = [surface(saturation_map.helmholtz, *np.asarray(line).T) for line in lines]
             curves[name] = [Branch(at.T, at.rho, at.p) for at in found]
     return curves
 

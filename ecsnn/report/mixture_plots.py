@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecsnn.data.measurements import Kind
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Status
 from ecsnn.properties.state import Saturation
 from ecsnn.report import canvas
-from ecsnn.report.canvas import GREY, INK, backed_line, color, logarithmic, panels, short
+from ecsnn.report.canvas import GREY, INK, color, logarithmic, panels, short, valid_line
 from ecsnn.report.data_plots import marker
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
 
 _MOST_CURVES = 7
 # Rows this close to a curve's T or p, as a share of it, are drawn with that curve.
@@ -95,8 +95,8 @@ def _phase_diagram(subject: Subject, fixed: str) -> Figure:
             color(index),
             labels[index] + (": no two phases" if np.isnan(values[index]).all() else ""),
         )
-        backed_line(axes, curves.liquid.x[index, :, 0], values[index], valid[index], label, color=shade)
-        backed_line(axes, curves.vapor.x[index, :, 0], values[index], valid[index], color=shade, lw=0.8)
+        valid_line(axes, curves.liquid.x[index, :, 0], values[index], valid[index], label, color=shade)
+        valid_line(axes, curves.vapor.x[index, :, 0], values[index], valid[index], color=shade, lw=0.8)
         for phase in bare or ():
             axes.plot(
                 phase.x[index, :, 0], getattr(phase, free)[index] / unit, color=shade, ls=(0, (5, 4)), lw=0.5
@@ -152,9 +152,7 @@ def envelope(subject: Subject) -> Figure:
         axes.plot(T, curve.pressure(T) / 1e6, color=GREY, ls=dashes, lw=0.9, label=short(fluid.name))
     valid = np.column_stack([part.status for part in found]) == Status.OK
     for index, label in enumerate(labels):
-        backed_line(
-            axes, found.T[index], found.p[index] / 1e6, valid[index], short(label), color=color(index)
-        )
+        valid_line(axes, found.T[index], found.p[index] / 1e6, valid[index], short(label), color=color(index))
     axes.plot(found.critical.T, found.critical.p / 1e6, "o", color=INK, ms=4, label="critical point")
     axes.plot([], [], color=INK, alpha=0.3, label="pale: extrapolated")
     axes.set(xlabel="temperature / K", ylabel="pressure / MPa", ylim=(0, None))

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 from typing import Any
 
-import ecsnn
+from ecsnn._version import __version__
 from ecsnn.errors import EcsnnError
 from ecsnn.model.predictions import without_notice
 from ecsnn.report import data_plots, tables
@@ -116,6 +116,6 @@ def _page(name: str, top: list[Markup], sections: dict[str, list[Markup]]) -> st
             element("section", element("h2", title), *sections[title], id=anchors[title])
             for title in sections
         ),
-        element("footer", f"Made by ecsnn {ecsnn.__version__}."),
+        element("footer", f"Made by ecsnn {__version__}."),
     )
     return f"<!DOCTYPE html>\n{element('html', head, body, lang='en')}\n"

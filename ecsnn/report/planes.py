@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from ecsnn.eos.residual import Array
 from ecsnn.model.fluid import Fluid
 from ecsnn.report.canvas import INK
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 

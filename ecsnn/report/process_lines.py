@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Status
 from ecsnn.report.planes import boiling_temperatures
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 _QUALITIES = np.linspace(0, 1, 9)
@@ -31,13 +31,19 @@ class FluidLines:
     """From the surface and the stored saturation curve, so that no state solver is compiled."""
 
     def __init__(self, subject: Subject) -> None:
-        self.fluid, self.chart, self.curve = subject.model, subject.chart, subject.model.equation.curve
+        self.fluid, self.saturation_map, self.curve = (
+            subject.model,
+            subject.saturation_map,
+            subject.model.equation.curve,
+        )
         self.Tc, self.pc, self.T_low = float(self.curve.Tc), float(self.curve.pc), float(self.curve.T_low)
 
     def single_phase(self, T: Array, p: Array) -> Lines:
         T, p = np.broadcast_arrays(np.where(self.T_low <= T, T, np.nan), p)
-        rho = self.chart.density(T.ravel(), p.ravel(), (p > self.curve.pressure(T)).ravel()).reshape(T.shape)
-        at = surface(self.chart.helmholtz, T, rho)
+        rho = self.saturation_map.density(T.ravel(), p.ravel(), (p > self.curve.pressure(T)).ravel()).reshape(
+            T.shape
+        )
+        at = surface(self.saturation_map.helmholtz, T, rho)
         return self._lines(T, p, rho, at.h, at.s)
 
     def two_phase(self, q: Array, T: Array = None, p: Array = None) -> Lines:
@@ -45,7 +51,7 @@ class FluidLines:
         if T is None:
             T = np.where((p < curve.pc) & (p >= curve.p_low), curve.temperature(p), np.nan)
         T, q = np.broadcast_arrays(np.where((curve.Tc >= T) & (curve.T_low * (1 - 1e-9) <= T), T, np.nan), q)
-        at = surface(self.chart.helmholtz, T, np.stack(curve.densities(T)))
+        at = surface(self.saturation_map.helmholtz, T, np.stack(curve.densities(T)))
         volume, h, s = ((1 - q) * both[0] + q * both[1] for both in (1 / at.rho, at.h, at.s))
         return self._lines(T, curve.pressure(T), 1 / volume, h, s)
 

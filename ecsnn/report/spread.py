@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
 from ecsnn.properties.point import Point
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 _NUDGE = 1e-5  # in standard deviations, or relative to a density

@@ -12,11 +12,11 @@ import numpy as np
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Covariance
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.validation import valid_range
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
+from ecsnn.runtime.arrays import Array
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Subject:
         return isinstance(self.model, Fluid)
 
     @functools.cached_property
-    def chart(self) -> Chart:
-        return Chart.of(self.model.equation)
+    def saturation_map(self) -> SaturationMap:
+        return SaturationMap.of(self.model.equation)
 
     @property
     def valid_range(self) -> tuple[float, float, float]:

@@ -9,16 +9,16 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.distortion import ScaleFactors
-from ecsnn.eos.residual import Array
 from ecsnn.errors import StateError
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels
 from ecsnn.report.ideal_curves import HOTTEST, ideal_curves, zero_density_ends
 from ecsnn.report.planes import boiling_temperatures, draw_vapor_pressure, valid_outline
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.xla import quick_kernel
 from ecsnn.solvers.pure.surface import surface
 
 _DENSITY = "density / (kg/m³)"
@@ -95,15 +95,15 @@ def shape_factors(subject: Subject) -> Figure:
 
 def ideal_curve_plot(subject: Subject) -> Figure:
     figure, (axes,) = panels(f"{subject.model.name}: ideal curves")
-    Tc, pc, _ = subject.chart.critical
+    Tc, pc, _ = subject.saturation_map.critical
     T, p = valid_outline(subject)
     axes.fill(T / Tc, p / pc, color=PALE, label="range of validity", zorder=0)
     draw_vapor_pressure(axes, subject.model, Tc, pc)
     bare = {}
     if subject.bare is not None:
         with contextlib.suppress(StateError):  # a base without a dome of its own is simply not drawn
-            bare = ideal_curves(Chart(subject.bare.equation.helmholtz, subject.chart.T_low))
-    for index, (name, branches) in enumerate(ideal_curves(subject.chart).items()):
+            bare = ideal_curves(SaturationMap(subject.bare.equation.helmholtz, subject.saturation_map.T_low))
+    for index, (name, branches) in enumerate(ideal_curves(subject.saturation_map).items()):
         for drawn, style in ((branches, {"lw": 1.7}), (bare.get(name, []), {"lw": 0.8, "ls": "--"})):
             for branch in drawn:
                 axes.plot(branch.T / Tc, np.maximum(branch.p / pc, 1e-3), color=color(index), **style)
@@ -112,7 +112,7 @@ def ideal_curve_plot(subject: Subject) -> Figure:
         axes.plot([], [], color=color(index), lw=1.7, label=f"{name}\n{note}")
     if bare:
         axes.plot([], [], color=GREY, ls="--", lw=0.8, label="bare base")
-    logarithmic(axes, "x", min(0.5, max(0.25, subject.chart.T_low / Tc)), HOTTEST)
+    logarithmic(axes, "x", min(0.5, max(0.25, subject.saturation_map.T_low / Tc)), HOTTEST)
     logarithmic(axes, "y", 0.1, 2000)
     axes.set(xlabel="T / Tc", ylabel="p / pc")
     canvas.legend_beside(axes)

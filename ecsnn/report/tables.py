@@ -7,10 +7,10 @@ from typing import Any
 from ecsnn.fitting.transport.placement import KINDS_OF
 from ecsnn.model.predictions import prediction_caveat
 from ecsnn.model.reference_state import explained
+from ecsnn.model.transport_validity import estimate_caveat, is_estimated
 from ecsnn.report.markup import Markup, element, table
 from ecsnn.report.subject import Subject
 from ecsnn.report.wording import property_name
-from ecsnn.model.transport_validity import estimate_caveat, is_estimated
 
 _SHOWN_ELSEWHERE = ("deviations", "checks", "sources", "warnings")
 _MOST_ITEMS = 300

@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from ecsnn.data.measurements import Kind
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Status
 from ecsnn.report.canvas import GREY, INK, color, panels, short
@@ -18,6 +17,7 @@ from ecsnn.report.data_plots import marker
 from ecsnn.report.mixture_plots import SAME
 from ecsnn.report.subject import Subject
 from ecsnn.report.tie_lines import Regions, phase_regions, spread_out
+from ecsnn.runtime.arrays import Array
 
 _MOST_PANELS = 6
 _CORNERS = np.array([[0.0, 0.0], [0.5, 0.75**0.5], [1.0, 0.0]])

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from ecsnn.eos.residual import Array
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Phase, Status
+from ecsnn.runtime.arrays import Array
 
 _DIVISIONS = 16
 _ROUNDS = 7

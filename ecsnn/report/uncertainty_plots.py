@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
-from ecsnn.eos.residual import Array
 from ecsnn.report.canvas import PALE, color, decimal, logarithmic, panels, short
 from ecsnn.report.planes import boiling_temperatures, draw_vapor_pressure, valid_outline
 from ecsnn.report.spread import spreads
 from ecsnn.report.subject import Subject
+from ecsnn.runtime.arrays import Array
 
 _PERCENT_LEVELS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 
@@ -38,7 +38,7 @@ def survey(subject: Subject) -> Survey:
     border = np.maximum(curve.pressure(T), p_low)
     p = np.stack([np.geomspace(p_low, border, 22), np.geomspace(border, p_high, 22)])
     T, dense, _ = np.broadcast_arrays(T, np.array([False, True])[:, None, None] | (border == p_low), p)
-    rho = subject.chart.density(T.ravel(), p.ravel(), dense.ravel()).reshape(p.shape)
+    rho = subject.saturation_map.density(T.ravel(), p.ravel(), dense.ravel()).reshape(p.shape)
     boiling = boiling_temperatures(subject.model, T_low, 50)[2:]
     single, saturated = spreads(subject, T, rho, boiling)
     return Survey(

@@ -87,7 +87,7 @@ def alias(path: Path | None, of: Path | None) -> None:
 
 
 def _source_stamp() -> str:
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     files = sorted(
         (str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in package.rglob("*.py")
     )

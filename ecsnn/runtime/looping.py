@@ -7,16 +7,13 @@ slowest. On JAX arrays the same steps become an XLA loop with masks.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array
-from ecsnn.properties.point import namespace
-
-Tree = TypeVar("Tree")
+from ecsnn.runtime.arrays import Array, Tree, namespace
 
 
 def choose(condition: Array, yes: Tree, no: Tree) -> Tree:

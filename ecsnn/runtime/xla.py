@@ -1,23 +1,21 @@
-"""Compiles kernels ahead of time, in float64, and runs them over the CPU's cores."""
+"""Compiles kernels with XLA, ahead of time and in float64, and keeps them on disk."""
 
 from __future__ import annotations
 
-import contextlib
+import contextvars
 import functools
-import os
 import threading
-from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
 import numpy as np
 
-from ecsnn.runtime import cache as kernel_cache
-from ecsnn.errors import InputError
+from ecsnn.runtime import cache
+from ecsnn.runtime.arrays import Array, float64, is_traced
 from ecsnn.runtime.forking import claim_xla
 
-_WORKER = "ecsnn-worker"
+_for_the_cache = contextvars.ContextVar("for_the_cache", default=False)
 # XLA's CPU fusion recomputes a shared formula for each output. `lax.optimization_barrier` stops that only
 # if the pass that removes barriers is off.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cse_barrier_expander"}
@@ -28,22 +26,6 @@ _QUICK_CPU_OPTIONS = (
 )
 
 
-def float64() -> contextlib.AbstractContextManager[Any]:
-    """Turns on 64-bit floats for this thread and this block only."""
-    return jax.enable_x64(True)
-
-
-def is_traced(tree: Any) -> bool:
-    """Whether a caller's jit, vmap or grad is looking at `tree`; refuses to go on in float32."""
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
-    if traced and not jax.enable_x64.value:
-        raise InputError(
-            "ecsnn needs float64 under jit, vmap and grad. Add this line at the start of your program: "
-            'jax.config.update("jax_enable_x64", True)'
-        )
-    return traced
-
-
 def current_device() -> Any:
     """The device that `jax.default_device` selects, else this process's first."""
     claim_xla()
@@ -51,31 +33,8 @@ def current_device() -> Any:
     return jax.local_devices(backend=chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
 
 
-def thread_count() -> int:
-    """`ECSNN_THREADS`, else the cores that this process may use."""
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    setting = os.environ.get("ECSNN_THREADS", "")
-    return int(setting) if setting.isdigit() and int(setting) > 0 else available
-
-
-def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """`map` over the CPU's cores, in float64 and on the caller's device. Executables release the GIL."""
-    device = jax.default_device.value
-
-    def call(item: Any) -> Any:
-        with float64(), jax.default_device(device):
-            return function(item)
-
-    workers = min(thread_count(), len(items))
-    if workers <= 1 or threading.current_thread().name.startswith(_WORKER):
-        return [call(item) for item in items]
-    return list(_pool(thread_count(), os.getpid()).map(call, items))
-
-
-@functools.cache
-def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has its own."""
-    return ThreadPoolExecutor(workers, thread_name_prefix=_WORKER)
+def is_lowering_for_the_cache() -> bool:
+    return _for_the_cache.get()
 
 
 class Kernel:
@@ -108,6 +67,23 @@ class Kernel:
         with float64():
             return self._find(*jax.tree.flatten(arguments), static)
 
+    def holding(self, *arguments: Any, held: tuple[int, ...], **static: Hashable) -> Callable[..., Any]:
+        """The compiled function of the other arguments, with those at the places `held` on the device."""
+        executable = self.executable(*arguments, **static)
+        with float64():
+            kept = {place: jax.device_put(jax.tree.leaves(arguments[place])) for place in held}
+
+        def call(*others: Array) -> Any:
+            rest = iter(others)
+            leaves = [
+                leaf
+                for place in range(len(arguments))
+                for leaf in (kept[place] if place in kept else [next(rest)])
+            ]
+            return jax.block_until_ready(executable(*leaves))
+
+        return call
+
     def _find(self, leaves: list[Any], structure: Any, static: dict[str, Hashable]) -> Callable[..., Any]:
         types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
         device = current_device()
@@ -122,31 +98,55 @@ class Kernel:
         # An entry is found by its source if possible, which saves tracing; else by its program text.
         name, by_source = f"{self.function.__module__}.{self.function.__qualname__}", None
         if name.startswith("ecsnn.") and "<" not in name and is_all_ours((structure, *static.values())):
-            by_source = kernel_cache.entry(where, kernel_cache.SOURCE_STAMP, name, structure, types, static)
-        if (found := kernel_cache.load(by_source, device)) is not None:
+            by_source = cache.entry(where, cache.SOURCE_STAMP, name, structure, types, static)
+        if (found := cache.load(by_source, device)) is not None:
             return found
 
         def on_leaves(*flat: Any) -> Any:
             return self.function(*jax.tree.unflatten(structure, flat), **static)
 
         # Unused arguments are kept, so that the program text says which argument is which.
-        lowered = jax.jit(on_leaves, keep_unused=True).lower(
-            *(jax.ShapeDtypeStruct(shape, np.dtype(dtype)) for shape, dtype in types)
-        )
+        lower, token = jax.jit(on_leaves, keep_unused=True).lower, _for_the_cache.set(True)
+        try:
+            lowered = lower(*(jax.ShapeDtypeStruct(shape, np.dtype(dtype)) for shape, dtype in types))
+        finally:
+            _for_the_cache.reset(token)
         text = lowered.as_text()
-        by_text = kernel_cache.entry(where, text, str(lowered.out_tree), self._quick_compile)
-        if (found := kernel_cache.load(by_text, device)) is None:
+        by_text = cache.entry(where, text, str(lowered.out_tree), self._quick_compile)
+        if (found := cache.load(by_text, device)) is None:
             found = _compile(lowered, device, self._quick_compile)
-            kernel_cache.store(by_text, found)
+            cache.store(by_text, found)
         # JAX loads LAPACK while it lowers a call to it. Found without that step, the kernel would crash.
         if "custom_call" not in text:
-            kernel_cache.alias(by_source, of=by_text)
+            cache.alias(by_source, of=by_text)
         return found
 
 
 def quick_kernel(function: Callable[..., Any]) -> Kernel:
     """A kernel whose compile time matters more than its run time."""
     return Kernel(function, quick_compile=True)
+
+
+@quick_kernel
+def _product(matrix: Array, other: Array) -> Array:
+    return matrix.T @ other
+
+
+def where_products_are_quick(matrix: Array) -> Array:
+    """On a CPU, BLAS multiplies several times faster than XLA."""
+    return np.asarray(matrix) if current_device().platform == "cpu" else matrix
+
+
+def transposed_product(matrix: Array, other: Array) -> np.ndarray:
+    """matrix.T @ other, computed where the matrix lies."""
+    if not isinstance(matrix, np.ndarray):
+        return _product(matrix, other)
+    # The Jacobian of a prior on one of several networks reaches few of the parameters.
+    if other is matrix and len(used := np.flatnonzero(matrix.any(axis=0))) < matrix.shape[1] / 2:
+        product, narrow = np.zeros((matrix.shape[1],) * 2), matrix[:, used]
+        product[np.ix_(used, used)] = narrow.T @ narrow
+        return product
+    return matrix.T @ other
 
 
 def is_all_ours(value: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 _MAX_STEPS = 120
 _TOLERANCE = 1e-10  # of the last step, relative

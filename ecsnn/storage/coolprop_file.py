@@ -19,11 +19,11 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import InputError, StateError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
+from ecsnn.reference_equations import helmholtz_from_record
 from ecsnn.solvers.pure.critical import CriticalPoint, find_critical_point
 from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve, build_saturation_curve
 from ecsnn.solvers.pure.surface import surface
-from ecsnn.reference_equations import helmholtz_from_record
 from ecsnn.text import quoted
 
 # Curves reach this far below the triple point, for supercooled liquid and for gas below it.

@@ -13,9 +13,9 @@ from ecsnn.data.compounds import Compound, hint_for, look_up, reference_index, r
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
+from ecsnn.reference_equations import reference_equation, reference_record
 from ecsnn.shipped import shipped_folder
 from ecsnn.storage.model_file import load_model
-from ecsnn.reference_equations import reference_equation, reference_record
 from ecsnn.text import printable, quoted
 
 FITTED_PREFIX = "fitted:"

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from ecsnn.data.compounds import same_fluid
 from ecsnn.errors import InputError
 from ecsnn.model.assembly import assemble, is_pairwise, position, reordered, same_equation
-from ecsnn.storage.blends import BLENDS
 from ecsnn.model.fluid import Fluid
-from ecsnn.storage.loading import component_names, load, shipped_models
 from ecsnn.model.mixture import Mixture
+from ecsnn.storage.blends import BLENDS
+from ecsnn.storage.loading import component_names, load, shipped_models
 
 
 @functools.lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ import abc
 
 import equinox as eqx
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import Validity
 
 PROPERTIES = ("viscosity", "conductivity")
@@ -21,5 +21,5 @@ class Background(eqx.Module):
     def __call__(self, T: Array, rho: Array) -> Array: ...
 
     @abc.abstractmethod
-    def backed_range(self) -> Validity | None:
+    def valid_range(self) -> Validity | None:
         """Where measurements back it; None for an estimate."""

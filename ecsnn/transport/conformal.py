@@ -12,8 +12,9 @@ import jax
 import numpy as np
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array, floats
-from ecsnn.properties.point import Point, namespace, points
+from ecsnn.eos.residual import floats
+from ecsnn.properties.point import Point, points
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.curves import horner

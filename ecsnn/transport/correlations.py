@@ -9,7 +9,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array
 from ecsnn.shipped import shipped_folder
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import Background
@@ -39,7 +40,7 @@ class Correlation(Background):
         reduced_T = T / self.T_reducing
         return self.dilute(reduced_T) + self.residual(reduced_T, rho / self.rho_reducing)
 
-    def backed_range(self) -> Validity:
+    def valid_range(self) -> Validity:
         return self.validity
 
     def continued_residual(self, T: Array, rho: Array) -> Array:

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array
 
 _ORDER = 14
 _NODES = chebyshev.chebpts1(_ORDER)

@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array, floats
-from ecsnn.properties.point import namespace
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import Background
 from ecsnn.transport.conformal import ExactFactors
@@ -71,7 +71,7 @@ class Ecs(Background):
             jnp.exp(ln_dilute), residual * self.mass_factor * jnp.exp(ln_f / 2 - 2 / 3 * ln_h)
         )
 
-    def backed_range(self) -> Validity | None:
+    def valid_range(self) -> Validity | None:
         return None if self.correction is None else self.correction.validity
 
 

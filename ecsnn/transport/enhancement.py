@@ -13,8 +13,9 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import PURE, Array, Residual, floats
+from ecsnn.eos.residual import PURE, Residual, floats
 from ecsnn.properties.derivatives import with_curvature
+from ecsnn.runtime.arrays import Array
 from ecsnn.transport.curves import Series, ramp
 
 BOLTZMANN = 1.380649e-23

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecsnn.eos.residual import GAS_CONSTANT, Array
-from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.reference_equations import reference_equation
+from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.transport.background import MASS_EXPONENT, PROPERTIES
 from ecsnn.transport.conformal import evaluated, exact_factors
 from ecsnn.transport.correlations import correlation, correlation_records

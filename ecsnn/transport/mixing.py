@@ -18,14 +18,14 @@ import jax.numpy as jnp
 from ecsnn.eos.mixing import reducing_state, weighted
 from ecsnn.eos.mixing_factors import scaled_state
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array, floats
-from ecsnn.properties.point import namespace
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.blocks import mapped
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import MASS_EXPONENT
 from ecsnn.transport.conformal import ExactFactors
 from ecsnn.transport.ecs import Transport, positive_sum
 from ecsnn.transport.enhancement import Conditions
-from ecsnn.transport.mapping import mapped
 
 _CONFORMAL_STEPS = 4  # the shape factors vary slowly, so each step gains about a digit
 _OUTPUT_SCALE = 0.05

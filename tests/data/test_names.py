@@ -19,8 +19,8 @@ from ecsnn.data.config import Config
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.naming import read_fluid
 from ecsnn.errors import InputError
-from ecsnn.storage.loading import shipped_models
 from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.storage.loading import shipped_models
 
 
 @pytest.mark.parametrize(

@@ -18,9 +18,10 @@ from ecsnn.eos.cubic import Cubic
 from ecsnn.eos.interaction import Interaction
 from ecsnn.eos.mixing import CubicMixture
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import GAS_CONSTANT, PURE
+from ecsnn.eos.residual import PURE
 from ecsnn.eos.two_references import ANCHOR, TwoReferences, lee_kesler_references
 from ecsnn.eos.wong_sandler import Nrtl, Uniquac, WongSandler, attraction_at_close_packing
+from ecsnn.physical_constants import GAS_CONSTANT
 
 pytestmark = pytest.mark.usefixtures("x64")
 TRAINING_DATA = Path(__file__).resolve().parents[2] / "training_data"

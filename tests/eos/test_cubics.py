@@ -8,7 +8,8 @@ import teqp
 from ecsnn.eos.cubic import FORMS, Cubic
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import GAS_CONSTANT, PURE
+from ecsnn.eos.residual import PURE
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.solvers.pure.critical import find_critical_point
 from ecsnn.solvers.pure.surface import surface
 

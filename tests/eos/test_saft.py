@@ -15,8 +15,9 @@ from scipy import integrate, optimize
 from ecsnn.eos.dipoles import GrossVrabec, JogChapman
 from ecsnn.eos.mixing import Reducing
 from ecsnn.eos.pc_saft import PcSaft
-from ecsnn.eos.residual import GAS_CONSTANT, PURE
+from ecsnn.eos.residual import PURE
 from ecsnn.eos.saft_vr_mie import SaftVrMie
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.properties.mixture_jets import jet
 

@@ -14,7 +14,7 @@ from ecsnn.cli.export import export
 from ecsnn.data.constants import fluid_constants
 from ecsnn.export import coolprop_fluid as coolprop_module
 from ecsnn.export.coolprop_fluid import coolprop_fluid
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import model_base
 from ecsnn.solvers.pure.surface import surface
 
@@ -42,13 +42,15 @@ def coldest(fluid):
 @pytest.fixture(scope="module")
 def states(fluid):
     """Over the valid range, by a route that shares nothing with the refit's choice of states."""
-    rng, validity, chart = np.random.default_rng(1), fluid.validity, Chart.of(fluid.equation)
+    rng, validity, saturation_map = np.random.default_rng(1), fluid.validity, SaturationMap.of(fluid.equation)
     T = rng.uniform(coldest(fluid), validity.T_max, 600)
     p = np.append(
         np.exp(rng.uniform(np.log(1e4), np.log(validity.ceiling(T[:300])))),
         rng.uniform(1e5, validity.ceiling(T[300:])),
     )
-    return surface(chart.helmholtz, T, chart.density(T, p, p > fluid.equation.curve.pressure(T)))
+    return surface(
+        saturation_map.helmholtz, T, saturation_map.density(T, p, p > fluid.equation.curve.pressure(T))
+    )
 
 
 def aad(found, wanted):

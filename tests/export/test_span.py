@@ -8,8 +8,8 @@ from CoolProp.CoolProp import PropsSI
 
 import ecsnn
 from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.multiparameter.selection import selections
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 
@@ -40,7 +40,9 @@ def test_noisy_measurements_give_the_fluid(tmp_path):
     equation = ecsnn.load(tmp_path / "R32.h5").equation
     assert isinstance(equation.helmholtz.residual, Multiparameter)
     T, p = rng.uniform(220, 420, 300), np.exp(rng.uniform(np.log(5e4), np.log(3e7), 300))
-    at = surface(equation.helmholtz, T, Chart.of(equation).density(T, p, p > equation.curve.pressure(T)))
+    at = surface(
+        equation.helmholtz, T, SaturationMap.of(equation).density(T, p, p > equation.curve.pressure(T))
+    )
     found = np.column_stack([at.rho, at.cp, np.sqrt(at.w_squared)])
     deviations = np.mean(abs(found / PropsSI(["Dmolar", "Cpmolar", "A"], "T", T, "P", p, "R32") - 1), axis=0)
     assert (deviations < [5e-4, 1e-2, 3e-3]).all(), deviations

@@ -15,12 +15,13 @@ from ecsnn.eos.distortion import Distorted, ShapeFactors
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import GAS_CONSTANT, PURE
+from ecsnn.eos.residual import PURE
 from ecsnn.fitting.model_selection import _entrants
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.horizon import horizon
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import choose_base
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
 
@@ -31,10 +32,10 @@ def base_of(constants, **settings):
     return choose_base(FitConfig(**settings), constants, NO_ROWS)
 
 
-def chart_of(name):
+def saturation_map_of(name):
     constants = fluid_constants(name)
     helmholtz = Helmholtz(base_of(constants).residual, IdealGas(constants.Tc, log=2.5), GAS_CONSTANT, 0.03)
-    return constants, Chart(helmholtz, max(constants.T_triple or 0, 0.4 * constants.Tc))
+    return constants, SaturationMap(helmholtz, max(constants.T_triple or 0, 0.4 * constants.Tc))
 
 
 def test_real_fluids_get_this_base():
@@ -44,24 +45,24 @@ def test_real_fluids_get_this_base():
 
 @pytest.mark.parametrize("name", ["hydrogen", "argon", "methanol", "acetone", "water", "n-decane"])
 def test_it_has_the_critical_point_and_one_loop(name):
-    constants, chart = chart_of(name)
-    assert chart.critical == pytest.approx((constants.Tc, constants.pc, constants.rhoc), rel=2e-3)
+    constants, saturation_map = saturation_map_of(name)
+    assert saturation_map.critical == pytest.approx((constants.Tc, constants.pc, constants.rhoc), rel=2e-3)
     finding = physics.inspect(
-        chart, physics.Domain(chart.T_low, 5 * constants.Tc, 30 * constants.pc), 40, 200
+        saturation_map, physics.Domain(saturation_map.T_low, 5 * constants.Tc, 30 * constants.pc), 40, 200
     )
     assert not finding.violated[finding.points[:, 2] != physics.WARMING].any()
 
 
 @pytest.mark.parametrize("name", ["Nitrogen", "Methane", "n-Propane", "R134a"])
 def test_from_constants_alone_it_is_near_coolprop_and_has_sound_ideal_curves(name):
-    constants, chart = chart_of(name)
+    constants, saturation_map = saturation_map_of(name)
     T, p = (
         each.ravel()
         for each in np.meshgrid(constants.Tc * np.array([0.6, 0.8, 1.2]), constants.pc * np.array([3, 8, 15]))
     )
     true = coolprop.PropsSI("Dmolar", "T", T, "P", p, name)
-    np.testing.assert_allclose(chart.density(T, p, np.ones(len(T), bool)), true, rtol=0.04)
-    curves = ideal_curves(chart)
+    np.testing.assert_allclose(saturation_map.density(T, p, np.ones(len(T), bool)), true, rtol=0.04)
+    curves = ideal_curves(saturation_map)
     assert faults(curves, constants.pc) == []
     (boyle,) = zero_density_ends(curves["Boyle"])
     below, above = (coolprop.PropsSI("Bvirial", "T", boyle * k, "Dmolar", 1, name) for k in (0.9, 1.1))
@@ -69,8 +70,8 @@ def test_from_constants_alone_it_is_near_coolprop_and_has_sound_ideal_curves(nam
 
 
 def test_the_thesis_equation_of_sf6_has_no_sound_joule_inversion_curve():
-    chart = Chart.of(ecsnn.load("stringari:SF6").equation)
-    assert "Joule inversion" in faults(ideal_curves(chart), chart.critical.p)
+    saturation_map = SaturationMap.of(ecsnn.load("stringari:SF6").equation)
+    assert "Joule inversion" in faults(ideal_curves(saturation_map), saturation_map.critical.p)
 
 
 @pytest.mark.parametrize(
@@ -125,8 +126,8 @@ def test_a_network_rules_among_the_data_and_fades_beyond_them(seed, x64):
 
 
 def test_the_quick_derivatives_are_those_of_finite_differences(x64):
-    constants, chart = chart_of("R32")
-    residual = Distorted(chart.helmholtz.residual, wild_factors(constants, 0)[1])
+    constants, saturation_map = saturation_map_of("R32")
+    residual = Distorted(saturation_map.helmholtz.residual, wild_factors(constants, 0)[1])
     T, rho = 1.5 * constants.Tc, 2.0 * constants.rhoc  # where the horizon is steepest
     a = np.array([[residual.alphar(T + i / 20, rho + j, PURE) for j in (-1, 0, 1)] for i in (-1, 0, 1)])
     value, slope, curvature = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]])

@@ -9,12 +9,12 @@ from ecsnn.data.config import Config
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.holdout import withhold
-from ecsnn.fitting.priors import corresponding_states as kindred
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.priors import corresponding_states as expected_states
 from ecsnn.fitting.pure.coverage import _hull
 from ecsnn.fitting.pure.placement import place
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.weights import Sources, rivalry, with_uncertainties
+from ecsnn.fitting.weights import Sources, overlap, with_uncertainties
 
 
 def densities(T, p, **columns):
@@ -61,19 +61,21 @@ def test_the_pressure_ceiling_covers_every_measurement(points):
 
 
 def test_a_calorimeters_own_jump_marks_its_two_phase_rows():
-    chart = Chart.of(ecsnn.load("reference:R32").equation)
+    saturation_map = SaturationMap.of(ecsnn.load("reference:R32").equation)
     # The equation's dome ends at 300 K on this isochore, but the instrument saw two phases until 301 K.
-    T, rho = np.array([299.0, 300.4, 300.9, 301.1, 303.0]), chart.saturation(np.array(300.0)).liquid
+    T, rho = np.array([299.0, 300.4, 300.9, 301.1, 303.0]), saturation_map.saturation(np.array(300.0)).liquid
     for cv, expected in (([95.0, 96, 96, 50, 49], 3), ([50.0, 51, 50, 50, 49], 1)):
         rows = Measurements.of(["R32"], cv, kind="cv", T=T, rho=rho)
-        assert place(chart, rows).two_phase.tolist() == [True] * expected + [False] * (5 - expected)
+        assert place(saturation_map, rows).two_phase.tolist() == [True] * expected + [False] * (5 - expected)
 
 
 def test_the_prior_from_other_fluids_is_near_a_fluid_that_it_has_not_seen():
-    expected, true = kindred.expectation(fluid_constants("R32")), reduced_traits("R32")
-    with np.load(kindred.TABLE) as table:
+    expected, true = expected_states.expectation(fluid_constants("R32")), reduced_traits("R32")
+    with np.load(expected_states.TABLE) as table:
         np.testing.assert_allclose(table["R32"], true, rtol=1e-5, atol=1e-6)
-    within_range = (kindred.REDUCED_T > 0.4) & (kindred.REDUCED_T < 1.3) & np.isfinite(true[0])
+    within_range = (
+        (expected_states.REDUCED_T > 0.4) & (expected_states.REDUCED_T < 1.3) & np.isfinite(true[0])
+    )
     assert within_range.sum() > 15
     error = abs(expected.mean - true)[:, within_range]
     assert np.mean(error < 2 * expected.sigma[:, within_range]) > 0.9
@@ -81,19 +83,19 @@ def test_the_prior_from_other_fluids_is_near_a_fluid_that_it_has_not_seen():
 
 
 def test_the_prior_takes_nothing_from_the_fluid_or_its_isotopologue(tmp_path, monkeypatch):
-    before = {name: kindred.expectation(fluid_constants(name)).mean for name in ("water", "ammonia")}
-    with np.load(kindred.TABLE) as table:
+    before = {name: expected_states.expectation(fluid_constants(name)).mean for name in ("water", "ammonia")}
+    with np.load(expected_states.TABLE) as table:
         np.savez(tmp_path / "table", **{name: table[name] + name.endswith("Water") for name in table})
-    monkeypatch.setattr(kindred, "TABLE", tmp_path / "table.npz")
-    assert (kindred.expectation(fluid_constants("water")).mean == before["water"]).all()
-    assert (kindred.expectation(fluid_constants("ammonia")).mean != before["ammonia"]).any()
+    monkeypatch.setattr(expected_states, "TABLE", tmp_path / "table.npz")
+    assert (expected_states.expectation(fluid_constants("water")).mean == before["water"]).all()
+    assert (expected_states.expectation(fluid_constants("ammonia")).mean != before["ammonia"]).any()
 
 
 @pytest.mark.parametrize(("second", "drifts"), [("Smith 2019b", False), ("Jones 2019", True)])
-def test_only_a_source_with_a_rival_from_another_laboratory_may_drift(second, drifts):
+def test_only_a_source_with_a_rival_from_another_laboratory_may_drift(second, systematics):
     rows = Measurements.of(["R32"], [1e6, 2e6], kind="psat", T=[280.0, 305.0], source=["Smith 2012", second])
-    groups = Sources.of(rows, Config()).drifting(Config()).groups
-    assert [group.drift is not None for group in groups[:2]] == [drifts] * 2
+    groups = Sources.of(rows, Config()).with_systematic_error(Config()).groups
+    assert [group.systematic is not None for group in groups[:2]] == [systematics] * 2
 
 
 def test_a_source_drifts_only_at_temperatures_where_a_rival_measured_the_same_kind():
@@ -104,4 +106,4 @@ def test_a_source_drifts_only_at_temperatures_where_a_rival_measured_the_same_ki
         T=[200.0, 300.0, 300.0, 201.0, 300.0],
         source=["Smith 2012", "Smith 2012", "Smith 2019", "Jones 2019", "Jones 2019"],
     )
-    np.testing.assert_allclose(rivalry(rows), [1, 0, 0, 1, 0], atol=0.01)
+    np.testing.assert_allclose(overlap(rows), [1, 0, 0, 1, 0], atol=0.01)

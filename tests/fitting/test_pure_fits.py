@@ -11,7 +11,7 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import Residual, Scales
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.sampling import sample, with_noise
 from ecsnn.fitting.validation import physical_checks
 from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
@@ -89,7 +89,8 @@ def test_shape_factors_level_off(messy):
 
 def test_ideal_curves_end_once_and_about_where_the_reference_equations_do(messy):
     ours, true = (
-        ideal_curves(Chart.of(fluid.equation)) for fluid in (messy[0].model, ecsnn.load("reference:R32"))
+        ideal_curves(SaturationMap.of(fluid.equation))
+        for fluid in (messy[0].model, ecsnn.load("reference:R32"))
     )
     assert faults(ours, messy[0].model.equation.curve.pc) == []
     # The inversion curve ends at three times the highest temperature of the reference equation itself.
@@ -123,8 +124,8 @@ def test_shipped_models_are_physical(name):
 
 @pytest.mark.parametrize("name", ["R1234yf", "propane", "2-propanol", "ethane", "R32", "ammonia"])
 def test_shipped_models_have_four_sound_ideal_curves(name):
-    chart = Chart.of(ecsnn.load(name).equation)
-    assert faults(ideal_curves(chart), chart.critical.p) == []
+    saturation_map = SaturationMap.of(ecsnn.load(name).equation)
+    assert faults(ideal_curves(saturation_map), saturation_map.critical.p) == []
 
 
 class Wrinkled(Residual):
@@ -142,9 +143,12 @@ class Wrinkled(Residual):
 
 def test_the_close_check_finds_a_false_loop_between_its_isotherms():
     helmholtz = Helmholtz(Wrinkled(7e-6), IdealGas(1.0, log=2.5), 1.0, 1.0)
-    chart, domain = Chart(helmholtz, 0.4, CriticalPoint(1.0, 3 / 8, 1.0)), physics.Domain(0.4, 2.0, 5.0)
-    assert not physics.inspect(chart, domain, 160, 300).violated.any()
-    found = physics.inspect_closely(chart, domain)
+    saturation_map, domain = (
+        SaturationMap(helmholtz, 0.4, CriticalPoint(1.0, 3 / 8, 1.0)),
+        physics.Domain(0.4, 2.0, 5.0),
+    )
+    assert not physics.inspect(saturation_map, domain, 160, 300).violated.any()
+    found = physics.inspect_closely(saturation_map, domain)
     T = found.points[found.violated, 0][0]
     stiffness = surface(helmholtz, T, np.linspace(0.3, 1.8, 3000)).stiffness
     assert np.diff(stiffness > 0).sum() == 4

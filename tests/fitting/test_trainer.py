@@ -9,10 +9,10 @@ from ecsnn.eos.parameters import Parameters
 from ecsnn.errors import InputError
 from ecsnn.fitting.optimiser import trainer
 from ecsnn.fitting.optimiser.checkpoint import Checkpoint
-from ecsnn.fitting.optimiser.systematic_errors import Drifts, step_patterns
 from ecsnn.fitting.optimiser.marquardt import descend
 from ecsnn.fitting.optimiser.objective import Group, Objective, Role
 from ecsnn.fitting.optimiser.rows import Rows, Term
+from ecsnn.fitting.optimiser.systematic_errors import SystematicErrors, step_patterns
 from ecsnn.fitting.optimiser.trainer import Schedule, Task, Trainer
 
 TRUTH = np.array([2.0, -1.0])
@@ -99,9 +99,9 @@ class Rivals(Line):
     """A source of 230 rows that reads 0.1 too high, and one of 20 that reads as much too low."""
 
     groups = (
-        Group("long", Role.DATA, 1.0, 1e-3, 1e3, drift=2),
-        Group("short", Role.DATA, 1.0, 1e-3, 1e3, drift=3),
-        *(Group(f"{name} drift", Role.DRIFT) for name in ("long", "short")),
+        Group("long", Role.DATA, 1.0, 1e-3, 1e3, systematic=2),
+        Group("short", Role.DATA, 1.0, 1e-3, 1e3, systematic=3),
+        *(Group(f"{name} drift", Role.SYSTEMATIC) for name in ("long", "short")),
     )
 
     def terms(self, model, memory):
@@ -130,8 +130,8 @@ def test_a_step_stops_at_a_constraint_that_was_satisfied_before_it():
 def test_each_isotherm_of_a_source_gets_its_own_offset_but_a_lone_row_does_not():
     group, series = np.repeat([0, 0, 0, 1], [8, 8, 1, 8]), np.repeat([5, 9, 7, 5], [8, 8, 1, 8])
     errors = np.repeat([2.0, -3.0, 1.5, -1.0], [8, 8, 1, 8])
-    drifts = Drifts(10 * step_patterns(series, group), group)
-    left = drifts.removed(errors, np.ones(25), np.full(25, 4.0))[:25]
+    systematics = SystematicErrors(10 * step_patterns(series, group), group)
+    left = systematics.removed(errors, np.ones(25), np.full(25, 4.0))[:25]
     assert left == pytest.approx(np.where(series == 7, errors, 0), abs=0.03)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.measurements import Measurements
 from ecsnn.eos.mixing import CubicMixture
-from ecsnn.eos.residual import GAS_CONSTANT
 from ecsnn.fitting.mixture.components import cubic_fluid
 from ecsnn.model.assembly import assemble
+from ecsnn.physical_constants import GAS_CONSTANT
 
 
 @functools.cache

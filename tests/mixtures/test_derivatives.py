@@ -7,7 +7,7 @@ import pytest
 from mixtures.cubic_mixtures import peng_robinson
 
 from ecsnn.eos.parameters import Parameters
-from ecsnn.properties.point import namespace
+from ecsnn.runtime.arrays import namespace
 
 
 @pytest.fixture(autouse=True)

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import ecsnn
+from ecsnn.properties.point import EQUATION
+from ecsnn.runtime import on_cpu
 from ecsnn.runtime.native.kernel import NativeKernel
-from ecsnn.solvers.pure import on_cpu
 from ecsnn.solvers.pure.seeded import SEEDED_FROM
-from ecsnn.transport import evaluation
 
 
 @pytest.fixture
@@ -22,6 +22,8 @@ def unknown_in(monkeypatch):
         function, traces = getattr(module, name).function, []
 
         def with_erf(model, first, *others, **static):
+            if static.get("routine") == EQUATION:
+                return function(model, first, *others, **static)
             traces.append(static)
             return function(model, jax.lax.erf(first), *others, **static)
 
@@ -31,7 +33,7 @@ def unknown_in(monkeypatch):
     return spoil
 
 
-@pytest.mark.parametrize("kernel", ["_flash_kernel", "_seeded_kernel"])
+@pytest.mark.parametrize("kernel", ["_kernel", "_shortcut_kernel"])
 def test_solvers_give_the_same_states(unknown_in, kernel):
     temperatures = [
         300.0,
@@ -53,11 +55,12 @@ def test_solvers_give_the_same_states(unknown_in, kernel):
 def test_transport_gives_the_same_values(unknown_in):
     temperatures = [390.0, np.linspace(250, 400, 1500)]
     expected = [ecsnn.load("R1234yf").state(T=T, rho_molar=9000.0).conductivity for T in temperatures]
-    fluid, traces = unknown_in(evaluation, "_one_state")
-    for T, wanted in zip(temperatures, expected, strict=True):
-        np.testing.assert_allclose(
-            fluid.state(T=T, rho_molar=9000.0).conductivity, wanted, rtol=1e-12, strict=True
-        )
+    states = [
+        pickle.loads(pickle.dumps(ecsnn.load("R1234yf").state(T=T, rho_molar=9000.0))) for T in temperatures
+    ]
+    _, traces = unknown_in(on_cpu, "_kernel")
+    for state, wanted in zip(states, expected, strict=True):
+        np.testing.assert_allclose(state.conductivity, wanted, rtol=1e-12, strict=True)
     assert len(traces) == 1
 
 

@@ -17,10 +17,9 @@ from ecsnn.eos.pc_saft import PcSaft
 from ecsnn.eos.residual import PURE, Residual
 from ecsnn.eos.saft_vr_mie import SaftVrMie
 from ecsnn.eos.two_references import TwoReferences, lee_kesler_references
-from ecsnn.runtime.native import kernel
-from ecsnn.runtime.native import machine
-from ecsnn.runtime.native.kernel import NativeKernel
 from ecsnn.properties.state import Values
+from ecsnn.runtime.native import kernel, machine
+from ecsnn.runtime.native.kernel import NativeKernel
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1e-300, 1e308, 709.7, 709.8, -800]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.report.ideal_curves import ideal_curves, zero_density_ends
 from ecsnn.report.process_lines import FluidLines, through_the_dome
 from ecsnn.report.subject import Subject
@@ -28,8 +28,11 @@ SPAN = {
 
 @pytest.mark.parametrize("name", SPAN)
 def test_ideal_curves_match_spans_table(name):
-    chart, (ends, densities, top) = Subject(ecsnn.load(f"reference:{name}")).chart, SPAN[name]
-    (Tc, pc, rhoc), curves = chart.critical, ideal_curves(chart)
+    saturation_map, (ends, densities, top) = (
+        Subject(ecsnn.load(f"reference:{name}")).saturation_map,
+        SPAN[name],
+    )
+    (Tc, pc, rhoc), curves = saturation_map.critical, ideal_curves(saturation_map)
     for branches, end in zip(curves.values(), (ends[0], *ends), strict=True):
         assert zero_density_ends(branches) == pytest.approx([end * Tc] if end else [], rel=5e-3)
 
@@ -42,7 +45,7 @@ def test_ideal_curves_match_spans_table(name):
     assert inversion.p.max() / pc == pytest.approx(top[0], abs=0.1)
     assert inversion.T[inversion.p.argmax()] / Tc == pytest.approx(top[1], abs=0.04)
     ideal = longest("ideal")
-    assert abs(surface(chart.helmholtz, ideal.T, ideal.rho).Z - 1).max() < 0.01
+    assert abs(surface(saturation_map.helmholtz, ideal.T, ideal.rho).Z - 1).max() < 0.01
 
 
 def test_diagram_lines_are_unbroken_and_agree_with_coolprop():
@@ -65,14 +68,14 @@ def test_uncertainties_follow_from_solving_moved_equations(trained):
     directions = np.column_stack([covariance.factor[:, start::2].sum(axis=1) for start in range(2)])
     reduced = dataclasses.replace(covariance, factor=directions)
     subject = Subject(dataclasses.replace(trained, covariances=(reduced,)))
-    found, some, chart = survey(subject), np.s_[:, 8:36:7, 3:19:5], subject.chart
+    found, some, saturation_map = survey(subject), np.s_[:, 8:36:7, 3:19:5], subject.saturation_map
     T, p, T_boiling = found.T[some].ravel(), found.p[some].ravel(), found.T_boiling[5:35]
 
     def logs(step):
         model = covariance.parameters.write(trained, covariance.parameters.read(trained) + step)
-        moved = Chart.of(model.equation)
-        at = surface(moved.helmholtz, T, moved.density(T, p, p > chart.saturation(T).p))
-        boiling = solve_maxwell(moved.helmholtz, chart.critical, T_boiling)
+        moved = SaturationMap.of(model.equation)
+        at = surface(moved.helmholtz, T, moved.density(T, p, p > saturation_map.saturation(T).p))
+        boiling = solve_maxwell(moved.helmholtz, saturation_map.critical, T_boiling)
         return np.log(np.hstack([[at.rho, np.sqrt(at.w_squared), at.cp], boiling]))
 
     expected = np.hypot(*((logs(1e-5 * step) - logs(-1e-5 * step)) / 2e-5 for step in directions.T))

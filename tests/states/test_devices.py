@@ -1,6 +1,5 @@
 """What can be checked of accelerators and clusters on a machine that has neither."""
 
-import functools
 import os
 import socket
 import subprocess
@@ -12,10 +11,10 @@ import pytest
 
 import ecsnn
 from ecsnn.eos.parameters import Parameters
-from ecsnn.fitting.pure.rows import DensityRows
 from ecsnn.fitting.optimiser.rows import deviations, weighted_jacobian
-from ecsnn.solvers.pure import dispatch
-from ecsnn.solvers.pure.batch import Blocks, solve_traced
+from ecsnn.fitting.pure.rows import DensityRows
+from ecsnn.runtime.on_device import xla_runner
+from ecsnn.solvers.pure.batch import Flash, solve
 from ecsnn.solvers.pure.flash import Request
 
 SHARDED = """
@@ -48,8 +47,7 @@ def assert_pure_xla_for_cuda(function, *arguments):
 @pytest.mark.parametrize("pair", [("T", "p"), ("p", "h"), ("rho", "u")], ids=",".join)
 def test_state_kernels_lower_for_cuda(x64, pair):
     equation, column = ecsnn.load("R1234yf").equation, jax.ShapeDtypeStruct((1 << 20,), float)
-    solve = functools.partial(solve_traced, equation, request=Request(pair), blocks=Blocks.suited_to("gpu"))
-    assert_pure_xla_for_cuda(lambda a, b: tuple(solve(a, b)), column, column)
+    assert_pure_xla_for_cuda(lambda a, b: tuple(solve(Request(pair), equation, a, b)), column, column)
 
 
 def test_the_training_step_lowers_for_cuda(x64):
@@ -66,9 +64,8 @@ def test_the_training_step_lowers_for_cuda(x64):
 
 def test_the_accelerator_route_gives_the_same_states(x64):
     fluid, T = ecsnn.load("R1234yf"), np.linspace(250, 400, 20_000)
-    found = dispatch._runner(fluid.equation, jax.devices()[0]).on_device(
-        Request(("T", "p")), *jax.device_put((T, np.full_like(T, 2e6)))
-    )
+    runner = xla_runner(Flash(Request(("T", "p"))), fluid.equation, jax.devices()[0])
+    found = runner.on_device(*jax.device_put((T, np.full_like(T, 2e6)))).values
     np.testing.assert_allclose(found.rho, fluid.state(T=T, p=2e6).rho_molar, rtol=1e-12)
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import ecsnn
+from ecsnn.model.transport import estimated_transport, fluid_transport
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.correlations import correlation
-from ecsnn.transport.evaluation import Runner
-from ecsnn.model.transport import estimated_transport, fluid_transport
+from ecsnn.transport.evaluation import evaluate
 
 REFERENCES = ["R134a", "n-Propane", "Nitrogen"]
 
@@ -23,7 +23,7 @@ def test_reference_correlations_agree_with_coolprop(name, oracle):
     columns = [column[valid] for column in (T, rho, at.cv, at.cp, at.stiffness * T)]
     assert valid.sum() > 300
     for key, quantity in (("V", "viscosity"), ("L", "conductivity")):
-        ours = Runner(fluid_transport(fluid)).on_host(quantity, columns)
+        ours = evaluate(fluid_transport(fluid), quantity, columns)
         np.testing.assert_allclose(ours, oracle(name, key, T[valid], "Dmolar", rho[valid]), rtol=1e-6)
 
 

@@ -9,13 +9,13 @@ from transport_estimates import errors
 
 import ecsnn
 from ecsnn import TransportStatus
-from ecsnn.solvers.pure.surface import surface
+from ecsnn.model.transport import estimated_transport
 from ecsnn.reference_equations import reference_equation
+from ecsnn.runtime.blocks import mapped
+from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.choice import PROPANE
 from ecsnn.transport.conformal import exact_factors, solve_exact_factors
-from ecsnn.transport.mapping import mapped
-from ecsnn.model.transport import estimated_transport
 
 
 def test_exact_factors_match_alphar_and_z(estimated):

@@ -4,8 +4,8 @@ import pytest
 
 import ecsnn
 from ecsnn import TransportStatus
-from ecsnn.transport.evaluation import Runner, state_columns
 from ecsnn.model.transport import fluid_transport
+from ecsnn.transport.evaluation import evaluate, state_columns
 
 
 @pytest.fixture(scope="module")
@@ -21,10 +21,10 @@ def test_boiling_r32_and_r125_has_a_viscosity_near_the_published_one(blend):
 
 def test_a_pure_component_keeps_its_own_values(blend):
     given = {"T": np.array([250.0, 360.0, 400.0]), "rho_molar": np.array([22500.0, 8000.0, 50.0])}
-    mixed, alone = blend.state(x=[1.0, 0.0], **given), Runner(fluid_transport(blend.components[0]))
+    mixed, alone = blend.state(x=[1.0, 0.0], **given), fluid_transport(blend.components[0])
     for name in ("viscosity", "conductivity"):
         np.testing.assert_allclose(
-            getattr(mixed, name), alone.on_host(name, state_columns(mixed)[:5]), rtol=1e-9
+            getattr(mixed, name), evaluate(alone, name, state_columns(mixed)[:5]), rtol=1e-9
         )
 
 

@@ -1,4 +1,7 @@
-"""Which compound a name or an identifier stands for: the one resolver of models, options and data files."""
+"""Which compound a name or an identifier stands for: the one resolver of models, options and data files.
+
+It uses the shipped indexes and the `chemicals` package, and nothing else of `data`.
+"""
 
 from ecsnn.data.compounds.database import database_entry
 from ecsnn.data.compounds.identity import AmbiguousNameError, Compound

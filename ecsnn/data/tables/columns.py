@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecsnn.data import limits
+from ecsnn.data.measurements import Floats
+from ecsnn.data.series import Mask
 from ecsnn.data.tables.headers import Column, Role
 from ecsnn.data.tables.layout import mapping_example
-from ecsnn.data.measurements import Floats
 from ecsnn.data.tables.numbers import BLANKS, NumberReader
-from ecsnn.data.series import Mask
 from ecsnn.data.units import Unit, parse_unit, usual_units
 from ecsnn.errors import InputError
 from ecsnn.text import from_spreadsheet_cell, quoted

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecsnn.data import limits
+from ecsnn.data.sources import Source
 from ecsnn.data.tables.headers import Role, parse_header
 from ecsnn.data.tables.sheets import CELL_BREAK, Line, Sheet
-from ecsnn.data.sources import Source
 from ecsnn.errors import InputError
 from ecsnn.text import printable, quoted
 

@@ -11,6 +11,9 @@ from collections.abc import Generator, Iterator
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance, reference_name
 from ecsnn.data.config import FileConfig
+from ecsnn.data.series import FileContent, System
+from ecsnn.data.sources import Source
+from ecsnn.data.tables.columns import TableColumns
 from ecsnn.data.tables.hdf5 import hdf5_sheets
 from ecsnn.data.tables.headers import Column, Role, parse_header
 from ecsnn.data.tables.layout import (
@@ -29,11 +32,8 @@ from ecsnn.data.tables.layout import (
     whole_rows,
 )
 from ecsnn.data.tables.numbers import is_number
-from ecsnn.data.series import FileContent, System
-from ecsnn.data.tables.sheets import Format, Line, Sheet, text_sheets, xlsx_sheets
-from ecsnn.data.sources import Source
-from ecsnn.data.tables.columns import TableColumns
 from ecsnn.data.tables.series import TableSeries
+from ecsnn.data.tables.sheets import Format, Line, Sheet, text_sheets, xlsx_sheets
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 

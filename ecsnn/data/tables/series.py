@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.data.tables.headers import Role
-from ecsnn.data.tables.layout import mapping_example
 from ecsnn.data.measurements import Floats, Kind, Measurements, PhaseLabel
-from ecsnn.data.tables.numbers import BLANKS
 from ecsnn.data.series import AT_ANY_STATE, CRITICAL, OF_MIXING, FileContent, Mask, Series, System
 from ecsnn.data.tables.columns import Quantity, TableColumns
+from ecsnn.data.tables.headers import Role
+from ecsnn.data.tables.layout import mapping_example
+from ecsnn.data.tables.numbers import BLANKS
 from ecsnn.data.tables.systems import SystemRows, systems_of
 from ecsnn.errors import InputError
 from ecsnn.text import quoted

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.data.config import FileConfig
+from ecsnn.data.measurements import Floats
 from ecsnn.data.tables.headers import Role
 from ecsnn.data.tables.layout import SPACES, Layout, header_score, is_comment, split_cells, whole_rows
-from ecsnn.data.measurements import Floats
 from ecsnn.data.tables.numbers import NumberReader, is_number
 from ecsnn.data.tables.sheets import Line
 from ecsnn.errors import InputError

@@ -13,15 +13,15 @@ import numpy as np
 from ecsnn.data import limits
 from ecsnn.data.compounds import Compound, Substance, same_fluid
 from ecsnn.data.config import Config, FileConfig
+from ecsnn.data.measurements import Floats
+from ecsnn.data.series import FRACTION_TOLERANCE
+from ecsnn.data.tables.columns import unit_of
 from ecsnn.data.tables.hdf5 import hdf5_errors, open_hdf5_table
 from ecsnn.data.tables.headers import Column, Role
 from ecsnn.data.tables.layout import declared_components, find_layout, mapped_column, mapping_example
-from ecsnn.data.measurements import Floats
-from ecsnn.data.series import FRACTION_TOLERANCE
+from ecsnn.data.tables.reading import open_sheets
 from ecsnn.data.tables.sheets import Format, format_of
 from ecsnn.data.tables.state_blocks import Block, text_blocks
-from ecsnn.data.tables.columns import unit_of
-from ecsnn.data.tables.reading import open_sheets
 from ecsnn.data.units import Unit
 from ecsnn.errors import InputError
 from ecsnn.runtime.atomic import PathLike

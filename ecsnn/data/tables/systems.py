@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance, name_key, reference_name, same_fluid
-from ecsnn.data.tables.headers import Column, Role
-from ecsnn.data.tables.layout import file_name, mapping_example
 from ecsnn.data.measurements import Floats
 from ecsnn.data.series import FRACTION_TOLERANCE, System
 from ecsnn.data.tables.columns import TableColumns
+from ecsnn.data.tables.headers import Column, Role
+from ecsnn.data.tables.layout import file_name, mapping_example
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 

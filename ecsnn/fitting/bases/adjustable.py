@@ -12,9 +12,9 @@ import jax
 import numpy as np
 
 from ecsnn.eos.parameters import Covariance, Parameters
-from ecsnn.eos.residual import Array, Residual, Scales, floats
-from ecsnn.fitting.bases.parameters import Knob
-from ecsnn.properties.point import namespace
+from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.fitting.bases.parameters import BaseParameter
+from ecsnn.runtime.arrays import Array, namespace
 
 
 class Adjustable(Residual):
@@ -27,16 +27,19 @@ class Adjustable(Residual):
     scaled: Array = floats()  # likewise, of their logarithms
 
     @classmethod
-    def of(cls, start: Residual, knobs: Sequence[Knob]) -> Adjustable:
-        arrays = Parameters(tuple(dict.fromkeys(knob.path for knob in knobs)))
+    def of(cls, start: Residual, base_parameters: Sequence[BaseParameter]) -> Adjustable:
+        arrays = Parameters(tuple(dict.fromkeys(parameter.path for parameter in base_parameters)))
         blank = jax.tree.map(np.zeros_like, start)
-        directions = {(knob.name, knob.members): arrays.read(knob.write(blank, 1.0)) for knob in knobs}
-        added, scaled = np.zeros((2, len(arrays.read(start)), len(knobs)))
-        for column, knob in enumerate(knobs):
-            moves = ((knob.name, 1.0), *knob.along)
-            direction = sum(share * directions.get((name, knob.members), 0.0) for name, share in moves)
-            (scaled if knob.logarithmic else added)[:, column] = knob.unit * direction
-        return cls(start, arrays.paths, np.zeros(len(knobs)), added, scaled)
+        directions = {
+            (parameter.name, parameter.members): arrays.read(parameter.write(blank, 1.0))
+            for parameter in base_parameters
+        }
+        added, scaled = np.zeros((2, len(arrays.read(start)), len(base_parameters)))
+        for column, parameter in enumerate(base_parameters):
+            moves = ((parameter.name, 1.0), *parameter.along)
+            direction = sum(share * directions.get((name, parameter.members), 0.0) for name, share in moves)
+            (scaled if parameter.logarithmic else added)[:, column] = parameter.unit * direction
+        return cls(start, arrays.paths, np.zeros(len(base_parameters)), added, scaled)
 
     def adjusted(self) -> Residual:
         arrays, xp = Parameters(self.paths), namespace(self.shifts)
@@ -56,7 +59,11 @@ class Adjustable(Residual):
 
 
 def settled(
-    model: Any, path: str, knobs: Sequence[Knob], names: Sequence[str], place: str | None = None
+    model: Any,
+    path: str,
+    base_parameters: Sequence[BaseParameter],
+    names: Sequence[str],
+    place: str | None = None,
 ) -> Any:
     """The model with the plain equation for the `Adjustable` at `path`, and its parameters on record.
 
@@ -75,10 +82,10 @@ def settled(
         model = dataclasses.replace(model, covariances=(own, *others))
         errors = arrays.write(jax.tree.map(np.zeros_like, residual), np.linalg.norm(spread, axis=1))
     record = []
-    for knob in knobs:
-        value, error = knob.read(residual), knob.read(errors) if errors is not None else 0.0
+    for parameter in base_parameters:
+        value, error = parameter.read(residual), parameter.read(errors) if errors is not None else 0.0
         if value or error:
-            record.append({"name": knob.label(names), "value": value, "uncertainty": error or None})
+            record.append({"name": parameter.label(names), "value": value, "uncertainty": error or None})
     model = dataclasses.replace(model, info=model.info.adding(base_parameters=record))
     return _replaced(model, place.split("."), residual)
 

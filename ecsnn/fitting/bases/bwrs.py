@@ -7,14 +7,14 @@ import numpy as np
 from ecsnn.eos.bwrs import CONSTANTS, Bwrs, BwrsMixture
 from ecsnn.eos.interaction import Interaction
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.parameters import Knob, Start, k_knobs
+from ecsnn.fitting.bases.parameters import BaseParameter, Start, k_parameters
 
 
 def bwrs(setting: Setting) -> Start:
     parts = tuple(Bwrs.from_constants(each.Tc, each.rhoc, each.acentric) for each in setting.constants)
     count = len(parts)
-    knobs = [
-        Knob(
+    base_parameters = [
+        BaseParameter(
             name,
             (i,),
             f"components.{i}.{name}" if count > 1 else name,
@@ -27,6 +27,6 @@ def bwrs(setting: Setting) -> Start:
         for name in CONSTANTS
     ]
     if count == 1:
-        return Start(parts[0], knobs)
+        return Start(parts[0], base_parameters)
     mixture = BwrsMixture(parts, Interaction.of(np.zeros((count, count))))
-    return Start(mixture, [*knobs, *k_knobs(count, setting.span.T)])
+    return Start(mixture, [*base_parameters, *k_parameters(count, setting.span.T)])

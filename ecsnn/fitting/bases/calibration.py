@@ -10,10 +10,12 @@ import scipy.optimize
 
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.fitting.bases.adjustable import Adjustable
 from ecsnn.fitting.bases.guidance import Known
-from ecsnn.fitting.bases.parameters import Knob
+from ecsnn.fitting.bases.parameters import BaseParameter
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 _UNCERTAINTY = 5e-3  # relative, of vapour pressures and of densities
@@ -22,10 +24,10 @@ _BLOCK = 40  # states; thousands of calls repay a kernel of their own, without t
 _WITHOUT_ROOT = 1.0  # relative deviation
 
 
-def calibrated(residual: Residual, knobs: Sequence[Knob], known: Known) -> Residual:
-    if not knobs:
+def calibrated(residual: Residual, base_parameters: Sequence[BaseParameter], known: Known) -> Residual:
+    if not base_parameters:
         return residual
-    adjustable, (boiling, dense) = Adjustable.of(residual, knobs), (known.boiling, known.dense)
+    adjustable, (boiling, dense) = Adjustable.of(residual, base_parameters), (known.boiling, known.dense)
     count, ideal = len(boiling.T), IdealGas(known.constants.Tc)
     T, p = np.concatenate([boiling.T, boiling.T, dense.T]), np.concatenate([boiling.p, boiling.p, dense.p])
     target = np.concatenate([boiling.p / (GAS_CONSTANT * boiling.T), boiling.rho, dense.rho])

@@ -17,7 +17,7 @@ from ecsnn.fitting.bases.corresponding import corresponding
 from ecsnn.fitting.bases.cubics import cubic
 from ecsnn.fitting.bases.excess_gibbs import excess_gibbs, with_expected_pairs
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.parameters import Knob, Start
+from ecsnn.fitting.bases.parameters import BaseParameter, Start
 from ecsnn.fitting.bases.saft import saft
 
 
@@ -48,8 +48,8 @@ BASES = {
 
 class Prepared(NamedTuple):
     residual: Residual  # an `Adjustable`, unless nothing is to be fitted
-    knobs: Sequence[Knob]
-    fitted: Sequence[Knob]
+    base_parameters: Sequence[BaseParameter]
+    fitted: Sequence[BaseParameter]
 
 
 def is_classical(base: str | None) -> bool:
@@ -69,28 +69,36 @@ def prepare(name: str, setting: Setting, usual: bool = True) -> Prepared:
     start = family.build(setting)
     given = start.given(settings.parameters, names)
     for i, known in enumerate(setting.components):
-        own = {knob.name: knob for knob in start.knobs if knob.members == (i,)}
-        if free := [key for key, knob in own.items() if knob.calibrated and knob not in given]:
+        own = {parameter.name: parameter for parameter in start.base_parameters if parameter.members == (i,)}
+        if free := [key for key, parameter in own.items() if parameter.calibrated and parameter not in given]:
             alone = family.build(setting.only(i))
             alone = alone.with_values(
-                {knob: given[own[knob.name]] for knob in alone.knobs if own[knob.name] in given}
+                {
+                    parameter: given[own[parameter.name]]
+                    for parameter in alone.base_parameters
+                    if own[parameter.name] in given
+                }
             )
-            knobs = [knob for knob in alone.knobs if knob.name in free]
-            matched = calibrated(alone.residual, knobs, known)
-            start = start.with_values({own[knob.name]: knob.read(matched) for knob in knobs})
+            base_parameters = [parameter for parameter in alone.base_parameters if parameter.name in free]
+            matched = calibrated(alone.residual, base_parameters, known)
+            start = start.with_values(
+                {own[parameter.name]: parameter.read(matched) for parameter in base_parameters}
+            )
     start = start.with_values(given)
     if family.paired and len(names) > 1:
         start = family.paired(start, setting).with_values(given)
     members = min(len(names), 2)  # a mixture's data are spent on its pairs
     fitted = [
-        knob
-        for knob in start.knobs
-        if usual and knob.fitted and len(knob.members) == members and knob not in given
+        parameter
+        for parameter in start.base_parameters
+        if usual and parameter.fitted and len(parameter.members) == members and parameter not in given
     ]
     fitted = start.chosen(settings.adjust, names) if settings.adjust else fitted
-    return Prepared(Adjustable.of(start.residual, fitted) if fitted else start.residual, start.knobs, fitted)
+    return Prepared(
+        Adjustable.of(start.residual, fitted) if fitted else start.residual, start.base_parameters, fitted
+    )
 
 
-def knob_precision(settings: FitConfig) -> float:
+def parameter_precision(settings: FitConfig) -> float:
     """Of the prior on a shift. Plain least squares has none to speak of."""
     return 1e-6 if settings.loss == "squares" else 1.0

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecsnn.data.compounds import reference_name, same_fluid
-from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.eos.two_references import ANCHOR, Reference, TwoReferences, lee_kesler_references
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import Setting, acentric_factor
-from ecsnn.fitting.bases.parameters import Knob, Start, pair_knobs
+from ecsnn.fitting.bases.parameters import BaseParameter, Start, pair_parameters
 from ecsnn.model.assembly import without_empty_terms
 from ecsnn.model.fluid import Fluid
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 from ecsnn.storage.loading import load
 
 # Well-measured fluids from simple to polar, for a fluid that brings no references of its own.
@@ -85,13 +86,15 @@ def corresponding(rule: str, setting: Setting) -> Start:
         rule, (first, second), Tc, volume, critical_Z, parameter, *np.zeros((4, count, count))
     )
     third, unit = ("delta", 0.02) if rule == "grigiante" else ("acentric", 0.1)
-    knobs = [
-        Knob(name, (i,), path, (i,), size, logarithmic=path != "parameter")
+    base_parameters = [
+        BaseParameter(name, (i,), path, (i,), size, logarithmic=path != "parameter")
         for i in range(count)
         for name, path, size in (("Tc", "Tc", 0.03), ("volume", "volume", 0.05), (third, "parameter", unit))
     ]
-    knobs += pair_knobs("k", "k", count, 0.1, fitted=rule != "grigiante")
-    knobs += pair_knobs("k_volume", "k_volume", count, 0.05, fitted=rule == "teja")
+    base_parameters += pair_parameters("k", "k", count, 0.1, fitted=rule != "grigiante")
+    base_parameters += pair_parameters("k_volume", "k_volume", count, 0.05, fitted=rule == "teja")
     for name in ("excess", "skew"):
-        knobs += pair_knobs(f"{third}_{name}", name, count, 2 * unit, fitted=rule == "grigiante")
-    return Start(residual, knobs)
+        base_parameters += pair_parameters(
+            f"{third}_{name}", name, count, 2 * unit, fitted=rule == "grigiante"
+        )
+    return Start(residual, base_parameters)

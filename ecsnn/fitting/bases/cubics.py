@@ -6,13 +6,13 @@ import dataclasses
 
 import numpy as np
 
-from ecsnn.runtime.xla import float64
 from ecsnn.eos.cubic import FORMS, Cubic
 from ecsnn.eos.interaction import Interaction
 from ecsnn.eos.mixing import CubicMixture
-from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.fitting.bases.guidance import Known, Setting
-from ecsnn.fitting.bases.parameters import Knob, Start, k_knobs
+from ecsnn.fitting.bases.parameters import BaseParameter, Start, k_parameters
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array, float64
 
 
 def translated_cubic(form: str, known: Known, mathias_copeman: bool) -> Cubic:
@@ -34,30 +34,36 @@ def _liquid_volume(cubic: Cubic, T: Array, p: Array) -> Array:
     return volume
 
 
-def cubic_parts(form: str, setting: Setting, mathias_copeman: bool) -> tuple[tuple[Cubic, ...], list[Knob]]:
+def cubic_parts(
+    form: str, setting: Setting, mathias_copeman: bool
+) -> tuple[tuple[Cubic, ...], list[BaseParameter]]:
     """The components' cubics, and their knobs: in the field `components`, unless there is only one."""
     parts = tuple(translated_cubic(form, known, mathias_copeman) for known in setting.components)
     # Without a network over it, a cubic stays as published.
     if len(parts) == 1 and setting.fit.has_network:
         parts = (dataclasses.replace(parts[0], fading=True),)
-    knobs = []
+    base_parameters = []
     for i, part in enumerate(parts):
         prefix = f"components.{i}." if len(parts) > 1 else ""
-        knobs += [
-            Knob("attraction", (i,), prefix + "a_over_R", (0,), 0.1, logarithmic=True),
-            Knob("covolume", (i,), prefix + "b", (0,), 0.1, logarithmic=True),
-            Knob("translation", (i,), prefix + "c", (0,), 0.1 * float(part.b), calibrated=mathias_copeman),
+        base_parameters += [
+            BaseParameter("attraction", (i,), prefix + "a_over_R", (0,), 0.1, logarithmic=True),
+            BaseParameter("covolume", (i,), prefix + "b", (0,), 0.1, logarithmic=True),
+            BaseParameter(
+                "translation", (i,), prefix + "c", (0,), 0.1 * float(part.b), calibrated=mathias_copeman
+            ),
         ]
-        knobs += [
-            Knob(f"m{k + 1}", (i,), prefix + "m", (k,), (0.3, 1.5, 3.0)[k], calibrated=mathias_copeman)
+        base_parameters += [
+            BaseParameter(
+                f"m{k + 1}", (i,), prefix + "m", (k,), (0.3, 1.5, 3.0)[k], calibrated=mathias_copeman
+            )
             for k in range(len(part.m) * (form != "rk"))
         ]
-    return parts, knobs
+    return parts, base_parameters
 
 
 def cubic(form: str, setting: Setting) -> Start:
-    parts, knobs = cubic_parts(form, setting, setting.fit.alpha == "mathias-copeman")
+    parts, base_parameters = cubic_parts(form, setting, setting.fit.alpha == "mathias-copeman")
     if len(parts) == 1:
-        return Start(parts[0], knobs)
+        return Start(parts[0], base_parameters)
     mixture = CubicMixture(parts, Interaction.of(np.zeros((len(parts), len(parts)))))
-    return Start(mixture, [*knobs, *k_knobs(len(parts), setting.span.T)])
+    return Start(mixture, [*base_parameters, *k_parameters(len(parts), setting.span.T)])

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.optimize
 
-from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.interaction import Interaction
-from ecsnn.eos.residual import Array
 from ecsnn.eos.wong_sandler import ExcessGibbs, Nrtl, Uniquac, WongSandler, attraction_at_close_packing
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases import unifac
 from ecsnn.fitting.bases.cubics import cubic_parts
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.parameters import Knob, Start, k_knobs, pair_knobs
+from ecsnn.fitting.bases.parameters import BaseParameter, Start, k_parameters, pair_parameters
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.xla import quick_kernel
 
 FRACTIONS = np.array([0.03, 0.15, 0.3, 0.5, 0.7, 0.85, 0.97])
 # Renon and Prausnitz's alpha, and that for a G^E/RT above the last: more would give a third liquid.
@@ -28,10 +28,10 @@ _ZERO_PRESSURE = -0.4347, -0.003654
 
 
 def excess_gibbs(model: str, setting: Setting) -> Start:
-    parts, knobs = cubic_parts("pr", setting, mathias_copeman=True)
+    parts, base_parameters = cubic_parts("pr", setting, mathias_copeman=True)
     count, T = len(parts), setting.span.T
     if count == 1:
-        return Start(parts[0], knobs)
+        return Start(parts[0], base_parameters)
     for each in setting.constants:
         if setting.span.T_high > WARMEST * each.Tc:
             raise InputError(
@@ -42,12 +42,14 @@ def excess_gibbs(model: str, setting: Setting) -> Start:
     excess: ExcessGibbs
     if model == "nrtl":
         excess, unit = Nrtl(none, _NONRANDOM * (1 - np.eye(count))), 1.5
-        knobs += pair_knobs("nonrandomness", "excess.nonrandomness", count, 0.3, logarithmic=True)
+        base_parameters += pair_parameters(
+            "nonrandomness", "excess.nonrandomness", count, 0.3, logarithmic=True
+        )
     else:
         r, q = np.transpose([unifac.sizes(each) for each in setting.constants])
         excess, unit = Uniquac(none, r, q, q), 0.7
-        knobs += [
-            Knob(name, (i,), f"excess.{name}", (i,), 0.4, logarithmic=True, fitted=False)
+        base_parameters += [
+            BaseParameter(name, (i,), f"excess.{name}", (i,), 0.4, logarithmic=True, fitted=False)
             for name in ("r", "q", "q_residual")
             for i in range(count)
         ]
@@ -57,8 +59,10 @@ def excess_gibbs(model: str, setting: Setting) -> Start:
         ("linear", 4 * unit / T, (("tau", -2 * T), ("tau_inverse", T**2))),
     ):
         label = "tau" if name == "constant" else f"tau_{name}"
-        knobs += pair_knobs(label, f"excess.tau.{name}", count, size, symmetric=False, along=along)
-    return Start(WongSandler(parts, excess, none), [*knobs, *k_knobs(count, T)])
+        base_parameters += pair_parameters(
+            label, f"excess.tau.{name}", count, size, symmetric=False, along=along
+        )
+    return Start(WongSandler(parts, excess, none), [*base_parameters, *k_parameters(count, T)])
 
 
 @quick_kernel
@@ -80,18 +84,20 @@ def _at_zero_pressure(residual: WongSandler, T: Array, x: Array) -> tuple[Array,
 def with_expected_pairs(start: Start, setting: Setting) -> Start:
     """Each pair starts near UNIFAC's liquid, or else near an ideal one, with a covolume about linear in x."""
     count, T = len(setting.components), setting.span.T
-    by_name = {(knob.name, knob.members): knob for knob in start.knobs}
+    by_name = {(parameter.name, parameter.members): parameter for parameter in start.base_parameters}
     for pair in itertools.combinations(range(count), 2):
         x = np.zeros((len(FRACTIONS), count))
         x[:, pair] = np.column_stack([FRACTIONS, 1 - FRACTIONS])
         ln_gamma = unifac.ln_activity_coefficients(setting.only(*pair).constants, T, FRACTIONS)
         expected = np.zeros(len(x)) if ln_gamma is None else (x[:, pair] * ln_gamma).sum(axis=1)
-        knobs = by_name["tau_inverse", pair], by_name["tau_inverse", pair[::-1]], by_name["k", pair]
+        base_parameters = by_name["tau_inverse", pair], by_name["tau_inverse", pair[::-1]], by_name["k", pair]
         if ("nonrandomness", pair) in by_name and expected.max() > _IMMISCIBLE:
             start = start.with_values({by_name["nonrandomness", pair]: _NONRANDOM_IMMISCIBLE})
 
-        def trial(values: Array, start: Start = start, knobs: tuple[Knob, ...] = knobs) -> Start:
-            return start.with_values(dict(zip(knobs, values * [T, T, 1], strict=True)))
+        def trial(
+            values: Array, start: Start = start, base_parameters: tuple[BaseParameter, ...] = base_parameters
+        ) -> Start:
+            return start.with_values(dict(zip(base_parameters, values * [T, T, 1], strict=True)))
 
         def deviations(values: Array, x: Array = x, expected: Array = expected) -> Array:
             found, _, swelling = _at_zero_pressure(trial(values).residual, np.float64(T), x)

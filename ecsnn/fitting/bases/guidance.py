@@ -12,9 +12,10 @@ from ecsnn.data.compounds import Compound, reference_name
 from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import GAS_CONSTANT, Array
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 _BOILING = 0.5, 0.9  # reduced temperatures: the customary range of a fit of SAFT parameters
@@ -142,7 +143,7 @@ def modelled(constants: FluidConstants, fluid: Fluid, span: Span) -> Known:
     if span.T_high > _BOILING[1] * curve.Tc:  # the boiling curve says little of such states
         T = np.repeat(np.linspace(max(span.T_low, curve.T_low), span.T_high, 3), 4)
         p = np.tile(np.linspace(0.25, 1, 4) * span.p_high, 3)
-        rho = Chart.of(fluid.equation).density(T, p, p >= curve.pressure(T))
+        rho = SaturationMap.of(fluid.equation).density(T, p, p >= curve.pressure(T))
         dense = States(*np.array([T, p, rho, np.ones(len(T))])[:, np.isfinite(rho)])
     liquid = boiling(np.maximum([0.7 * curve.Tc], curve.T_low), np.ones(1))
     return Known(constants, boiling(*_ladder(float(curve.Tc), float(curve.T_low), span)), liquid, dense)

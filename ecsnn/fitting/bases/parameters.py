@@ -16,7 +16,7 @@ from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
 
-class Knob(NamedTuple):
+class BaseParameter(NamedTuple):
     """One parameter, of one component or of a pair."""
 
     name: str
@@ -43,22 +43,22 @@ class Knob(NamedTuple):
         return self.name if len(names) == 1 else f"{self.name}({'+'.join(names[i] for i in self.members)})"
 
 
-def pair_knobs(
+def pair_parameters(
     name: str, path: str, count: int, unit: float, *, symmetric: bool = True, **options: object
-) -> list[Knob]:
+) -> list[BaseParameter]:
     pairs = (itertools.combinations if symmetric else itertools.permutations)(range(count), 2)
     return [
-        Knob(name, (i, j), path, (i * count + j, j * count + i)[: 1 + symmetric], unit, **options)  # type: ignore[arg-type]
+        BaseParameter(name, (i, j), path, (i * count + j, j * count + i)[: 1 + symmetric], unit, **options)  # type: ignore[arg-type]
         for i, j in pairs
     ]
 
 
-def k_knobs(count: int, T: float, unit: float = 0.2) -> list[Knob]:
+def k_parameters(count: int, T: float, unit: float = 0.2) -> list[BaseParameter]:
     """Those of an `Interaction` in the field `k`, for data around the temperature T."""
     return [
-        *pair_knobs("k", "k.constant", count, unit),
-        *pair_knobs("k_linear", "k.linear", count, 3 * unit / T, fitted=False, along=(("k", -T),)),
-        *pair_knobs(
+        *pair_parameters("k", "k.constant", count, unit),
+        *pair_parameters("k_linear", "k.linear", count, 3 * unit / T, fitted=False, along=(("k", -T),)),
+        *pair_parameters(
             "k_inverse",
             "k.inverse",
             count,
@@ -74,46 +74,53 @@ class Start:
     """An equation to start from, with its parameters."""
 
     residual: Residual
-    knobs: Sequence[Knob]
+    base_parameters: Sequence[BaseParameter]
 
-    def with_values(self, values: Mapping[Knob, float]) -> Start:
+    def with_values(self, values: Mapping[BaseParameter, float]) -> Start:
         residual = self.residual
-        for knob, value in values.items():
-            residual = knob.write(residual, value)
-        return Start(residual, self.knobs)
+        for parameter, value in values.items():
+            residual = parameter.write(residual, value)
+        return Start(residual, self.base_parameters)
 
-    def matching(self, text: str, names: Sequence[str]) -> list[Knob]:
+    def matching(self, text: str, names: Sequence[str]) -> list[BaseParameter]:
         """`text` is a name such as k, alone or with members as in k(CO2+N2)."""
         name, _, inner = text.partition("(")
         members = [part.strip() for part in inner.strip().removesuffix(")").split("+")] if inner else []
 
-        def fits(knob: Knob) -> bool:
-            orders = [knob.members, knob.members[::-1]][: len(knob.places)]
+        def fits(parameter: BaseParameter) -> bool:
+            orders = [parameter.members, parameter.members[::-1]][: len(parameter.places)]
             return not members or any(
                 len(order) == len(members)
                 and all(same_fluid(names[i], each) for i, each in zip(order, members, strict=True))
                 for order in orders
             )
 
-        found = [knob for knob in self.knobs if knob.name == name.strip() and fits(knob)]
+        found = [
+            parameter
+            for parameter in self.base_parameters
+            if parameter.name == name.strip() and fits(parameter)
+        ]
         if not found:
-            last, known = self.knobs[-1], dict.fromkeys(knob.name for knob in self.knobs)
+            last, known = (
+                self.base_parameters[-1],
+                dict.fromkeys(parameter.name for parameter in self.base_parameters),
+            )
             raise InputError(
                 f"the base has no parameter {quoted(text)}; it has {', '.join(known)}"
                 + (f". Name components as in {last.label(names)}" if len(names) > 1 else "")
             )
         return found
 
-    def given(self, values: Mapping[str, float] | None, names: Sequence[str]) -> dict[Knob, float]:
+    def given(self, values: Mapping[str, float] | None, names: Sequence[str]) -> dict[BaseParameter, float]:
         """An entry that names its members overrules one that does not."""
         found = {}
         for text, value in sorted((values or {}).items(), key=lambda entry: "(" in entry[0]):
-            for knob in self.matching(text, names):
-                if knob.logarithmic and value < 0 and len(names) > 1:
+            for parameter in self.matching(text, names):
+                if parameter.logarithmic and value < 0 and len(names) > 1:
                     raise InputError(f"the parameter {quoted(text)} cannot be negative")
-                found[knob] = value
+                found[parameter] = value
         return found
 
-    def chosen(self, adjust: Iterable[str], names: Sequence[str]) -> list[Knob]:
-        wanted = {knob for text in adjust if text != "none" for knob in self.matching(text, names)}
-        return [knob for knob in self.knobs if knob in wanted]
+    def chosen(self, adjust: Iterable[str], names: Sequence[str]) -> list[BaseParameter]:
+        wanted = {parameter for text in adjust if text != "none" for parameter in self.matching(text, names)}
+        return [parameter for parameter in self.base_parameters if parameter in wanted]

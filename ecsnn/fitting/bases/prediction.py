@@ -33,4 +33,4 @@ def predicted_mixture(components: Sequence[Fluid], base: str) -> Mixture:
         info=mixture.info.adding(base=base.lower()),
         covariances=(),
     )
-    return settled(mixture, "equation.residual", prepared.knobs, mixture.names)
+    return settled(mixture, "equation.residual", prepared.base_parameters, mixture.names)

@@ -11,7 +11,7 @@ from ecsnn.eos.pc_saft import PcSaft
 from ecsnn.eos.residual import Residual
 from ecsnn.eos.saft_vr_mie import SaftVrMie
 from ecsnn.fitting.bases.guidance import Setting
-from ecsnn.fitting.bases.parameters import Knob, Start, pair_knobs
+from ecsnn.fitting.bases.parameters import BaseParameter, Start, pair_parameters
 
 _AVOGADRO = 6.02214076e23
 _PACKING = 0.39  # of the segments' cores in a liquid that boils at 0.7 Tc
@@ -33,12 +33,13 @@ def saft(model: str, dipole: str | None, setting: Setting) -> Start:
     volume = np.array([known.liquid_volume(0.7) for known in setting.components])
     diameter = 1e10 * np.cbrt(6 * _PACKING * volume / (np.pi * _AVOGADRO * segments))
 
-    def own(name: str, path: str, unit: float, usual: bool = True) -> list[Knob]:
+    def own(name: str, path: str, unit: float, usual: bool = True) -> list[BaseParameter]:
         return [
-            Knob(name, (i,), path, (i,), unit, True, fitted=usual, calibrated=usual) for i in range(count)
+            BaseParameter(name, (i,), path, (i,), unit, True, fitted=usual, calibrated=usual)
+            for i in range(count)
         ]
 
-    knobs = [
+    base_parameters = [
         *own("segments", "segments", 0.5),
         *own("diameter", "diameter", 0.2),
         *own("energy", "energy", 0.3),
@@ -51,13 +52,19 @@ def saft(model: str, dipole: str | None, setting: Setting) -> Start:
         dipoles = (
             GrossVrabec(moments, np.ones(count)) if dipole == "gv" else JogChapman(moments, 1 / segments)
         )
-        knobs += [*own("moment", "dipoles.moment", 0.2, False), *own(share, f"dipoles.{share}", 0.7, False)]
+        base_parameters += [
+            *own("moment", "dipoles.moment", 0.2, False),
+            *own(share, f"dipoles.{share}", 0.7, False),
+        ]
     residual: Residual
     if model == "saft-vr-mie":
         residual = SaftVrMie(
             segments, diameter, energy, np.full(count, 12.0), np.full(count, 6.0), k, reducing, dipoles
         )
-        knobs += [*own("repulsion", "repulsion", 0.2), *own("attraction", "attraction", 0.05, False)]
+        base_parameters += [
+            *own("repulsion", "repulsion", 0.2),
+            *own("attraction", "attraction", 0.05, False),
+        ]
     else:
         residual = PcSaft(segments, diameter, energy, k, reducing, dipoles, simplified=model == "spc-saft")
-    return Start(residual, [*knobs, *pair_knobs("k", "k", count, 0.1)])
+    return Start(residual, [*base_parameters, *pair_parameters("k", "k", count, 0.1)])

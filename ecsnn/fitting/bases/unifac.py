@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ecsnn.data.constants import FluidConstants
-from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 
 
 def _groups(constants: FluidConstants, model: str) -> dict[int, int]:

@@ -1,0 +1,1 @@
+"""The fit of a mixture. It uses `pure` and what that uses."""

@@ -9,13 +9,13 @@ import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.cubic import FORMS
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.bases.guidance import Span
 from ecsnn.fitting.mixture.components import FROM_CONSTANTS
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.sampling import sample
 from ecsnn.model.assembly import reducing_of
 from ecsnn.model.fluid import Fluid
+from ecsnn.runtime.arrays import Array
 
 ANCHOR = "the model of "  # how the source label of a pure component's rows begins
 _OF_A_GOOD_MODEL = {

@@ -26,10 +26,10 @@ from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.model.assembly import position
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.storage.loading import component_names, find_shipped, load, reference_fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.solvers.pure.saturation_curve import build_saturation_curve
+from ecsnn.storage.loading import component_names, find_shipped, load, reference_fluid
 
 FROM_CONSTANTS = "cubic equation from constants"
 _ROWS_FOR_A_NETWORK = 30  # other than vapour pressures, which a cubic's alpha function can follow by itself

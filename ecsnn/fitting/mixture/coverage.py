@@ -8,11 +8,11 @@ import numpy as np
 
 from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS, pressure_of
 from ecsnn.fitting.mixture.liquids import as_bubble_points, is_without_vapor
 from ecsnn.fitting.mixture.placement import given_fractions, saturation_of
 from ecsnn.fitting.mixture.rows import COEXISTENCE_KINDS
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.flash import flash
 from ecsnn.solvers.mixture.surface import Surface

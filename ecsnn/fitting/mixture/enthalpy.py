@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.roots import both_roots, chosen_root
 from ecsnn.physical_constants import ATMOSPHERE
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.flash import flash
 from ecsnn.solvers.mixture.surface import Surface

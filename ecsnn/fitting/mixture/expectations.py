@@ -10,7 +10,6 @@ import numpy as np
 
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.bases import unifac
 from ecsnn.fitting.bases.excess_gibbs import FRACTIONS
 from ecsnn.fitting.bases.guidance import Span
@@ -19,6 +18,7 @@ from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface
 
 _PARABOLA = 4 * FRACTIONS * (1 - FRACTIONS)

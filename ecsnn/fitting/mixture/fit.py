@@ -12,7 +12,6 @@ import numpy as np
 from ecsnn.data.measurements import Measurements
 from ecsnn.data.reading import Reading
 from ecsnn.eos.parameters import Covariance
-from ecsnn.eos.residual import Array
 from ecsnn.errors import FitError, InputError
 from ecsnn.fitting.bases.adjustable import settled
 from ecsnn.fitting.bases.catalogue import check_settings
@@ -35,16 +34,17 @@ from ecsnn.fitting.mixture.validation import (
     in_order,
     physical_checks,
 )
+from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule
 from ecsnn.fitting.pure.placement import TWO_PHASE
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule
 from ecsnn.model.assembly import assemble, component_origins, joined, kept_covariances, reordered
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
-from ecsnn.storage.mixture_loading import fitting_parts, shipped_parts
 from ecsnn.model.predictions import prediction_caveat
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
+from ecsnn.storage.mixture_loading import fitting_parts, shipped_parts
 
 FEWEST_ROWS = 4
 _HOPELESS = 30.0  # a fit whose median deviation is this many uncertainties has not found the mixture
@@ -101,7 +101,7 @@ def _schedule(task: MixtureTask, job: Job) -> Schedule:
     # The prior, not the size, keeps a network from following noise; a spare neuron only costs time.
     form, plenty = task.form, (~is_anchor(task.rows)).sum() >= 200
     neurons = 24 if not form.members else 6 if not plenty else 12 if form.is_default else 8
-    if task.has_frozen_rows:  # these hold only near the stage's start
+    if task.has_linearised_rows:  # these hold only near the stage's start
         return job.schedule((neurons,), restarts=1, stages=36, steps=8)
     return job.schedule((neurons,), restarts=1, stages=18)
 
@@ -180,7 +180,7 @@ def _finish(
     info = Info.of(model.name, **job.provenance(reading), **facts)
     model = dataclasses.replace(model, info=info)
     if form.classical:
-        model = settled(model, f"equation.{form.base_path}", form.classical.knobs, model.names)
+        model = settled(model, f"equation.{form.base_path}", form.classical.base_parameters, model.names)
     return model, comparison, warnings
 
 

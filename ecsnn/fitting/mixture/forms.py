@@ -13,7 +13,7 @@ from ecsnn.eos.cubic import FORMS
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.mixing_factors import OneFluidFactors, PairFactors, WholeFactors
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import Prepared, is_classical, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, constants_of, modelled
@@ -21,6 +21,7 @@ from ecsnn.fitting.pure.start import GENERALIZED, scaled_model
 from ecsnn.model.assembly import multi_fluid, reducing_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
+from ecsnn.runtime.arrays import Array
 
 DEFAULT_BASE = "multi-fluid"
 # Over a rough base, networks need this much more room than the pairs of exact components do: one that mends
@@ -64,8 +65,10 @@ class Form:
     @property
     def moves_components(self) -> bool:
         """Whether the fit can change the pure fluids."""
-        knobs = self.classical.fitted if self.classical else ()
-        return (bool(self.fitted) and not self.is_default) or any(len(knob.members) == 1 for knob in knobs)
+        base_parameters = self.classical.fitted if self.classical else ()
+        return (bool(self.fitted) and not self.is_default) or any(
+            len(parameter.members) == 1 for parameter in base_parameters
+        )
 
     def prior_size(self, network: int) -> float:
         return 1.0 if self.is_default else _BY_MEMBERS[len(self.members[network])] if self.members else _WHOLE

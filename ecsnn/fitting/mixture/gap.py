@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 _ALONG = np.array([0.04, 0.1, 0.18, 0.26, 0.35, 0.45, 0.55, 0.65, 0.74, 0.82, 0.9, 0.96])
 _MIDDLE = abs(_ALONG - 0.5) < 0.16  # within the spinodal even of a gap as lopsided as water + butanol's

@@ -14,10 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.rows import Rows, Term
-from ecsnn.properties.point import namespace
 from ecsnn.properties.potentials import Potentials, potentials
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.surface import Surface
 
@@ -30,7 +29,7 @@ def _features(found: Potentials, T: Array, rho: Array) -> Array:
     return namespace(found.mu).concatenate([both, found.mu])
 
 
-class FrozenRows(Rows):
+class LinearisedRows(Rows):
     """offset + sum(weights features) over some phases at one T."""
 
     block: ClassVar[int] = 64
@@ -102,16 +101,16 @@ class Linear(NamedTuple):
         stacked = np.stack(weights, axis=-1)
         offset = self.value - target - (stacked * features).sum(axis=(1, 2))
         sigma, group = (np.array(np.broadcast_to(column, count))[:, None] for column in (sigma, group))
-        rows = FrozenRows(first.T, rho, x, stacked, offset)
+        rows = LinearisedRows(first.T, rho, x, stacked, offset)
         return Term(rows, np.empty((count, 0)), sigma, group)[np.isfinite(offset + sigma[:, 0])]
 
 
 def joined_terms(terms: Sequence[Term]) -> list[Term]:
     """The frozen ones as one, so that they fill their blocks together."""
     frozen = [
-        (term.rows, term.z, term.sigma, term.group) for term in terms if isinstance(term.rows, FrozenRows)
+        (term.rows, term.z, term.sigma, term.group) for term in terms if isinstance(term.rows, LinearisedRows)
     ]
-    others = [term for term in terms if not isinstance(term.rows, FrozenRows)]
+    others = [term for term in terms if not isinstance(term.rows, LinearisedRows)]
     return (
         [*others, Term(*jax.tree.map(lambda *columns: np.concatenate(columns), *frozen))]
         if frozen

@@ -7,15 +7,15 @@ import dataclasses
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.holdout import isotherms
 from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.physical_constants import ATMOSPHERE
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.flash import flash
-from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases
 from ecsnn.solvers.mixture.surface import Surface

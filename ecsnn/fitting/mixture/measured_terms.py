@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS, mixing_enthalpy
 from ecsnn.fitting.mixture.liquids import (
     as_bubble_points,
@@ -18,8 +17,9 @@ from ecsnn.fitting.mixture.liquids import (
 )
 from ecsnn.fitting.mixture.placement import given_fractions, phase_value, place, point_at, saturation_of
 from ecsnn.fitting.mixture.rows import COEXISTENCE_KINDS, PHASE_KINDS, CoexistenceRows, PhaseRows
-from ecsnn.fitting.pure.placement import kind_index
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.pure.placement import kind_index
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.special
 
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.mixture.enthalpy import feeds, pressure_of
-from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.gap import Gap
+from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.liquids import has_two_liquids
 from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.phases import Phases
 from ecsnn.solvers.mixture.stability import most_stable_trial

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS, mixing_enthalpy
 from ecsnn.fitting.mixture.liquids import (
     TWO_LIQUIDS,
@@ -22,6 +21,7 @@ from ecsnn.fitting.mixture.rows import COEXISTENCE_KINDS, PHASE_KINDS, phase_val
 from ecsnn.fitting.pure.placement import TWO_PHASE, kind_index
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Point
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.conditions import Problem, homogeneous
 from ecsnn.solvers.mixture.density import branch_root
 from ecsnn.solvers.mixture.flash import flash

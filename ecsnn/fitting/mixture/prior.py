@@ -15,9 +15,9 @@ import numpy as np
 
 from ecsnn.eos.mixing_factors import PairFactors, scaled_state
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Rows, Term
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
 
 _POINTS = 96

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.density import Root, branch_root
 from ecsnn.solvers.mixture.surface import Surface
 

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 
 from ecsnn.data.measurements import Kind
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.rows import single_phase_values
 from ecsnn.fitting.optimiser.rows import Rows
+from ecsnn.fitting.pure.rows import single_phase_values
 from ecsnn.properties.point import Point
 from ecsnn.properties.potentials import potentials
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
 
 PHASE_KINDS = (Kind.SOUND_SPEED, Kind.CP, Kind.CV, Kind.JOULE_THOMSON, Kind.SECOND_VIRIAL, Kind.DENSITY)

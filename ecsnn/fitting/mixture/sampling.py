@@ -9,11 +9,11 @@ import numpy as np
 
 from ecsnn.data.compounds import reference_name
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.errors import InputError
 from ecsnn.fitting.mixture.validation import compositions, valid_range
 from ecsnn.fitting.sampling import GENERATED, grid
 from ecsnn.model.mixture import Mixture
+from ecsnn.runtime.arrays import Array
 
 COOLPROP_PREFIX = "coolprop:"
 _IN_ONE_PHASE = {

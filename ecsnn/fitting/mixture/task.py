@@ -12,8 +12,7 @@ from ecsnn.data.config import Config
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.mixing import reducing_state
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.bases.catalogue import knob_precision
+from ecsnn.fitting.bases.catalogue import parameter_precision
 from ecsnn.fitting.bases.guidance import constants_of
 from ecsnn.fitting.mixture.anchors import is_anchor
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
@@ -27,11 +26,12 @@ from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.mixture.prior import networks_of, prior_groups, prior_term
 from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Term
-from ecsnn.fitting.priors.smoothness import network_ridge
 from ecsnn.fitting.optimiser.trainer import Task
+from ecsnn.fitting.priors.smoothness import network_ridge
 from ecsnn.fitting.weights import Sources, with_uncertainties
 from ecsnn.model.assembly import equation_of
 from ecsnn.model.fluid import Fluid
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.surface import compiled_surface
@@ -79,7 +79,7 @@ class MixtureTask(Task):
         self._pairs = ExpectedPairs(constants, measured, has_activities, flexible)
 
     @property
-    def has_frozen_rows(self) -> bool:
+    def has_linearised_rows(self) -> bool:
         return bool((self.rows.is_kind(*ENTHALPY_KINDS) | has_two_liquids(self.rows)).any())
 
     def initial(self, rng: np.random.Generator, neurons: int) -> MixtureEquation:
@@ -92,10 +92,10 @@ class MixtureTask(Task):
 
     def ridge(self, model: MixtureEquation) -> Array:
         precisions = [network_ridge(networks_of(model)[k]) for k in self.form.fitted]
-        knobs = np.full(
-            len(self.form.classical.fitted) if self.form.classical else 0, knob_precision(self.settings)
+        base_parameters = np.full(
+            len(self.form.classical.fitted) if self.form.classical else 0, parameter_precision(self.settings)
         )
-        return np.concatenate([knobs, *(leaf.ravel() for leaf in jax.tree.leaves(precisions))])
+        return np.concatenate([base_parameters, *(leaf.ravel() for leaf in jax.tree.leaves(precisions))])
 
     def terms(self, model: MixtureEquation, memory: dict[str, Array]) -> list[Term]:
         surface = compiled_surface(model)

@@ -11,8 +11,8 @@ import dataclasses
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.mixture.placement import given_fractions, predict
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface
 
 _THIN = 0.06  # largest |Z - 1|

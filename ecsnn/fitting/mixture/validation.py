@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.liquids import has_two_liquids, with_vapors_marked
 from ecsnn.fitting.mixture.placement import (
@@ -24,6 +23,7 @@ from ecsnn.fitting.mixture.placement import (
 from ecsnn.model.assembly import position, reordered
 from ecsnn.model.mixture import Mixture, Phases
 from ecsnn.properties.codes import Phase, Status
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 MISCIBILITY_CHECK = "the liquids split only as the measurements do"

@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.multiparameter import GaussianTerms, Multiparameter, PowerTerms
-from ecsnn.eos.residual import Array
 from ecsnn.eos.taylor import second_order
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.blocks import in_blocks
+from ecsnn.runtime.xla import quick_kernel
 
 # Exponents (d, t, c). High powers of tau come only with a steep decay in density, or the liquid runs wild.
 _POWERS = (
@@ -67,6 +68,4 @@ def _block(bank: Multiparameter, T: Array, rho: Array) -> Array:
 
 def term_derivatives(bank: Multiparameter, T: Array, rho: Array) -> Array:
     """Of shape (states, the six `ResidualDerivatives`, terms)."""
-    states = np.pad(np.stack([T, rho]), ((0, 0), (0, _BLOCK - len(T) % _BLOCK)), constant_values=1.0)
-    blocks = np.split(states, states.shape[1] // _BLOCK, axis=1)
-    return np.concatenate([_block(bank, *block) for block in blocks])[: len(T)]
+    return in_blocks(_block, bank, T, rho, length=_BLOCK)

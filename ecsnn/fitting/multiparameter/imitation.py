@@ -8,10 +8,10 @@ import numpy as np
 from scipy.stats import qmc
 
 from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.physics import Domain
 from ecsnn.fitting.multiparameter.response import Response, saturation_responses
+from ecsnn.fitting.pure.physics import Domain
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 # One unit of a row's residual, as a relative deviation.
@@ -25,32 +25,32 @@ class States(NamedTuple):
     rho: Array
 
 
-def stable_states(chart: Chart, domain: Domain, count: int, seed: int) -> States:
+def stable_states(saturation_map: SaturationMap, domain: Domain, count: int, seed: int) -> States:
     """Spread evenly, some in p, some in ln p and some in density. Those that do not exist are left out."""
     u, v = qmc.Halton(2, seed=seed).random(count).T
     T, way = domain.T_low * (domain.T_high / domain.T_low) ** u, np.arange(count) % 5
-    dome = chart.saturation(T)
-    thinnest = np.minimum(1e-3 * min(chart.critical.p, domain.p_high), 0.1 * dome.p)
+    dome = saturation_map.saturation(T)
+    thinnest = np.minimum(1e-3 * min(saturation_map.critical.p, domain.p_high), 0.1 * dome.p)
     p = np.where(way % 2, v * domain.p_high, thinnest * (domain.p_high / thinnest) ** v)
     with np.errstate(all="ignore"):
-        rho = v * 2.5 * chart.critical.rho
+        rho = v * 2.5 * saturation_map.critical.rho
         by_density = (way > 2) & ((rho < dome.vapor) | (rho > dome.liquid))
-        p_there = surface(chart.helmholtz, T, rho).p
+        p_there = surface(saturation_map.helmholtz, T, rho).p
         p = np.where(by_density & (p_there > 0) & (p_there < domain.p_high), p_there, p)
-        rho = chart.density(T, p, p > dome.p)
-        sound = surface(chart.helmholtz, T, rho).cv > 0
+        rho = saturation_map.density(T, p, p > dome.p)
+        sound = surface(saturation_map.helmholtz, T, rho).cv > 0
     return States(T[sound], p[sound], rho[sound])
 
 
-def boiling_temperatures(chart: Chart, T_low: float, count: int) -> Array:
+def boiling_temperatures(saturation_map: SaturationMap, T_low: float, count: int) -> Array:
     """They crowd towards the critical point."""
-    Tc = chart.critical.T
-    return Tc * (1 - np.linspace(0.01, np.sqrt(1 - max(T_low, chart.T_low) / Tc), count) ** 2)
+    Tc = saturation_map.critical.T
+    return Tc * (1 - np.linspace(0.01, np.sqrt(1 - max(T_low, saturation_map.T_low) / Tc), count) ** 2)
 
 
-def single_phase_rows(chart: Chart, bank: Multiparameter, T: Array, rho: Array) -> Array:
+def single_phase_rows(saturation_map: SaturationMap, bank: Multiparameter, T: Array, rho: Array) -> Array:
     """Of shape (density, cv, cp, w and entropy; states; columns)."""
-    response = Response(chart.helmholtz, bank, T, rho)
+    response = Response(saturation_map.helmholtz, bank, T, rho)
     at = response.at
     softness = np.maximum(at.stiffness, _SOFTEST)
     damped = at.stiffness / softness
@@ -64,28 +64,30 @@ def single_phase_rows(chart: Chart, bank: Multiparameter, T: Array, rho: Array) 
     return np.stack(rows)
 
 
-def saturation_rows(chart: Chart, bank: Multiparameter, T: Array) -> Array:
+def saturation_rows(saturation_map: SaturationMap, bank: Multiparameter, T: Array) -> Array:
     """Of shape (vapour pressure, then each phase's `single_phase_rows`; temperatures; columns)."""
-    dome = chart.saturation(T)
-    phases = [Response(chart.helmholtz, bank, T, rho) for rho in (dome.liquid, dome.vapor)]
+    dome = saturation_map.saturation(T)
+    phases = [Response(saturation_map.helmholtz, bank, T, rho) for rho in (dome.liquid, dome.vapor)]
     pressure = 3 * saturation_responses(*phases)[0] / (THERMAL * dome.p)[:, None]
-    return np.concatenate([[pressure], *(single_phase_rows(chart, bank, T, rho) for rho in dome[1:])])
+    return np.concatenate(
+        [[pressure], *(single_phase_rows(saturation_map, bank, T, rho) for rho in dome[1:])]
+    )
 
 
-def critical_rows(chart: Chart, bank: Multiparameter) -> Array:
+def critical_rows(saturation_map: SaturationMap, bank: Multiparameter) -> Array:
     """The pressure, and the stiffness on both sides of the critical density, which hold the dome's tip."""
-    Tc, pc, rhoc = chart.critical
-    response = Response(chart.helmholtz, bank, np.full(5, Tc), rhoc * np.linspace(0.9, 1.1, 5))
+    Tc, pc, rhoc = saturation_map.critical
+    response = Response(saturation_map.helmholtz, bank, np.full(5, Tc), rhoc * np.linspace(0.9, 1.1, 5))
     stiffness = response.at_density(lambda at: at.stiffness)
     return np.vstack([response.pressure / pc, stiffness, 10 * np.diff(stiffness, axis=0)]) * 5 / THERMAL
 
 
-def dome_rows(chart: Chart, bank: Multiparameter, T: Array) -> Array:
+def dome_rows(saturation_map: SaturationMap, bank: Multiparameter, T: Array) -> Array:
     """A loose hold on the unstable states, where a multiparameter equation otherwise swings by decades."""
     T, share = (column.ravel() for column in np.meshgrid(T, np.linspace(0.03, 0.97, 12)))
-    dome = chart.saturation(T)
-    response = Response(chart.helmholtz, bank, T, dome.vapor + share * (dome.liquid - dome.vapor))
-    depth = (chart.critical.T / T - 1)[:, None]
+    dome = saturation_map.saturation(T)
+    response = Response(saturation_map.helmholtz, bank, T, dome.vapor + share * (dome.liquid - dome.vapor))
+    depth = (saturation_map.critical.T / T - 1)[:, None]
     return response.at_density(lambda at: at.stiffness) / (0.01 + 5 * depth + 30 * depth**2)
 
 

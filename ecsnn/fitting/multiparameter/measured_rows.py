@@ -6,61 +6,69 @@ import numpy as np
 
 from ecsnn.data.measurements import Measurements
 from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.multiparameter.response import Response, saturation_responses
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.rows import DensityRows, SinglePhaseRows, saturation_values, single_phase_values
-from ecsnn.fitting.multiparameter.response import Response, saturation_responses
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.properties.point import Point
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.maxwell import solve_maxwell
 from ecsnn.solvers.pure.surface import surface
 
 _CHUNK = 2048
 
 
-def measured_rows(chart: Chart, bank: Multiparameter, rows: Measurements) -> tuple[Array, Array]:
+def measured_rows(
+    saturation_map: SaturationMap, bank: Multiparameter, rows: Measurements
+) -> tuple[Array, Array]:
     """The rows, and the present deviations, both over their uncertainties. NaN for what has no value."""
     matrix = np.full((len(rows), sum(len(terms.n) for terms in bank.terms) + 1), np.nan)
     misfit = np.full(len(rows), np.nan)
     for start in range(0, len(rows), _CHUNK):
         places = np.arange(start, min(start + _CHUNK, len(rows)))
         # With its place for its group, each row says where it came from.
-        for term in measured_terms(chart, rows[places], places):
+        for term in measured_terms(saturation_map, rows[places], places):
             if len(place := term.group[:, 0]):
                 linearise = {DensityRows: _density, SinglePhaseRows: _single_phase}.get(
                     type(term.rows), _saturation
                 )
-                response, deviation = linearise(chart, bank, term.rows, term.z)
+                response, deviation = linearise(saturation_map, bank, term.rows, term.z)
                 matrix[place], misfit[place] = response / term.sigma, deviation / term.sigma[:, 0]
     matrix[:, -1] -= misfit
     return matrix, misfit
 
 
-def _density(chart: Chart, bank: Multiparameter, rows: Array, z: Array) -> tuple[Array, Array]:
+def _density(
+    saturation_map: SaturationMap, bank: Multiparameter, rows: Array, z: Array
+) -> tuple[Array, Array]:
     """One Newton step on the condition of `DensityRows`, from its start `z`."""
-    response = Response(chart.helmholtz, bank, rows.T, rows.rho * np.exp(z[:, 0]))
+    response = Response(saturation_map.helmholtz, bank, rows.T, rows.rho * np.exp(z[:, 0]))
     at = response.at
     slope = (np.maximum(at.dp_drho, 0) + rows.give) * at.rho
     gap = at.p - rows.p + rows.give * (at.rho - rows.rho)
     return -response.pressure / slope[:, None], z[:, 0] - gap / slope
 
 
-def _single_phase(chart: Chart, bank: Multiparameter, rows: Array, z: Array) -> tuple[Array, Array]:
+def _single_phase(
+    saturation_map: SaturationMap, bank: Multiparameter, rows: Array, z: Array
+) -> tuple[Array, Array]:
     def value(at: Point) -> Array:
         return np.choose(rows.kind, single_phase_values(at))
 
-    response = Response(chart.helmholtz, bank, rows.T, rows.rho)
+    response = Response(saturation_map.helmholtz, bank, rows.T, rows.rho)
     found = np.where(rows.by_pressure[:, None], response.at_pressure(value), response.at_density(value))
     return found, value(response.at) - rows.value
 
 
-def _saturation(chart: Chart, bank: Multiparameter, rows: Array, z: Array) -> tuple[Array, Array]:
+def _saturation(
+    saturation_map: SaturationMap, bank: Multiparameter, rows: Array, z: Array
+) -> tuple[Array, Array]:
     liquid, vapor = (
-        Response(chart.helmholtz, bank, rows.T, rho)
-        for rho in solve_maxwell(chart.helmholtz, chart.critical, rows.T)[1:]
+        Response(saturation_map.helmholtz, bank, rows.T, rho)
+        for rho in solve_maxwell(saturation_map.helmholtz, saturation_map.critical, rows.T)[1:]
     )
     value = np.choose(
-        rows.kind, saturation_values(surface(chart.helmholtz, rows.T, [liquid.at.rho, vapor.at.rho]))
+        rows.kind, saturation_values(surface(saturation_map.helmholtz, rows.T, [liquid.at.rho, vapor.at.rho]))
     )
     return np.choose(rows.kind[:, None], saturation_responses(liquid, vapor)) / value[:, None], np.log(
         value / rows.value

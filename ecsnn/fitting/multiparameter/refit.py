@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ecsnn.eos.residual import Array
 from ecsnn.errors import FitError, StateError
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.physics import Domain
 from ecsnn.fitting.multiparameter import imitation
 from ecsnn.fitting.multiparameter.bank import bank_of_terms, with_coefficients
 from ecsnn.fitting.multiparameter.selection import selections
+from ecsnn.fitting.pure.physics import Domain
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.saturation_curve import build_saturation_curve
 from ecsnn.solvers.pure.surface import surface
@@ -51,29 +51,31 @@ def exported_range(equation: PureEquation) -> Domain:
 
 def refit(equation: PureEquation) -> PureEquation:
     """The shortest equation from the bank that follows this one closely enough. It keeps the ideal gas."""
-    chart, near = Chart.of(equation), exported_range(equation)
+    saturation_map, near = SaturationMap.of(equation), exported_range(equation)
     far = Domain(
-        max(0.9 * near.T_low, chart.T_low), max(1.6 * near.T_high, 3 * chart.critical.T), 3 * near.p_high
+        max(0.9 * near.T_low, saturation_map.T_low),
+        max(1.6 * near.T_high, 3 * saturation_map.critical.T),
+        3 * near.p_high,
     )
-    bank = bank_of_terms(chart.critical.T, chart.critical.rho)
+    bank = bank_of_terms(saturation_map.critical.T, saturation_map.critical.rho)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         inner, outer = (
-            imitation.stable_states(chart, near, 1500, 0),
-            imitation.stable_states(chart, far, 400, 1),
+            imitation.stable_states(saturation_map, near, 1500, 0),
+            imitation.stable_states(saturation_map, far, 400, 1),
         )
         backed = equation.validity.contains(*inner)
-        single = imitation.single_phase_rows(chart, bank, inner.T, inner.rho)
+        single = imitation.single_phase_rows(saturation_map, bank, inner.T, inner.rho)
         boiling = imitation.saturation_rows(
-            chart, bank, imitation.boiling_temperatures(chart, near.T_low, 60)
+            saturation_map, bank, imitation.boiling_temperatures(saturation_map, near.T_low, 60)
         )
-        cold = imitation.boiling_temperatures(chart, far.T_low, 24)
+        cold = imitation.boiling_temperatures(saturation_map, far.T_low, 24)
         rows = imitation.stacked(
             single * np.where(backed, 1.0, _BEYOND_THE_DATA)[:, None],
             boiling,
-            imitation.critical_rows(chart, bank),
-            imitation.dome_rows(chart, bank, cold),
-            _FAR_BEYOND * imitation.single_phase_rows(chart, bank, outer.T, outer.rho),
-            _FAR_BEYOND * imitation.saturation_rows(chart, bank, cold),
+            imitation.critical_rows(saturation_map, bank),
+            imitation.dome_rows(saturation_map, bank, cold),
+            _FAR_BEYOND * imitation.single_phase_rows(saturation_map, bank, outer.T, outer.rho),
+            _FAR_BEYOND * imitation.saturation_rows(saturation_map, bank, cold),
         )
         judged = [single[k, backed if backed.any() else ...] for k in (0, 2, 3)] + [
             boiling[k] for k in (0, 1, 6)
@@ -91,9 +93,11 @@ def refit(equation: PureEquation) -> PureEquation:
 
 def unseen_states(equation: PureEquation) -> imitation.States:
     """Single-phase states all over the valid range, other than those that a refit is made on."""
-    chart, validity = Chart.of(equation), equation.validity
-    valid = Domain(max(float(validity.T_min), chart.T_low), float(validity.T_max), float(validity.p_max))
-    states = imitation.stable_states(chart, valid, 3000, 2)
+    saturation_map, validity = SaturationMap.of(equation), equation.validity
+    valid = Domain(
+        max(float(validity.T_min), saturation_map.T_low), float(validity.T_max), float(validity.p_max)
+    )
+    states = imitation.stable_states(saturation_map, valid, 3000, 2)
     backed = validity.contains(*states)
     return imitation.States(*(column[backed if backed.any() else ...] for column in states))
 
@@ -108,7 +112,7 @@ def refit_deviations(original: PureEquation, copy: PureEquation) -> dict[str, De
         return [rho, equation.curve.pressure(T_boil), at.cp, np.sqrt(at.w_squared)]
 
     with np.errstate(all="ignore"):
-        found = values(copy, Chart.of(copy).density(T, p, rho > original.curve.rhoc))
+        found = values(copy, SaturationMap.of(copy).density(T, p, rho > original.curve.rhoc))
         deviations = dict(zip(TARGETS, map(Deviation.between, found, values(original, rho)), strict=True))
     for name, (_, average, _) in deviations.items():
         if average > _HOPELESS * TARGETS[name]:

@@ -12,10 +12,10 @@ import numpy as np
 
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.multiparameter.bank import term_derivatives
 from ecsnn.properties.derivatives import ResidualDerivatives
 from ecsnn.properties.point import Point
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 Quantity = Callable[[Point], Array]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 # A penalty on each coefficient, relative to its term's size. It keeps huge terms from cancelling each other.
 _RIDGE = 1e-6

@@ -12,18 +12,18 @@ from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Measurements
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.parameters import Covariance, Parameters
-from ecsnn.eos.residual import Array
 from ecsnn.errors import FitError, InputError, StateError
 from ecsnn.fitting.job import Job
-from ecsnn.fitting.optimiser.objective import DEGREES_OF_FREEDOM
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.task import PureTask
 from ecsnn.fitting.multiparameter import imitation
 from ecsnn.fitting.multiparameter.bank import bank_of_terms, term_derivatives, with_coefficients
 from ecsnn.fitting.multiparameter.measured_rows import measured_rows
 from ecsnn.fitting.multiparameter.response import Response
 from ecsnn.fitting.multiparameter.selection import Selection, compressed, selections
+from ecsnn.fitting.optimiser.objective import DEGREES_OF_FREEDOM
 from ecsnn.fitting.optimiser.trainer import Outcome, Progress
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.fitting.pure.task import PureTask
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 MOST_TERMS = 40
@@ -49,8 +49,8 @@ class SpanTask(PureTask):
         self.parameters = Parameters(("residual.terms.0.n", "residual.terms.1.n"))
         self._bank = bank_of_terms(constants.Tc, constants.rhoc)
 
-    def chart(self, model: Helmholtz) -> Chart:
-        return Chart(model, self.domain.T_low)
+    def saturation_map(self, model: Helmholtz) -> SaturationMap:
+        return SaturationMap(model, self.domain.T_low)
 
     def select(self, job: Job) -> Outcome:
         kept = np.unique(np.linspace(0, len(self.rows) - 1, _MOST_ROWS).round().astype(int))
@@ -69,11 +69,11 @@ class SpanTask(PureTask):
         return Outcome(model, covariance, progress, np.bincount(self.sources.of_row))
 
     def _rounds(self, rows: Measurements, group: Array, job: Job) -> tuple[Selection, Array]:
-        chart, best, caution, failures = self.chart(self.bare(0)), None, 1.0, 0
-        prior = self._base_rows(chart)
+        saturation_map, best, caution, failures = self.saturation_map(self.bare(0)), None, 1.0, 0
+        prior = self._base_rows(saturation_map)
         for step in range(_ROUNDS):
             job.advance("equation of state", step / _ROUNDS)
-            responses, misfit = measured_rows(chart, self._bank, rows)
+            responses, misfit = measured_rows(saturation_map, self._bank, rows)
             scales = self._scales(misfit, group, forgiving=step >= _ROUNDS - 3)
             size = misfit / scales[group]
             # The Student-t loss of the network's fit, as weights.
@@ -83,7 +83,9 @@ class SpanTask(PureTask):
                 found = _significant(np.vstack([data, caution * prior]), best)
                 residual = with_coefficients(self._bank, found.n, padded_to=MOST_TERMS)
                 try:
-                    chart = self._sound_chart(dataclasses.replace(chart.helmholtz, residual=residual))
+                    saturation_map = self._sound_map(
+                        dataclasses.replace(saturation_map.helmholtz, residual=residual)
+                    )
                     break
                 except StateError:  # the data leave too much open: lean more on the base
                     caution, failures = 3 * caution, failures + 1
@@ -93,13 +95,13 @@ class SpanTask(PureTask):
         job.advance("equation of state", 1.0)
         return found, scales
 
-    def _sound_chart(self, model: Helmholtz) -> Chart:
-        chart = self.chart(model)
-        if abs(chart.critical.T / self.constants.Tc - 1) > 0.1:
-            raise StateError(f"its critical temperature went to {chart.critical.T:.1f} K")
-        return chart
+    def _sound_map(self, model: Helmholtz) -> SaturationMap:
+        saturation_map = self.saturation_map(model)
+        if abs(saturation_map.critical.T / self.constants.Tc - 1) > 0.1:
+            raise StateError(f"its critical temperature went to {saturation_map.critical.T:.1f} K")
+        return saturation_map
 
-    def _base_rows(self, base: Chart) -> Array:
+    def _base_rows(self, base: SaturationMap) -> Array:
         states = imitation.stable_states(base, self.domain, 200, 0)
         T = imitation.boiling_temperatures(base, self.domain.T_low, 12)
         rows = imitation.stacked(
@@ -111,7 +113,7 @@ class SpanTask(PureTask):
         )
         return compressed(rows)
 
-    def _critical_rows(self, base: Chart) -> Array:
+    def _critical_rows(self, base: SaturationMap) -> Array:
         """The literature's critical point, which Span also holds an equation to."""
         c, loose = self.constants, 10 if self.constants.origins["Tc"].startswith("estimate") else 1
         response = Response(base.helmholtz, self._bank, np.full(3, c.Tc), c.rhoc * np.array([0.95, 1, 1.05]))
@@ -120,7 +122,7 @@ class SpanTask(PureTask):
         pressure[:, -1] -= response.at.p / c.pc - 1
         return np.stack([stiffness[1], stiffness[2] - stiffness[0], pressure[1]]) / (loose * _CRITICAL)
 
-    def _crushed_rows(self, base: Chart) -> Array:
+    def _crushed_rows(self, base: SaturationMap) -> Array:
         """Beyond the highest pressure, isotherms must only go on rising, and about as steeply as there."""
         T = np.geomspace(self.domain.T_low, self.domain.T_high, 12)
         rho = base.density(T, np.full(len(T), self.domain.p_high), np.ones(len(T), bool))

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.marquardt import Descent
 from ecsnn.fitting.optimiser.objective import Group, Objective, Role
+from ecsnn.runtime.arrays import Array
 
 # A group's scale leans on the other groups' as much as on this many rows of its own.
 _POOLING = 1.0
 _LEAST_SHARE = 0.15
 # A drift has few amplitudes to judge its size by, so it leans harder on what its source's scatter suggests.
-_DRIFT_POOLING, _DRIFT_PER_SCATTER = 3.0, 1.5
+_SYSTEMATIC_POOLING, _SYSTEMATIC_PER_SCATTER = 3.0, 1.5
 
 
 class Assessment(NamedTuple):
@@ -27,7 +27,7 @@ class Assessment(NamedTuple):
     shares: Array
     rows: Array  # in use, by group, in independent measurements
     determined: float  # how many parameters the data, rather than the priors, fix
-    surprise: float  # minus the log evidence, up to a constant that depends only on the data
+    negative_log_evidence: float  # minus the log evidence, up to a constant that depends only on the data
 
 
 def _root_of_inverse(precision: Array, floor: float) -> Array:
@@ -42,7 +42,7 @@ def _has_role(groups: Sequence[Group], *roles: Role) -> Array:
 def _precisions(objective: Objective, descent: Descent, groups: Sequence[Group]) -> tuple[Array, Array]:
     """Of the priors and of the data."""
     is_prior = _has_role(groups, Role.PRIOR)[objective.group]
-    is_data = _has_role(groups, Role.DATA, Role.DRIFT, Role.GUIDE)[objective.group]
+    is_data = _has_role(groups, Role.DATA, Role.SYSTEMATIC, Role.GUIDE)[objective.group]
     prior, data = np.diag(objective.ridge), np.zeros_like(descent.linear.normal)
     for place, block in objective.pieces(descent.linear):
         for total, chosen in ((prior, is_prior), (data, is_data)):
@@ -70,15 +70,17 @@ def assess(
         leverage[place] = np.sum((block @ posterior_root) ** 2, axis=1)
         if not objective.robust[place].all():
             prior_leverage[place] = np.sum((block @ prior_root) ** 2, axis=1)
-    determined, drifts_occam = float(leverage[objective.measured].sum()), 0.0
-    if objective.drifts:
-        spent, drifts_occam = objective.drifts.occam(descent.linear.root_weights)
+    determined, systematic_occam = float(leverage[objective.measured].sum()), 0.0
+    if objective.systematics:
+        spent, systematic_occam = objective.systematics.occam(descent.linear.root_weights)
         leverage += spent
 
     def by_group(values: Array) -> Array:
         return np.bincount(objective.group, values, minlength=len(groups))
 
-    is_data, is_drift, is_prior = (_has_role(groups, role) for role in (Role.DATA, Role.DRIFT, Role.PRIOR))
+    is_data, is_systematic, is_prior = (
+        _has_role(groups, role) for role in (Role.DATA, Role.SYSTEMATIC, Role.PRIOR)
+    )
     rows = by_group(np.isfinite(objective.sigma) * objective.share)
     squares = by_group((descent.linear.root_weights * descent.trial.residuals) ** 2)
     # A thinned guide can fix more parameters than it counts rows, which would leave its scale unchecked.
@@ -87,15 +89,17 @@ def assess(
     variances = (squares + 1e-9) / (freedom + 1e-9) * scales**2
     # Small groups could be fitted exactly and then claim to be exact, so they lean on the others.
     typical = np.exp(np.average(np.log(variances[is_data]), weights=freedom[is_data] + 1e-9))
-    expected, pooling = np.full(len(groups), typical), np.where(is_drift, _DRIFT_POOLING, _POOLING)
+    expected, pooling = np.full(len(groups), typical), np.where(is_systematic, _SYSTEMATIC_POOLING, _POOLING)
     for group, scale in zip(groups, scales, strict=True):
-        if group.drift is not None:  # a scatter far from the stated uncertainty says how far to trust that
-            usual = groups[group.drift].start
-            expected[group.drift] = np.clip(usual, scale, _DRIFT_PER_SCATTER * scale) ** 2
+        if (
+            group.systematic is not None
+        ):  # a scatter far from the stated uncertainty says how far to trust that
+            usual = groups[group.systematic].start
+            expected[group.systematic] = np.clip(usual, scale, _SYSTEMATIC_PER_SCATTER * scale) ** 2
     pooled = (squares * scales**2 + pooling * expected) / (freedom + pooling)
-    wanted = np.sqrt(np.where(is_data | is_drift, pooled, variances))
+    wanted = np.sqrt(np.where(is_data | is_systematic, pooled, variances))
     if hopeful:
-        wanted = np.where(is_drift, np.minimum(wanted, max(1.0, np.sqrt(typical))), wanted)
+        wanted = np.where(is_systematic, np.minimum(wanted, max(1.0, np.sqrt(typical))), wanted)
         wanted = np.where(
             is_data,
             np.minimum(wanted, np.where(wanted < 1, np.sqrt(typical), max(1.0, np.sqrt(typical)))),
@@ -108,7 +112,7 @@ def assess(
         - np.log(np.linalg.norm(posterior_root, axis=0)).sum()
     )
     widths = (rows * np.log(scales))[_has_role(groups, Role.DATA, Role.GUIDE)].sum()
-    surprise = objective.cost(descent.trial, descent.trial) + widths + occam + drifts_occam
+    negative_log_evidence = objective.cost(descent.trial, descent.trial) + widths + occam + systematic_occam
     shares = np.where(
         [group.correlated for group in groups], _independent_shares(objective, descent, len(groups)), 1.0
     )
@@ -119,7 +123,7 @@ def assess(
         shares,
         rows,
         determined,
-        float(surprise),
+        float(negative_log_evidence),
     )
 
 
@@ -150,7 +154,7 @@ def covariance_factor(objective: Objective, descent: Descent, groups: Sequence[G
     weighted = descent.linear.root_weights * descent.trial.residuals
     source = np.arange(len(groups))
     for index, group in enumerate(groups):
-        source[index if group.drift is None else group.drift] = source[index]
+        source[index if group.systematic is None else group.systematic] = source[index]
     weighted *= _has_role(groups, Role.DATA)[source[objective.group]]
     for place, block in objective.pieces(descent.linear):
         np.add.at(pulls, source[objective.group[place]], block * weighted[place, None])

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.objective import Linearization, Objective, Trial
+from ecsnn.runtime.arrays import Array
 
 _ATTEMPTS = 12
 _PATIENCE = 5

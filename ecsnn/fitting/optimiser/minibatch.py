@@ -6,9 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecsnn.runtime.xla import float64
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.objective import Objective
+from ecsnn.runtime.arrays import Array, float64
 
 
 def refine(

@@ -7,14 +7,18 @@ from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from ecsnn.runtime.xla import Kernel, current_device, float64, in_threads, quick_kernel
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.optimiser.systematic_errors import Drifts
 from ecsnn.fitting.optimiser.rows import Term, deviations, weighted_jacobian
+from ecsnn.fitting.optimiser.systematic_errors import SystematicErrors
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.threads import in_threads
+from ecsnn.runtime.xla import (
+    Kernel,
+    transposed_product,
+    where_products_are_quick,
+)
 
 DEGREES_OF_FREEDOM = 4.0
 # What a row costs on top of its last cost when a step leaves it without a root.
@@ -25,7 +29,7 @@ class Role(Enum):
     DATA = "data"  # robust loss; the scale follows the group's scatter
     PRIOR = "prior"  # squared; the scale maximises the evidence
     CONSTRAINT = "constraint"  # squared, at a fixed scale, and no part of the posterior
-    DRIFT = "drift"  # the amplitudes of a data group's shared errors; the scale leans on its start
+    SYSTEMATIC = "drift"  # the amplitudes of a data group's shared errors; the scale leans on its start
     GUIDE = "guide"  # what other knowledge expects of a value; robust like data, but no measurement
 
 
@@ -41,7 +45,7 @@ class Group:
     freedom: float = DEGREES_OF_FREEDOM  # of the loss on data
     correlated: bool = False  # real measurements, whose neighbouring rows may share their errors
     most_rows: float = np.inf  # independent measurements that the group can amount to
-    drift: int | None = None  # the group that scales the errors which these rows share
+    systematic: int | None = None  # the group that scales the errors which these rows share
     one_sided: bool = False  # only negative deviations count
     doubt: float = (
         1.0  # how much further than its scale the truth may lie from a prior; widens error bars only
@@ -67,23 +71,6 @@ class Linearization(NamedTuple):
     walls: Array  # the Jacobian of `clearance`, with zeros for the rows that are in `blocks`
 
 
-@quick_kernel
-def _product_on_device(jacobian: Array, other: Array) -> Array:
-    return jacobian.T @ other
-
-
-def _transposed_product(jacobian: Array, other: Array) -> Array:
-    """On a CPU, BLAS does this several times faster than XLA."""
-    if not isinstance(jacobian, np.ndarray):
-        return _product_on_device(jacobian, other)
-    # The prior on one of several networks reaches few of the parameters.
-    if other is jacobian and len(used := np.flatnonzero(jacobian.any(axis=0))) < jacobian.shape[1] / 2:
-        product, narrow = np.zeros((jacobian.shape[1],) * 2), jacobian[:, used]
-        product[np.ix_(used, used)] = narrow.T @ narrow
-        return product
-    return jacobian.T @ other
-
-
 class Objective:
     """Terms and a ridge on the parameters, at fixed group scales. `ridge` is each one's prior precision."""
 
@@ -103,46 +90,43 @@ class Objective:
         self.sigma = np.concatenate([block.sigma.ravel() for block in self._blocks]) * scales[self.group]
         self._splits = np.cumsum([block.sigma.size for block in self._blocks])[:-1]
         self._rows = len(self.sigma)  # the amplitudes of drifts follow them among the residuals
-        self.drifts = self._add_drifts(groups, scales)
+        self.systematics = self._add_systematic_errors(groups, scales)
         self._one_sided = np.flatnonzero(np.array([group.one_sided for group in groups])[self.group])
         # However small a group's scatter, a row is no outlier while it is well within its stated uncertainty.
         self.freedom = ([group.freedom for group in groups] / np.sqrt(np.minimum(scales, 1.0)))[self.group]
         self.share = np.broadcast_to(shares, len(groups))[self.group]
         self.measured = np.array([group.role is Role.DATA for group in groups])[self.group]
         self.robust = self.measured | np.array([group.role is Role.GUIDE for group in groups])[self.group]
-        with float64():
-            held = jax.device_put(jax.tree.leaves(template))
-            self._arguments = [(held, jax.device_put(jax.tree.leaves(block.rows))) for block in self._blocks]
         self._executables: dict[tuple[Kernel, int], Callable[..., Any]] = {}
-        self._on_host = current_device().platform == "cpu"
 
-    def _add_drifts(self, groups: Sequence[Group], scales: Array) -> Drifts | None:
+    def _add_systematic_errors(self, groups: Sequence[Group], scales: Array) -> SystematicErrors | None:
         size = max(
             (block.patterns.shape[1] for block in self._blocks if block.patterns is not None), default=0
         )
-        drift = np.array([-1 if group.drift is None else group.drift for group in groups])[self.group]
-        present = np.unique(drift[drift >= 0])
+        systematic = np.array([-1 if group.systematic is None else group.systematic for group in groups])[
+            self.group
+        ]
+        present = np.unique(systematic[systematic >= 0])
         if not size or not len(present):
             return None
         patterns = np.zeros((self._rows, size))
         for block, part in zip(self._blocks, np.split(patterns, self._splits), strict=True):
             if block.patterns is not None:
                 part[:, : block.patterns.shape[1]] = np.repeat(block.patterns, block.sigma.shape[1], axis=0)
-        size = 1 + int(np.flatnonzero(patterns[drift >= 0].any(axis=0)).max(initial=0))
-        patterns = patterns[:, :size] * (scales[drift] / scales[self.group])[:, None]
+        size = 1 + int(np.flatnonzero(patterns[systematic >= 0].any(axis=0)).max(initial=0))
+        patterns = patterns[:, :size] * (scales[systematic] / scales[self.group])[:, None]
         self.group = np.append(self.group, np.repeat(present, size))
         self.sigma = np.append(self.sigma, np.ones(len(present) * size))
         self._splits = np.append(self._splits, self._rows)
-        return Drifts(patterns, np.where(drift >= 0, np.searchsorted(present, drift), -1))
+        return SystematicErrors(patterns, np.where(systematic >= 0, np.searchsorted(present, systematic), -1))
 
     def _run(self, kernel: Kernel, index: int, vector: Array, *rest: Array) -> Any:
         if (kernel, index) not in self._executables:
             rows = self._blocks[index].rows
-            self._executables[kernel, index] = kernel.executable(
-                self._template, vector, rows, *rest, parameters=self.parameters
+            self._executables[kernel, index] = kernel.holding(
+                self._template, vector, rows, *rest, held=(0, 2), parameters=self.parameters
             )
-        template, rows = self._arguments[index]
-        return jax.block_until_ready(self._executables[kernel, index](*template, vector, *rows, *rest))
+        return self._executables[kernel, index](vector, *rest)
 
     def start(self, vector: Array) -> Trial:
         """Rows that have no root here sit this objective out."""
@@ -163,9 +147,9 @@ class Objective:
             residuals = np.where(np.isinf(sigma), 0.0, np.where(np.isfinite(values), values, np.nan) / sigma)
         clearance = residuals[self._one_sided]
         residuals[self._one_sided] = np.minimum(clearance, 0.0)
-        if self.drifts:
+        if self.systematics:
             weight = self.share[: self._rows] * np.isfinite(sigma)
-            residuals = self.drifts.removed(residuals, weight, self.freedom)
+            residuals = self.systematics.removed(residuals, weight, self.freedom)
         return Trial(vector, solved, residuals, np.nan_to_num(clearance))
 
     def losses(self, residuals: Array) -> Array:
@@ -198,19 +182,22 @@ class Objective:
                     weighted_jacobian, index, trial.vector, trial.z[index], np.ones_like(weight)
                 )
                 return weight * term.differenced(np.asarray(plain))
-            block = self._run(weighted_jacobian, index, trial.vector, trial.z[index], weight)
-            return np.asarray(block) if self._on_host else block
+            return where_products_are_quick(
+                self._run(weighted_jacobian, index, trial.vector, trial.z[index], weight)
+            )
 
         blocks, walls = in_threads(of_block, range(len(self._blocks))), np.empty((0, len(trial.vector)))
-        if self.drifts or len(self._one_sided):
+        if self.systematics or len(self._one_sided):
             whole, clear = np.vstack(blocks), trial.clearance[:, None] >= 0
             walls = whole[self._one_sided] * clear
             whole[self._one_sided] *= ~clear
-            blocks = np.split(self.drifts.projected(whole, roots) if self.drifts else whole, self._splits)
+            blocks = np.split(
+                self.systematics.projected(whole, roots) if self.systematics else whole, self._splits
+            )
         normal = np.diag(self.ridge)
         for start in range(0, len(blocks), 32):  # so that memory does not hold every block's product
             normal += sum(
-                in_threads(lambda block: _transposed_product(block, block), blocks[start : start + 32])
+                in_threads(lambda block: transposed_product(block, block), blocks[start : start + 32])
             )
         gradient = self.pull_back(blocks, roots * trial.residuals) + self.ridge * trial.vector
         return Linearization(roots, blocks, normal, gradient, walls)
@@ -218,7 +205,7 @@ class Objective:
     def pull_back(self, blocks: list[Array], residuals: Array) -> Array:
         """J.T @ residuals."""
         pairs = zip(blocks, np.split(residuals, self._splits), strict=True)
-        return sum(_transposed_product(block, part) for block, part in pairs)
+        return sum(transposed_product(block, part) for block, part in pairs)
 
     def pieces(self, linear: Linearization) -> list[tuple[slice, Array]]:
         """Each block's place among the residuals, with its Jacobian on the host."""

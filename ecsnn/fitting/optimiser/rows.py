@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.blocks import equal_blocks
+from ecsnn.runtime.xla import quick_kernel
 
 _NEWTON_STEPS = 30
 
@@ -74,12 +75,10 @@ class Term:
 
     def blocks(self) -> list[Term]:
         """Equal pieces; the last is filled up with weightless copies of its last row."""
-        size, pieces = self.rows.block, []
-        for start in range(0, len(self), size):
-            wanted = np.arange(start, start + size)
-            piece = self[np.minimum(wanted, len(self) - 1)]
-            piece.sigma[wanted >= len(self)] = np.inf
-            pieces.append(piece)
+        pieces = []
+        for chosen, is_copy in equal_blocks(len(self), self.rows.block):
+            pieces.append(self[chosen])
+            pieces[-1].sigma[is_copy] = np.inf
         return pieces
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 _REWEIGHTINGS = 5
 _FADING = 0.6  # of a pattern's size with each degree
@@ -18,7 +18,7 @@ _STEP_SIZE = 0.4  # of a whole drift
 _SHORTEST_SERIES, _MOST_SERIES = 3, 24
 
 
-def drift_patterns(first: Array, second: Array, group: Array) -> Array:
+def error_patterns(first: Array, second: Array, group: Array) -> Array:
     """Polynomials up to second degree in two coordinates over each group's span, of about unit total size."""
 
     def spanned(values: Array) -> Array:
@@ -48,7 +48,7 @@ def step_patterns(series: Array, group: Array) -> Array:
     return _STEP_SIZE * (chosen & long[:, None])[of_row.ravel()]
 
 
-class Drifts:
+class SystematicErrors:
     """`patterns` has a row per residual, in its units; `owner` numbers the sources, with -1 for none."""
 
     def __init__(self, patterns: Array, owner: Array) -> None:
@@ -80,10 +80,10 @@ class Drifts:
             weights = weight / (nu + left**2)
             pull = self._sums @ ((weights * raw)[:, None] * self._patterns)
             amplitudes = np.linalg.solve(self._precision(weights), pull[..., None])[..., 0]
-            drift = (self._patterns * amplitudes[self._owner]).sum(axis=1)
-            left = raw - drift
+            systematic = (self._patterns * amplitudes[self._owner]).sum(axis=1)
+            left = raw - systematic
         found = np.append(residuals, amplitudes)
-        found[self._rows] -= drift * (weight > 0)
+        found[self._rows] -= systematic * (weight > 0)
         return found
 
     def projected(self, jacobian: Array, roots: Array) -> Array:

@@ -17,13 +17,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ecsnn.eos.parameters import Covariance, Parameters
-from ecsnn.eos.residual import Array
 from ecsnn.errors import FitError, StateError
 from ecsnn.fitting.optimiser import minibatch
 from ecsnn.fitting.optimiser.evidence import Assessment, assess, covariance_factor
 from ecsnn.fitting.optimiser.marquardt import Descent, descend
 from ecsnn.fitting.optimiser.objective import Group, Objective, Role
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.runtime.arrays import Array
 
 # Terms of measurements longer than this are thinned for Levenberg-Marquardt, then finished in minibatches.
 FULL_BATCH_ROWS = 4096
@@ -79,7 +79,7 @@ class Progress:
     scales: Array
     stage: int = 0
     damping: float = 1e3
-    surprise: float = np.inf
+    negative_log_evidence: float = np.inf
     calm: int = 0  # stages in a row that changed little
     settled_once: bool = False
     repairs: int = 0
@@ -125,8 +125,8 @@ class Trainer:
     def _repaired(self, progress: Progress) -> Progress:
         """The stage with the fewest violations, among those that have not given up the data for it."""
         best, fewest = progress, np.inf
-        limit = progress.surprise + 20 + 0.1 * abs(progress.surprise)
-        while progress.surprise <= limit:
+        limit = progress.negative_log_evidence + 20 + 0.1 * abs(progress.negative_log_evidence)
+        while progress.negative_log_evidence <= limit:
             count = self.task.violations(self._model(progress), progress.memory)
             if count < fewest:
                 best, fewest = copy.deepcopy(progress), count
@@ -159,7 +159,7 @@ class Trainer:
             self.on_stage(progress, -1.0)
         if not starts:
             raise failure or FitError("no restart was asked for")
-        return min(starts, key=lambda progress: progress.surprise)
+        return min(starts, key=lambda progress: progress.negative_log_evidence)
 
     def _opening_scales(self, progress: Progress) -> Array:
         """The base is far from the data. Scales that say so keep the robust loss from ignoring them all."""
@@ -215,7 +215,10 @@ class Trainer:
             _, descent, found = self._descend(progress, terms, shortened)
             if self.task.is_usable(self.task.parameters.write(self._model(progress), descent.trial.vector)):
                 break
-        quiet = abs(progress.surprise - found.surprise) < 1 + 5e-3 * found.rows[self._is_data].sum()
+        quiet = (
+            abs(progress.negative_log_evidence - found.negative_log_evidence)
+            < 1 + 5e-3 * found.rows[self._is_data].sum()
+        )
         settled = abs(np.log(found.scales / progress.scales)).max() < 0.2
         progress.calm = progress.calm + 1 if quiet and settled and progress.settled_once else 0
         progress.settled_once |= bool(quiet and settled)
@@ -224,7 +227,7 @@ class Trainer:
             found.scales,
             descent.damping,
         )
-        progress.surprise, progress.determined = found.surprise, found.determined
+        progress.negative_log_evidence, progress.determined = found.negative_log_evidence, found.determined
         progress.shares, progress.stage = np.sqrt(found.shares * progress.shares), progress.stage + 1
 
     @functools.cached_property

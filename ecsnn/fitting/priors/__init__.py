@@ -1,0 +1,1 @@
+"""What a fit believes where its data are silent. It uses `optimiser`."""

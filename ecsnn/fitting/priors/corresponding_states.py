@@ -13,13 +13,14 @@ import numpy as np
 
 from ecsnn.data.compounds import reference_index
 from ecsnn.data.constants import FluidConstants
-from ecsnn.eos.residual import GAS_CONSTANT, Array
-from ecsnn.fitting.optimiser.systematic_errors import drift_patterns
 from ecsnn.fitting.optimiser.objective import Group, Role
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.rows import ShapeRows, shape_values
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.optimiser.systematic_errors import error_patterns
+from ecsnn.fitting.pure.rows import ShapeRows, shape_values
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.point import Point
+from ecsnn.runtime.arrays import Array
 from ecsnn.shipped import shipped_folder
 from ecsnn.solvers.pure.surface import surface
 
@@ -101,26 +102,30 @@ def expectation(constants: FluidConstants) -> Expectation:
     return Expectation(found[:, 0].reshape(-1, len(REDUCED_T)), _CAUTION * np.maximum(spread, _LEAST_SPREAD))
 
 
-def kindred_groups(first: int) -> list[Group]:
+def corresponding_states_groups(first: int) -> list[Group]:
     """Each trait below and above Tc errs on its own, and mostly alike at all its states: hence the drifts."""
     names = [f"kindred {trait} {side}" for trait in _TRAITS for side in ("below Tc", "above Tc")]
     return [
         *(
-            Group(name, Role.GUIDE, highest=10.0, drift=first + len(names) + k)
+            Group(name, Role.GUIDE, highest=10.0, systematic=first + len(names) + k)
             for k, name in enumerate(names)
         ),
-        *(Group(f"{name} drift", Role.DRIFT, highest=10.0) for name in names),
+        *(Group(f"{name} drift", Role.SYSTEMATIC, highest=10.0) for name in names),
     ]
 
 
-def kindred_term(
-    chart: Chart, constants: FluidConstants, expected: Expectation, T_low: float, first_group: int
+def corresponding_states_term(
+    saturation_map: SaturationMap,
+    constants: FluidConstants,
+    expected: Expectation,
+    T_low: float,
+    first_group: int,
 ) -> Term:
     """At the equation's present densities, where it has values however far it is from the expected ones."""
     T, p = REDUCED_T[_GUIDES] * constants.Tc, REDUCED_P[_GUIDES] * constants.pc
     mean, sigma = (table[: len(_TRAITS), _GUIDES] for table in expected)
     with np.errstate(all="ignore"):
-        at = surface(chart.helmholtz, T, chart.density(T, p, np.ones(len(T), bool)))
+        at = surface(saturation_map.helmholtz, T, saturation_map.density(T, p, np.ones(len(T), bool)))
         ln_stiffness, cv, ln_delta, ln_thermal = mean
         stiffness, thermal = np.exp(ln_stiffness), np.exp(ln_thermal)
         Z = at.Z + at.stiffness * (np.log(at.rho / constants.rhoc) - ln_delta)
@@ -129,5 +134,5 @@ def kindred_term(
     trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T))
     rows = ShapeRows(T[state], at.rho[state], np.eye(4)[trait], target[trait, state], unit[trait, state])
     group = first_group + 2 * trait + (REDUCED_T[state] > 1)
-    patterns = drift_patterns(np.log(T[state]), np.log(p[state] / constants.pc), group)
+    patterns = error_patterns(np.log(T[state]), np.log(p[state] / constants.pc), group)
     return Term(rows, np.empty((len(state), 0)), np.ones((len(state), 1)), group[:, None], patterns)

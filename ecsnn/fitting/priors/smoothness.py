@@ -16,9 +16,9 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Rows, Term
+from ecsnn.runtime.arrays import Array
 
 POINTS = 96
 _SLACK = 0.15  # around the data, where the network need not level off yet

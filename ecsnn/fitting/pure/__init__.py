@@ -1,0 +1,1 @@
+"""The fit of a pure fluid. It uses `bases`, `priors` and `optimiser`."""

@@ -12,15 +12,15 @@ from ecsnn.data.measurements import Measurements
 from ecsnn.eos.cubic import FORMS
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.bases.adjustable import settled
-from ecsnn.fitting.bases.catalogue import is_classical, knob_precision
+from ecsnn.fitting.bases.catalogue import is_classical, parameter_precision
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.priors.smoothness import SmoothnessRows
 from ecsnn.fitting.pure.rows import ShapeRows
 from ecsnn.fitting.pure.start import base_name
 from ecsnn.fitting.pure.task import NETWORK, PureTask
-from ecsnn.fitting.optimiser.rows import Term
-from ecsnn.fitting.priors.smoothness import SmoothnessRows
 from ecsnn.model.fluid import Fluid
+from ecsnn.runtime.arrays import Array
 
 # Without a network, an equation with the right liquid misses the critical point by this much more.
 _CRITICAL_SLACK = 10.0
@@ -45,7 +45,7 @@ class ClassicalTask(PureTask):
 
     def ridge(self, model: Helmholtz) -> Array:
         precisions = np.array(super().ridge(model))
-        precisions[: len(self._prepared.fitted)] = knob_precision(self.settings)
+        precisions[: len(self._prepared.fitted)] = parameter_precision(self.settings)
         return precisions
 
     def terms(self, model: Helmholtz, memory: dict[str, Array]) -> list[Term]:
@@ -65,5 +65,9 @@ class ClassicalTask(PureTask):
     def settled(self, fluid: Fluid) -> Fluid:
         whole = "equation.helmholtz.residual"
         return settled(
-            fluid, f"{whole}.base", self._prepared.knobs, [fluid.name], whole if self._alone else None
+            fluid,
+            f"{whole}.base",
+            self._prepared.base_parameters,
+            [fluid.name],
+            whole if self._alone else None,
         )

@@ -6,10 +6,10 @@ import numpy as np
 
 from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import CEILING_KNOTS, Validity
 from ecsnn.solvers.pure.surface import surface
 
@@ -17,12 +17,18 @@ _T_MARGIN = 1e-3
 _MARGIN = 1.02
 
 
-def coverage(chart: Chart, rows: Measurements, settings: FitConfig) -> Validity:
+def coverage(saturation_map: SaturationMap, rows: Measurements, settings: FitConfig) -> Validity:
     """The measured temperatures, under the convex hull of the pressures, without a phase that has no data."""
     rows = rows[~rows.is_kind(Kind.IDEAL_CP)]
-    where, dome, on_curve = place(chart, rows), chart.saturation(rows.T), rows.is_kind(*SATURATION_KINDS)
+    where, dome, on_curve = (
+        place(saturation_map, rows),
+        saturation_map.saturation(rows.T),
+        rows.is_kind(*SATURATION_KINDS),
+    )
     p = np.where(
-        on_curve, dome.p, np.where(np.isnan(where.p), surface(chart.helmholtz, rows.T, where.rho).p, where.p)
+        on_curve,
+        dome.p,
+        np.where(np.isnan(where.p), surface(saturation_map.helmholtz, rows.T, where.rho).p, where.p),
     )
     known = np.isfinite(p) & ~where.two_phase
     T_min, T_max = (
@@ -39,7 +45,7 @@ def coverage(chart: Chart, rows: Measurements, settings: FitConfig) -> Validity:
     liquid = rows.is_kind(Kind.LIQUID_DENSITY)
     densities = np.where(on_curve, np.where(liquid, dome.liquid, dome.vapor), where.rho)[known]
     thinnest, densest = np.nanmin(densities), np.nanmax(densities)
-    rhoc = chart.critical.rho
+    rhoc = saturation_map.critical.rho
     rho_min = 0.0 if thinnest < 0.5 * rhoc else thinnest / _MARGIN**5
     return Validity(
         T_min, knots[-1], knots, ceiling, rho_min, 1e9 if densest > 1.5 * rhoc else densest * _MARGIN**5

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecsnn.fitting.pure.rows import ShapeRows
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.pure.rows import ShapeRows
 from ecsnn.solvers.pure.critical import CriticalPoint
 
 _DELTA, _STEP = np.linspace(0.6, 1.4, 17, retstep=True)  # rho/rhoc

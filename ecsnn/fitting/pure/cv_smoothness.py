@@ -10,9 +10,9 @@ import numpy as np
 
 from ecsnn.data.constants import FluidConstants
 from ecsnn.fitting.optimiser.objective import Group, Role
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.rows import ShapeRows
 from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.pure.rows import ShapeRows
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 # p/pc, the lowest and highest T/Tc, and the number of points. Together they fill one block of rows.
@@ -23,7 +23,7 @@ _INDEPENDENT_ROWS = 20  # on each side of Tc; neighbouring points and isobars sa
 _THIRD_DERIVATIVE = 30.0
 
 
-def ripple_groups(liquid_cv: float) -> list[Group]:
+def cv_smoothness_groups(liquid_cv: float) -> list[Group]:
     """The larger a liquid's residual cv/R, the more it bends, as its bonds break; the data may ask for that.
 
     Without the upper bound, exact data would always ask: ripples are a network's cheapest way to fit them.
@@ -35,7 +35,9 @@ def ripple_groups(liquid_cv: float) -> list[Group]:
     ]
 
 
-def ripple_term(chart: Chart, constants: FluidConstants, T_low: float, first_group: int) -> Term:
+def cv_smoothness_term(
+    saturation_map: SaturationMap, constants: FluidConstants, T_low: float, first_group: int
+) -> Term:
     runs = []
     for p, lowest, highest, count in _ISOBARS:
         lowest = max(lowest, min(T_low / constants.Tc, 0.6))
@@ -43,7 +45,7 @@ def ripple_term(chart: Chart, constants: FluidConstants, T_low: float, first_gro
         sigma = np.where(np.arange(count) < count - _ORDER, _THIRD_DERIVATIVE * step**_ORDER, np.inf)
         runs.append([constants.Tc * np.exp(ln_T), np.full(count, p * constants.pc), sigma])
     T, p, sigma = np.hstack(runs)
-    rho, gas = chart.density(T, p, np.ones(len(T), bool)), surface(chart.helmholtz, T, 0.0)
+    rho, gas = saturation_map.density(T, p, np.ones(len(T), bool)), surface(saturation_map.helmholtz, T, 0.0)
     sigma[np.isnan(np.diff(rho, _ORDER, append=np.zeros(_ORDER)))] = np.inf
     rows = ShapeRows(T, rho, np.eye(4)[np.ones(len(T), int)], gas.cv / gas.R, np.ones(len(T)))
     group = first_group + (constants.Tc < T)

@@ -14,15 +14,15 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import FitError, InputError, StateError
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.job import Fit, Job, source_warnings
+from ecsnn.fitting.multiparameter.task import SpanTask
+from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.classical import ClassicalTask, has_own_parameters
 from ecsnn.fitting.pure.coverage import coverage
 from ecsnn.fitting.pure.placement import FITTED_KINDS, TWO_PHASE, predict
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.task import PureTask
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.multiparameter.task import SpanTask
-from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.reference_state import CONVENTIONS
@@ -116,17 +116,17 @@ def _finish(
     provenance: dict[str, Any],
 ) -> Fit:
     helmholtz, constants, progress = outcome.model, task.constants, outcome.progress
-    chart = task.chart(helmholtz)
-    calculated, region = predict(chart, rows)
+    saturation_map = task.saturation_map(helmholtz)
+    calculated, region = predict(saturation_map, rows)
     comparison = Comparison(
-        rows, calculated, region, withheld, predict(task.chart(task.bare(progress.neurons)), rows)[0]
+        rows, calculated, region, withheld, predict(task.saturation_map(task.bare(progress.neurons)), rows)[0]
     )
-    _require_agreement(task, chart)
-    validity = coverage(chart, task.rows, job.config.fit)
-    curve = build_saturation_curve(helmholtz, task.domain.T_low, chart.critical)
+    _require_agreement(task, saturation_map)
+    validity = coverage(saturation_map, task.rows, job.config.fit)
+    curve = build_saturation_curve(helmholtz, task.domain.T_low, saturation_map.critical)
     helmholtz, convention = _at_reference_state(helmholtz, curve, job.config.fit.reference_state)
     checked = physics.Domain(float(validity.T_min), task.domain.T_high, float(validity.p_max))
-    checks = physics.verdicts(physics.inspect_closely(chart, checked))
+    checks = physics.verdicts(physics.inspect_closely(saturation_map, checked))
     sources = task.sources.verdicts(progress.scales, job.config)
     warnings = [*source_warnings(sources), *_warnings(task, comparison, checks, curve)]
     compound = constants.compound
@@ -161,9 +161,9 @@ def _finish(
     )
 
 
-def _require_agreement(task: PureTask, chart: Chart) -> None:
+def _require_agreement(task: PureTask, saturation_map: SaturationMap) -> None:
     rows = task.rows
-    calculated, region = predict(chart, rows)
+    calculated, region = predict(saturation_map, rows)
     misfit = np.nan_to_num(abs(calculated - rows.value), nan=np.inf) / np.maximum(
         rows.u_value, 1e-3 * abs(rows.value)
     )

@@ -8,8 +8,9 @@ import numpy as np
 
 from ecsnn.data.constants import FluidConstants
 from ecsnn.eos.generalized import Generalized
-from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.fitting.priors.corresponding_states import REDUCED_P, REDUCED_T, Expectation
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 
 # From a search over the expectations for the reference fluids, less those that docs/accuracy.md reports on.
 TERMS = (

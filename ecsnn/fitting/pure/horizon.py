@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ecsnn.data.constants import FluidConstants
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 
 # In the plane of rho/rhoc and -2 sqrt(Tc/T), from the dense side round to the hot one. The cold side stays
 # open, since it ends at the triple point, and so does the thin one.

@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.optimiser.systematic_errors import drift_patterns, step_patterns
 from ecsnn.fitting.holdout import isotherms
-from ecsnn.fitting.pure.saturation_map import Chart
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.optimiser.systematic_errors import error_patterns, step_patterns
 from ecsnn.fitting.pure.placement import kind_index, place, single_phase_value
 from ecsnn.fitting.pure.rows import (
     SATURATION_KINDS,
@@ -21,7 +20,8 @@ from ecsnn.fitting.pure.rows import (
     SinglePhaseRows,
     saturation_values,
 )
-from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on
@@ -29,33 +29,35 @@ _EDGE = 1e-3  # of the temperature
 _DENSITY_AS_STATE = 5e-4  # relative uncertainty of a density that fixes the state of another property
 
 
-def measured_terms(chart: Chart, rows: Measurements, group: Array, rivalry: Array = 1.0) -> list[Term]:
+def measured_terms(
+    saturation_map: SaturationMap, rows: Measurements, group: Array, overlap: Array = 1.0
+) -> list[Term]:
     """`rows` have all their uncertainties; `group` has one index per row, and `rivalry` sizes its drift."""
     makers = (
         ((Kind.DENSITY,), _density),
         (SINGLE_PHASE_KINDS, _single_phase),
         (SATURATION_KINDS, _saturation),
     )
-    slow = drift_patterns(rows.T, np.where(np.isnan(rows.p), rows.rho, rows.p), group)
+    slow = error_patterns(rows.T, np.where(np.isnan(rows.p), rows.rho, rows.p), group)
     terms, patterns = (
         [],
-        np.hstack([slow * np.reshape(rivalry, (-1, 1)), step_patterns(isotherms(rows), group)]),
+        np.hstack([slow * np.reshape(overlap, (-1, 1)), step_patterns(isotherms(rows), group)]),
     )
     for kinds, make in makers:
         chosen = rows.is_kind(*kinds)
         if chosen.any():
             with np.errstate(all="ignore"):
-                found, z, sigma = make(chart, rows[chosen])
+                found, z, sigma = make(saturation_map, rows[chosen])
                 sigma = sigma / rows.weight[chosen]
             term = Term(found, z, sigma[:, None], group[chosen, None], patterns[chosen])
             terms.append(term[np.isfinite(sigma) & (sigma > 0) & np.isfinite(z).all(axis=1)])
     return terms
 
 
-def _density(chart: Chart, rows: Measurements) -> tuple[DensityRows, Array, Array]:
-    where, dome = place(chart, rows), chart.saturation(rows.T)
+def _density(saturation_map: SaturationMap, rows: Measurements) -> tuple[DensityRows, Array, Array]:
+    where, dome = place(saturation_map, rows), saturation_map.saturation(rows.T)
     rho = np.where(np.isnan(where.rho), np.where(where.dense, dome.liquid, dome.vapor), where.rho)
-    at = surface(chart.helmholtz, rows.T, rho)
+    at = surface(saturation_map.helmholtz, rows.T, rho)
     u_p, slope = np.hypot(rows.u_p, at.dp_dT * rows.u_T), np.maximum(at.dp_drho, 0)
     give = u_p / rows.u_value
     sigma = np.hypot(u_p, slope * rows.u_value) / (slope + give) / rows.value
@@ -64,14 +66,15 @@ def _density(chart: Chart, rows: Measurements) -> tuple[DensityRows, Array, Arra
     return DensityRows(rows.T, rows.p, rows.value, give), z[:, None], np.where(where.two_phase, np.inf, sigma)
 
 
-def _single_phase(chart: Chart, rows: Measurements) -> tuple[SinglePhaseRows, Array, Array]:
-    where = place(chart, rows)
+def _single_phase(saturation_map: SaturationMap, rows: Measurements) -> tuple[SinglePhaseRows, Array, Array]:
+    where = place(saturation_map, rows)
     T, rho, by_pressure = rows.T, where.rho, ~np.isnan(where.p)
     value, warmer, denser = (
-        single_phase_value(chart, rows, T * a, rho * b) for a, b in ((1, 1), (1 + _STEP, 1), (1, 1 + _STEP))
+        single_phase_value(saturation_map, rows, T * a, rho * b)
+        for a, b in ((1, 1), (1 + _STEP, 1), (1, 1 + _STEP))
     )
     by_T, by_ln_rho = (warmer - value) / (T * _STEP), (denser - value) / _STEP
-    at = surface(chart.helmholtz, T, rho)
+    at = surface(saturation_map.helmholtz, T, rho)
     by_p = np.where(by_pressure, by_ln_rho / (rho * at.dp_drho), 0.0)
     from_state = np.where(by_pressure, by_p * np.nan_to_num(rows.u_p), by_ln_rho * _DENSITY_AS_STATE)
     sigma = np.sqrt(rows.u_value**2 + ((by_T - by_p * at.dp_dT) * rows.u_T) ** 2 + from_state**2)
@@ -80,23 +83,25 @@ def _single_phase(chart: Chart, rows: Measurements) -> tuple[SinglePhaseRows, Ar
     )
     # A calorimeter's isochore runs through the dome's edge, where cv jumps; near the critical point the
     # equation cannot place that edge well enough to say which side a row is on.
-    colder = chart.saturation(T * (1 - _EDGE))
-    unsure = ~by_pressure & (rho > colder.vapor) & (rho < colder.liquid) & (T > 0.98 * chart.critical.T)
+    colder = saturation_map.saturation(T * (1 - _EDGE))
+    unsure = (
+        ~by_pressure & (rho > colder.vapor) & (rho < colder.liquid) & (T > 0.98 * saturation_map.critical.T)
+    )
     return found, np.ones((len(rows), 1)), np.where(where.two_phase | unsure, np.inf, sigma)
 
 
-def _saturation(chart: Chart, rows: Measurements) -> tuple[SaturationRows, Array, Array]:
+def _saturation(saturation_map: SaturationMap, rows: Measurements) -> tuple[SaturationRows, Array, Array]:
     kind, T = kind_index(rows, SATURATION_KINDS), rows.T
-    dome = chart.saturation(np.stack([T, T * (1 - _STEP)]))
+    dome = saturation_map.saturation(np.stack([T, T * (1 - _STEP)]))
     value, colder = np.choose(
-        kind, saturation_values(surface(chart.helmholtz, [T, T * (1 - _STEP)], np.stack(dome[1:])))
+        kind, saturation_values(surface(saturation_map.helmholtz, [T, T * (1 - _STEP)], np.stack(dome[1:])))
     )
     sigma = np.hypot(rows.u_value / rows.value, np.log(value / colder) / (T * _STEP) * rows.u_T)
     start = np.column_stack([dome.liquid[0], dome.vapor[0]])
     # One largest step then moves each phase by a small part of the gap between them.
     gap = np.log(start[:, :1] / start[:, 1:])
     stride = np.minimum(1.5 * gap, [0.5, 10.0])
-    solvable = (T < chart.critical.T * (1 - 2e-4)) & (chart.T_low * (1 - 1e-9) <= T)
+    solvable = (T < saturation_map.critical.T * (1 - 2e-4)) & (saturation_map.T_low * (1 - 1e-9) <= T)
     return (
         SaturationRows(kind, T, start, stride, rows.value),
         np.zeros_like(start),

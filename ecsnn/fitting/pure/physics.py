@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.rows import ShapeRows
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.surface import surface
 
 ONE_LOOP, STIFF, WARMING = range(3)  # what a constraint asks for: dp/drho < 0, dp/drho > 0, cv > 0
@@ -45,38 +45,41 @@ def _least_stiffness(Z: Array) -> Array:
     return np.maximum(Z - 1, 0)
 
 
-def inspect(chart: Chart, domain: Domain, isotherms: int, densities: int) -> Finding:
-    return _scan(chart, domain, _temperatures(chart, domain, isotherms), densities)[0]
+def inspect(saturation_map: SaturationMap, domain: Domain, isotherms: int, densities: int) -> Finding:
+    return _scan(saturation_map, domain, _temperatures(saturation_map, domain, isotherms), densities)[0]
 
 
-def inspect_closely(chart: Chart, domain: Domain) -> Finding:
+def inspect_closely(saturation_map: SaturationMap, domain: Domain) -> Finding:
     """The check of a finished equation.
 
     Where dp/drho has two troughs, the ridge between them turns positive before they do as T rises. That false
     loop may last only a few hundredths of a kelvin, so the grid is refined wherever a ridge comes or goes.
     """
-    T = np.sort(_temperatures(chart, domain, 160))
-    found, ridges = _scan(chart, domain, T, 300)
+    T = np.sort(_temperatures(saturation_map, domain, 160))
+    found, ridges = _scan(saturation_map, domain, T, 300)
     changes = np.flatnonzero(np.diff(ridges))[-_MOST_REFINED:]
     if not len(changes):
         return found
-    finer, _ = _scan(chart, domain, np.linspace(T[changes], T[changes + 1], 26)[1:-1].ravel(), 300)
+    finer, _ = _scan(saturation_map, domain, np.linspace(T[changes], T[changes + 1], 26)[1:-1].ravel(), 300)
     return Finding(
         *(np.concatenate([ours, more[finer.violated]]) for ours, more in zip(found, finer, strict=True))
     )
 
 
-def _temperatures(chart: Chart, domain: Domain, isotherms: int) -> Array:
-    Tc, T_low = chart.critical.T, max(domain.T_low, chart.T_low)
+def _temperatures(saturation_map: SaturationMap, domain: Domain, isotherms: int) -> Array:
+    Tc, T_low = saturation_map.critical.T, max(domain.T_low, saturation_map.T_low)
     below = Tc * (1 - np.linspace(0.01, np.sqrt(max(1 - T_low / Tc, 1e-4)), isotherms) ** 2)
     above = Tc * (1 + np.linspace(0.01, np.sqrt(max(domain.T_high / Tc - 1, 1e-4)), isotherms // 2) ** 2)
     return np.append(below[below >= domain.T_low * (1 - 1e-9)], above)
 
 
-def _scan(chart: Chart, domain: Domain, T: Array, densities: int) -> tuple[Finding, Array]:
+def _scan(saturation_map: SaturationMap, domain: Domain, T: Array, densities: int) -> tuple[Finding, Array]:
     """The second result counts each isotherm's maxima of dp/drho between its spinodals."""
-    (Tc, _, rhoc), T_low, T = chart.critical, max(domain.T_low, chart.T_low), T[:, None]
-    dome, top = chart.saturation(T), 1.12 * chart.saturation(np.array(min(T_low, 0.6 * Tc))).liquid
+    (Tc, _, rhoc), T_low, T = saturation_map.critical, max(domain.T_low, saturation_map.T_low), T[:, None]
+    dome, top = (
+        saturation_map.saturation(T),
+        1.12 * saturation_map.saturation(np.array(min(T_low, 0.6 * Tc))).liquid,
+    )
     shares = np.linspace(0, 1, densities)
     # Half the points span the dome, however narrow; its thin end gets a few more.
     width = np.where(Tc > T, dome.liquid - dome.vapor, 0.4 * rhoc)
@@ -85,7 +88,7 @@ def _scan(chart: Chart, domain: Domain, T: Array, densities: int) -> tuple[Findi
         np.hstack([top * shares[1:] + 0 * T, start + width * shares, start + width * shares[1::8] ** 3])
     )
     with np.errstate(all="ignore"):
-        at = surface(chart.helmholtz, T, rho)
+        at = surface(saturation_map.helmholtz, T, rho)
         stiffness, spare_cv = at.stiffness, (at.cv - _LEAST_CV * (at.cp0 - at.R)) / at.R
         stable = ((rho <= dome.vapor) | (rho >= dome.liquid)) & ~np.isnan(stiffness)
         reached = stable & ~np.maximum.accumulate(stable & (at.p > domain.p_high), axis=1)
@@ -115,17 +118,17 @@ def _scan(chart: Chart, domain: Domain, T: Array, densities: int) -> tuple[Findi
     return Finding(np.vstack(points), np.concatenate(violated)), ridges
 
 
-def standing_points(chart: Chart, domain: Domain) -> Array:
+def standing_points(saturation_map: SaturationMap, domain: Domain) -> Array:
     """Barriers that keep faults from forming at all, where data do not reach."""
-    Tc, T_low = chart.critical.T, max(domain.T_low, chart.T_low)
+    Tc, T_low = saturation_map.critical.T, max(domain.T_low, saturation_map.T_low)
     T = Tc * (1 - np.linspace(0.08, np.sqrt(1 - T_low / Tc), 14)[:, None] ** 2)
-    dome = chart.saturation(T)
+    dome = saturation_map.saturation(T)
     # These shares of the dome lie well between the spinodals of any real fluid.
     inside = dome.vapor + (dome.liquid - dome.vapor) * np.linspace(0.27, 0.68, 8)
     T_outside = np.geomspace(T_low, domain.T_high, 8)[:, None]
-    p = np.geomspace(2 * chart.critical.p, domain.p_high, 3)
+    p = np.geomspace(2 * saturation_map.critical.p, domain.p_high, 3)
     T_dense, p = (column.ravel() for column in np.broadcast_arrays(T_outside, p))
-    dense = chart.density(T_dense, p, np.ones(len(p), bool))
+    dense = saturation_map.density(T_dense, p, np.ones(len(p), bool))
     places = [(T, inside, ONE_LOOP), (T_dense, dense, STIFF), (T_dense, dense, WARMING)]
     crushed = dense.reshape(-1, 3)[:, -1:] * np.array([1.03, 1.06, 1.1, 1.15])
     places += [
@@ -136,23 +139,23 @@ def standing_points(chart: Chart, domain: Domain) -> Array:
     return points[np.isfinite(points[:, 1])]
 
 
-def still_apply(chart: Chart, points: Array) -> Array:
+def still_apply(saturation_map: SaturationMap, points: Array) -> Array:
     """Drops remembered points that the dome has since moved over or away from."""
     T, rho, check = points.T
-    dome = chart.saturation(T)
+    dome = saturation_map.saturation(T)
     share = (rho - dome.vapor) / np.maximum(dome.liquid - dome.vapor, 1e-9)
-    inside = (T < chart.critical.T) & (share > 0) & (share < 1)
+    inside = (T < saturation_map.critical.T) & (share > 0) & (share < 1)
     return points[np.where(check == ONE_LOOP, inside & (share < 0.9), ~inside)]
 
 
-def constraint_rows(chart: Chart, domain: Domain, points: Array) -> ShapeRows:
-    at = surface(chart.helmholtz, points[:, 0], points[:, 1])
+def constraint_rows(saturation_map: SaturationMap, domain: Domain, points: Array) -> ShapeRows:
+    at = surface(saturation_map.helmholtz, points[:, 0], points[:, 1])
     kept = at.p < domain.p_high * np.where(points[:, 2] == WARMING, 1.2, _CRUSHED)
     (T, rho, check), Z = points[kept].T, at.Z[kept]
     weights = np.column_stack(
         [np.select([check == ONE_LOOP, check == STIFF], [-1.0, 1.0]), check == WARMING, 0 * T, 0 * T]
     )
-    margin, gas = _margin(check, T, chart.critical.T), surface(chart.helmholtz, T, 0.0)
+    margin, gas = _margin(check, T, saturation_map.critical.T), surface(saturation_map.helmholtz, T, 0.0)
     target = np.where(check == WARMING, 1.2 * _LEAST_CV * gas.cv / gas.R, margin)
     unit = np.where(check == WARMING, 0.1 * target, 0.5 * margin + 1e-6)
     # Towards close packing every derivative grows with Z squared; unscaled, the hinge would be a cliff.

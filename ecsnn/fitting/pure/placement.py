@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.rows import (
     SATURATION_KINDS,
     SINGLE_PHASE_KINDS,
     saturation_values,
     single_phase_values,
 )
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.maxwell import solve_maxwell
 from ecsnn.solvers.pure.surface import surface
 
@@ -40,22 +40,25 @@ def kind_index(rows: Measurements, kinds: tuple[Kind, ...]) -> Array:
     return sum(index * rows.is_kind(kind) for index, kind in enumerate(kinds)).astype(np.int32)  # type: ignore[union-attr]
 
 
-def single_phase_value(chart: Chart, rows: Measurements, T: Array, rho: Array) -> Array:
+def single_phase_value(saturation_map: SaturationMap, rows: Measurements, T: Array, rho: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.choose(
-            kind_index(rows, SINGLE_PHASE_KINDS), single_phase_values(surface(chart.helmholtz, T, rho))
+            kind_index(rows, SINGLE_PHASE_KINDS),
+            single_phase_values(surface(saturation_map.helmholtz, T, rho)),
         )
 
 
-def place(chart: Chart, rows: Measurements) -> Placement:
+def place(saturation_map: SaturationMap, rows: Measurements) -> Placement:
     """Phase labels are not trusted: they are often wrong, and the numbers tell anyway."""
-    dome, below = chart.saturation(rows.T), rows.T < chart.critical.T
+    dome, below = saturation_map.saturation(rows.T), rows.T < saturation_map.critical.T
     is_density, dilute = rows.is_kind(Kind.DENSITY), rows.is_kind(Kind.SECOND_VIRIAL, Kind.IDEAL_CP)
     boiling = rows.phase == PhaseLabel.SATURATED_LIQUID
     saturated = (boiling | (rows.phase == PhaseLabel.SATURATED_VAPOR)) & np.isnan(rows.rho) & ~is_density
     p = np.where(dilute | rows.is_kind(*SATURATION_KINDS), np.nan, np.where(saturated, dome.p, rows.p))
     given = np.where(is_density, rows.value, np.where(dilute, 0.0, rows.rho))
-    dense = np.where(saturated, boiling, np.where(np.isnan(given), p > dome.p, given > chart.critical.rho))
+    dense = np.where(
+        saturated, boiling, np.where(np.isnan(given), p > dome.p, given > saturation_map.critical.rho)
+    )
     unsure = (
         below
         & np.isnan(given)
@@ -66,7 +69,10 @@ def place(chart: Chart, rows: Measurements) -> Placement:
     stable, metastable = (
         abs(
             single_phase_value(
-                chart, rows[unsure], rows.T[unsure], chart.density(rows.T[unsure], p[unsure], side)
+                saturation_map,
+                rows[unsure],
+                rows.T[unsure],
+                saturation_map.density(rows.T[unsure], p[unsure], side),
             )
             / rows.value[unsure]
             - 1
@@ -74,14 +80,16 @@ def place(chart: Chart, rows: Measurements) -> Placement:
         for side in (dense[unsure], ~dense[unsure])
     )
     dense[unsure] ^= (stable > 0.15) & (metastable < stable / 3)
-    rho = np.where(np.isnan(p), given, chart.density(rows.T, np.nan_to_num(p), dense))
+    rho = np.where(np.isnan(p), given, saturation_map.density(rows.T, np.nan_to_num(p), dense))
     # A density row only counts as two-phase deep in the dome, since the dome itself is being fitted.
     margin = np.where(is_density, 0.15, 0.0)
     inside = (given > dome.vapor * (1 + 2 * margin)) & (given < dome.liquid * (1 - margin))
-    return Placement(p, rho, dense, (below & inside & (is_density | np.isnan(p))) | _before_jump(chart, rows))
+    return Placement(
+        p, rho, dense, (below & inside & (is_density | np.isnan(p))) | _before_jump(saturation_map, rows)
+    )
 
 
-def _before_jump(chart: Chart, rows: Measurements) -> Array:
+def _before_jump(saturation_map: SaturationMap, rows: Measurements) -> Array:
     """The cv rows that a calorimeter took in two phases, by its own record: cv drops as the last bubble goes.
 
     The equation's dome alone cannot tell, since an error of a kelvin in its edge covers dozens of rows.
@@ -94,33 +102,33 @@ def _before_jump(chart: Chart, rows: Measurements) -> Array:
     for run in (run for run in runs.values() if len(run) > 1):
         drops = rows.value[run[1:]] / rows.value[run[:-1]]
         last = run[np.argmin(drops)]
-        near = chart.saturation(rows.T[last] * (1 - _NEAR_DOME))
+        near = saturation_map.saturation(rows.T[last] * (1 - _NEAR_DOME))
         if drops.min() < 1 - _CV_JUMP and near.vapor < rows.rho[last] < near.liquid:
             found[run[: np.argmin(drops) + 1]] = True
     return found
 
 
-def predict(chart: Chart, rows: Measurements) -> tuple[Array, Array]:
+def predict(saturation_map: SaturationMap, rows: Measurements) -> tuple[Array, Array]:
     """The equation's value for each row, NaN where it has none, and the row's region."""
-    calculated, where = np.full(len(rows), np.nan), place(chart, rows)
+    calculated, where = np.full(len(rows), np.nan), place(saturation_map, rows)
     is_density, single = rows.is_kind(Kind.DENSITY), rows.is_kind(*SINGLE_PHASE_KINDS)
     calculated[is_density] = where.rho[is_density]
     # A measured phase may be beyond this equation's spinodal; it then answers with its other phase.
     other = is_density & np.isnan(where.rho)
-    calculated[other] = chart.density(rows.T[other], rows.p[other], ~where.dense[other])
-    calculated[single] = single_phase_value(chart, rows[single], rows.T[single], where.rho[single])
+    calculated[other] = saturation_map.density(rows.T[other], rows.p[other], ~where.dense[other])
+    calculated[single] = single_phase_value(saturation_map, rows[single], rows.T[single], where.rho[single])
     calculated[where.two_phase] = np.nan
-    on_curve = rows.is_kind(*SATURATION_KINDS) & (rows.T < chart.critical.T)
+    on_curve = rows.is_kind(*SATURATION_KINDS) & (rows.T < saturation_map.critical.T)
     T, back = np.unique(rows.T[on_curve], return_inverse=True)
-    found = solve_maxwell(chart.helmholtz, chart.critical, T)
-    both = surface(chart.helmholtz, T[back], np.stack([found.liquid[back], found.vapor[back]]))
+    found = solve_maxwell(saturation_map.helmholtz, saturation_map.critical, T)
+    both = surface(saturation_map.helmholtz, T[back], np.stack([found.liquid[back], found.vapor[back]]))
     calculated[on_curve] = np.choose(kind_index(rows[on_curve], SATURATION_KINDS), saturation_values(both))
-    p = np.where(np.isnan(where.p), surface(chart.helmholtz, rows.T, where.rho).p, where.p)
-    warm = rows.T >= chart.critical.T
+    p = np.where(np.isnan(where.p), surface(saturation_map.helmholtz, rows.T, where.rho).p, where.p)
+    warm = rows.T >= saturation_map.critical.T
     conditions = [
         rows.is_kind(*SATURATION_KINDS),
         where.two_phase,
-        warm & (p >= chart.critical.p),
+        warm & (p >= saturation_map.critical.p),
         where.dense & ~warm,
     ]
     return calculated, np.select(

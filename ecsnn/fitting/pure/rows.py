@@ -10,10 +10,10 @@ import jax.numpy as jnp
 
 from ecsnn.data.measurements import Kind
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.rows import Rows
 from ecsnn.properties.derivatives import with_curvature
-from ecsnn.properties.point import Point, namespace, point
+from ecsnn.properties.point import Point, point
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.critical import critical_conditions
 
 SINGLE_PHASE_KINDS = (

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
 from ecsnn.errors import StateError
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint, find_critical_point
-from ecsnn.solvers.pure.maxwell import Coexistence, solve_maxwell
 from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.maxwell import Coexistence, solve_maxwell
 from ecsnn.solvers.pure.surface import surface
 
 
-class Chart:
+class SaturationMap:
     """Works on the host through one small kernel, so that a fit need not compile the state solvers."""
 
     def __init__(self, helmholtz: Helmholtz, T_low: float, critical: CriticalPoint | None = None) -> None:
@@ -31,7 +31,7 @@ class Chart:
         self.T_low = Tc * (1 - depth[solved][-1] ** 2)
 
     @classmethod
-    def of(cls, equation: PureEquation) -> Chart:
+    def of(cls, equation: PureEquation) -> SaturationMap:
         curve = equation.curve
         return cls(
             equation.helmholtz,

@@ -13,17 +13,19 @@ from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.cubic import FORMS
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import GAS_CONSTANT, Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, Prepared, check_settings, is_classical, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, estimated
-from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.generalized import generalized_equation
 from ecsnn.fitting.priors.corresponding_states import expectation
+from ecsnn.fitting.pure import physics
+from ecsnn.fitting.pure.generalized import generalized_equation
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
-from ecsnn.storage.loading import load
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.reference_equations import helmholtz_from_record, reference_record
+from ecsnn.runtime.arrays import Array
+from ecsnn.storage.loading import load
 
 GENERALIZED, CUBIC = "generalized", "srk"
 _EINSTEIN_TERMS = 5
@@ -95,9 +97,9 @@ def scaled_model(name: str, constants: FluidConstants) -> tuple[Base, Fluid]:
 
 
 def _looped_below(fluid: Fluid) -> float:
-    chart = Chart.of(fluid.equation)
-    Tc, pc, _ = chart.critical
-    found = physics.inspect(chart, physics.Domain(chart.T_low, 1.01 * Tc, pc), 60, 120)
+    saturation_map = SaturationMap.of(fluid.equation)
+    Tc, pc, _ = saturation_map.critical
+    found = physics.inspect(saturation_map, physics.Domain(saturation_map.T_low, 1.01 * Tc, pc), 60, 120)
     T = found.points[found.violated & (found.points[:, 2] == physics.ONE_LOOP), 0]
     # Well above the warmest false loop, the base's isotherms leave room for a constraint.
     return float((T.max() / Tc + 1) / 2) if len(T) else 0.0

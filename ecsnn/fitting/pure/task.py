@@ -14,23 +14,28 @@ from ecsnn.eos.distortion import Distorted, ShapeFactors, ThesisFactors
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import GAS_CONSTANT, Array
 from ecsnn.errors import StateError
 from ecsnn.fitting.optimiser.objective import Group, Role
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.optimiser.trainer import Task
+from ecsnn.fitting.priors.corresponding_states import (
+    corresponding_states_groups,
+    corresponding_states_term,
+    expectation,
+)
+from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_groups, smoothness_term
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.critical_isotherm import critical_isotherm_term
+from ecsnn.fitting.pure.cv_smoothness import cv_smoothness_groups, cv_smoothness_term
 from ecsnn.fitting.pure.horizon import horizon
-from ecsnn.fitting.priors.corresponding_states import expectation, kindred_groups, kindred_term
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.placement import place
-from ecsnn.fitting.pure.cv_smoothness import ripple_groups, ripple_term
 from ecsnn.fitting.pure.rows import SATURATION_KINDS, CriticalRows, IdealRows, ShapeRows, ideal_features
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import GENERALIZED, choose_base, starting_ideal_gas
-from ecsnn.fitting.optimiser.rows import Term
-from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_groups, smoothness_term
-from ecsnn.fitting.optimiser.trainer import Task
-from ecsnn.fitting.weights import Sources, rivalry, with_uncertainties
+from ecsnn.fitting.weights import Sources, overlap, with_uncertainties
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint
 from ecsnn.solvers.pure.surface import surface
 
@@ -68,20 +73,23 @@ class PureTask(Task):
         # An equation without a network cannot follow its data, and drifts and priors would only hide that.
         self._flexible = config.fit.has_network and config.fit.loss != "squares"
         if self._flexible:
-            self.sources = self.sources.drifting(config)
-        self._rivalry = rivalry(rows)
+            self.sources = self.sources.with_systematic_error(config)
+        self._overlap = overlap(rows)
         self.base = choose_base(config.fit, constants, self.rows)
         self.ideal, self.R = starting_ideal_gas(constants, self.rows)
-        self._charted: tuple[bytes, Chart] | None = None
+        self._mapped: tuple[bytes, SaturationMap] | None = None
         self._smoothness = len(self.sources.groups)
         self.groups = [*self.sources.groups, *smoothness_groups(config.fit.smoothing, _SMOOTHEST)]
         self._literature, self._physics = len(self.groups), len(self.groups) + 1
         self.groups += [Group("literature", Role.PRIOR), Group("physics", Role.CONSTRAINT, one_sided=True)]
-        self._expected, self._ripples = expectation(constants), len(self.groups)
-        self.groups += ripple_groups(self._expected.liquid_cv)
-        self._kindred = len(self.groups)
-        self.groups += kindred_groups(self._kindred)
-        for index in (*range(self._smoothness, self._literature), *range(self._ripples, len(self.groups))):
+        self._expected, self._cv_smoothness = expectation(constants), len(self.groups)
+        self.groups += cv_smoothness_groups(self._expected.liquid_cv)
+        self._corresponding_states = len(self.groups)
+        self.groups += corresponding_states_groups(self._corresponding_states)
+        for index in (
+            *range(self._smoothness, self._literature),
+            *range(self._cv_smoothness, len(self.groups)),
+        ):
             self.groups[index] = dataclasses.replace(self.groups[index], doubt=_PRIOR_DOUBT)
         ideal = ["constant", "linear", "log", "linear_log" if constants.cp0 is None else "einstein_n"]
         alpha = (
@@ -109,8 +117,8 @@ class PureTask(Task):
         self._horizon = None
         if self.base.name == GENERALIZED:  # no other base is worth falling back to so soon
             base = Helmholtz(self.base.residual, self.ideal, self.R, constants.compound.molar_mass)
-            chart = Chart(base, floor, CriticalPoint(Tc, constants.pc, rhoc))
-            self._horizon = horizon(*self._covered(chart), constants)
+            saturation_map = SaturationMap(base, floor, CriticalPoint(Tc, constants.pc, rhoc))
+            self._horizon = horizon(*self._covered(saturation_map), constants)
 
     def initial(self, rng: np.random.Generator, neurons: int) -> Helmholtz:
         network = Network.random(rng, 2, neurons, 2, self.settings.network or "tanh")
@@ -147,35 +155,45 @@ class PureTask(Task):
             )
         )
 
-    def chart(self, model: Helmholtz) -> Chart:
+    def saturation_map(self, model: Helmholtz) -> SaturationMap:
         """The latest one is kept: a stage's end and the next one's start both need it."""
         key = self.parameters.read(model).tobytes()
-        if self._charted is None or self._charted[0] != key:
-            self._charted = key, Chart(model, self.domain.T_low)
-        return self._charted[1]
+        if self._mapped is None or self._mapped[0] != key:
+            self._mapped = key, SaturationMap(model, self.domain.T_low)
+        return self._mapped[1]
 
     def is_usable(self, model: Helmholtz) -> bool:
         try:
-            return bool(abs(self.chart(model).critical.T / self.constants.Tc - 1) < 0.2)
+            return bool(abs(self.saturation_map(model).critical.T / self.constants.Tc - 1) < 0.2)
         except StateError:
             return False
 
     def terms(self, model: Helmholtz, memory: dict[str, Array]) -> list[Term]:
-        chart = self.chart(model)
+        saturation_map = self.saturation_map(model)
         kept = ~self._at_tip
-        terms = measured_terms(chart, self.rows[kept], self.sources.of_row[kept], self._rivalry[kept])
-        terms += [self._smoothness_term(chart), self._ideal_term(model)]
+        terms = measured_terms(
+            saturation_map, self.rows[kept], self.sources.of_row[kept], self._overlap[kept]
+        )
+        terms += [self._smoothness_term(saturation_map), self._ideal_term(model)]
         if self._flexible:
             terms.append(critical_isotherm_term(self.held_critical_point(), self._physics))
-            terms.append(ripple_term(chart, self.constants, self.domain.T_low, self._ripples))
             terms.append(
-                kindred_term(chart, self.constants, self._expected, self.domain.T_low, self._kindred)
+                cv_smoothness_term(saturation_map, self.constants, self.domain.T_low, self._cv_smoothness)
             )
-        terms.append(self._shape_term(chart, memory))
+            terms.append(
+                corresponding_states_term(
+                    saturation_map,
+                    self.constants,
+                    self._expected,
+                    self.domain.T_low,
+                    self._corresponding_states,
+                )
+            )
+        terms.append(self._shape_term(saturation_map, memory))
         return [*terms, self._critical_term()] if self.settings.critical_point else terms
 
-    def _smoothness_term(self, chart: Chart) -> Term:
-        factors, c = chart.helmholtz.residual.factors, self.constants  # type: ignore[attr-defined]
+    def _smoothness_term(self, saturation_map: SaturationMap) -> Term:
+        factors, c = saturation_map.helmholtz.residual.factors, self.constants  # type: ignore[attr-defined]
         T, rho = np.array([self.domain.T_low, 3 * self.domain.T_high]), np.array([0, 1.3 * self._rho_span])
         low, high = np.sort(factors.inputs(T, rho)).T
         ends = np.array(factors.inputs(c.Tc * np.array([0.9, 1.12]), c.rhoc * np.array([0.4, 1.7])))
@@ -184,17 +202,17 @@ class PureTask(Task):
             distance = 2 * (inputs - ends.mean(axis=1)) / (ends[:, 1] - ends[:, 0])
             return 1 + _CRITICAL_SLACK * np.exp(-(distance**2).sum(axis=1, keepdims=True) / 2)
 
-        covered = np.column_stack(factors.inputs(*self._covered(chart))).clip(-1.1, 1.1)
+        covered = np.column_stack(factors.inputs(*self._covered(saturation_map))).clip(-1.1, 1.1)
         return smoothness_term(NETWORK, factors.network, low, high, self._smoothness, covered, slack)
 
-    def _covered(self, chart: Chart) -> tuple[Array, Array]:
+    def _covered(self, saturation_map: SaturationMap) -> tuple[Array, Array]:
         """T and rho of the measured states, and of states around the dome between them."""
         T = np.linspace(*self._T_span, 12)
         rows = self.rows[~self.rows.is_kind(Kind.IDEAL_CP)]
-        measured = place(chart, rows).rho
+        measured = place(saturation_map, rows).rho
         T, rho = (
             np.concatenate([rows.T, T, T]),
-            np.concatenate([measured, 0 * T, chart.saturation(T).liquid]),
+            np.concatenate([measured, 0 * T, saturation_map.saturation(T).liquid]),
         )
         return T[rho >= 0], rho[rho >= 0]
 
@@ -207,10 +225,10 @@ class PureTask(Task):
         sigma[len(T) // 2, :2] = 1e-4  # a change of cp0 must not move the zero of h and s
         return Term(IdealRows(T, start), np.empty((len(T), 0)), sigma, np.full(start.shape, self._literature))
 
-    def _shape_term(self, chart: Chart, memory: dict[str, Array]) -> Term:
-        self._remember(chart, physics.inspect(chart, self.domain, 30, 80), memory)
-        points = np.vstack([physics.standing_points(chart, self.domain), memory["constraints"]])
-        limits = physics.constraint_rows(chart, self.domain, points[self._mendable(points)])
+    def _shape_term(self, saturation_map: SaturationMap, memory: dict[str, Array]) -> Term:
+        self._remember(saturation_map, physics.inspect(saturation_map, self.domain, 30, 80), memory)
+        points = np.vstack([physics.standing_points(saturation_map, self.domain), memory["constraints"]])
+        limits = physics.constraint_rows(saturation_map, self.domain, points[self._mendable(points)])
         anchor = self._critical_anchor()
         rows = jax.tree.map(lambda *columns: np.concatenate(columns), anchor, limits)
         is_anchor = np.arange(len(rows.T))[:, None] < len(anchor.T)
@@ -252,19 +270,21 @@ class PureTask(Task):
             points[:, 0] > self.base.looped_below * self.constants.Tc
         )
 
-    def _remember(self, chart: Chart, finding: physics.Finding, memory: dict[str, Array]) -> None:
+    def _remember(
+        self, saturation_map: SaturationMap, finding: physics.Finding, memory: dict[str, Array]
+    ) -> None:
         new = finding.points[self._mendable(finding.points)]
         new = new[:: 1 + len(new) // (_REMEMBERED_POINTS // 3)]
-        old = physics.still_apply(chart, memory.get("constraints", np.empty((0, 3))))
+        old = physics.still_apply(saturation_map, memory.get("constraints", np.empty((0, 3))))
         memory["constraints"] = np.vstack([new, old])[:_REMEMBERED_POINTS]
 
     def violations(self, model: Helmholtz, memory: dict[str, Array]) -> int:
-        chart = self.chart(model)
-        finding = physics.inspect_closely(chart, self.domain)
+        saturation_map = self.saturation_map(model)
+        finding = physics.inspect_closely(saturation_map, self.domain)
         # A fault colder than the data is mended along the way if it can be, but is not worth a repair.
         in_range = finding.points[:, 0] >= 0.98 * min(self._T_span[0], self.settings.T_min or np.inf)
         count = int((finding.violated & self._mendable(finding.points) & in_range).sum())
         if count:
-            self._remember(chart, finding, memory)
+            self._remember(saturation_map, finding, memory)
             memory["strictness"] = 2 * memory.get("strictness", np.array(1.0))
         return count

@@ -18,8 +18,8 @@ from ecsnn.fitting.transport.fluid_fit import fit_fluid, unfitted_fluid
 from ecsnn.fitting.transport.pair_fit import fit_pairs, unfitted_mixture
 from ecsnn.fitting.transport.placement import KINDS_OF, TRANSPORT_KINDS, calculate, locate, transport_of
 from ecsnn.model.fluid import Fluid
-from ecsnn.storage.loading import REFERENCE_PREFIX
 from ecsnn.model.mixture import Mixture
+from ecsnn.storage.loading import REFERENCE_PREFIX
 from ecsnn.transport.correlations import correlation_records
 
 FEWEST_ROWS = 3

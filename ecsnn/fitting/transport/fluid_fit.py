@@ -10,15 +10,15 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.parameters import Covariance
 from ecsnn.fitting.job import Job
-from ecsnn.fitting.pure.saturation_map import Chart
-from ecsnn.fitting.pure.coverage import coverage
 from ecsnn.fitting.optimiser.trainer import Outcome
+from ecsnn.fitting.pure.coverage import coverage
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.transport.fluid_task import FluidTask, Property
 from ecsnn.fitting.transport.measured import Measured
 from ecsnn.fitting.transport.placement import Located
 from ecsnn.model.fluid import Fluid
-from ecsnn.transport.evaluation import Runner
 from ecsnn.model.transport import estimated_transport, fluid_transport
+from ecsnn.transport.evaluation import evaluate
 
 
 def unfitted_fluid(fluid: Fluid, name: str, reference: str | None) -> Fluid:
@@ -40,9 +40,9 @@ def fit_fluid(
     measured = Measured(rows, at, rho / start.equation.curve.rhoc, job.config)
     # The range follows the data alone: the config's limits are those of the equation of state.
     states = Measurements.of(rows.components, rho, kind=Kind.DENSITY.value, T=rows.T, p=at.p)
-    validity = coverage(Chart.of(start.equation), states, FitConfig())
+    validity = coverage(SaturationMap.of(start.equation), states, FitConfig())
     enhanced = name == "conductivity"
-    viscosity = Runner(transport).on_host("viscosity", list(at.columns)) if enhanced else np.ones(len(rows))
+    viscosity = evaluate(transport, "viscosity", list(at.columns)) if enhanced else np.ones(len(rows))
     own = Property(getattr(transport, name), transport.enhancement if enhanced else None)
     task = FluidTask(own, measured, viscosity, validity, job.config.fit)
     sizes = (8,) if len(rows) < 60 else (12, 16)

@@ -12,12 +12,12 @@ import numpy as np
 from ecsnn.data.config import FitConfig
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.rows import Rows, Term
-from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_term
 from ecsnn.fitting.optimiser.trainer import Task
+from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_term
 from ecsnn.fitting.transport.measured import Measured
 from ecsnn.fitting.transport.prior import prior_groups
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.ecs import Correction, Ecs
 from ecsnn.transport.enhancement import Conditions, Enhancement

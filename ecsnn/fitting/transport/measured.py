@@ -6,10 +6,10 @@ import numpy as np
 
 from ecsnn.data.config import Config
 from ecsnn.data.measurements import Measurements
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.fitting.transport.placement import Located
 from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.runtime.arrays import Array
 from ecsnn.transport.evaluation import conditions
 
 _NEAR_CRITICAL = 0.1  # (dp/drho)/RT below which small errors in T and p are large ones in the property

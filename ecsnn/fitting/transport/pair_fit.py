@@ -7,17 +7,17 @@ import itertools
 
 from ecsnn.data.measurements import Measurements
 from ecsnn.eos.parameters import Covariance
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.job import Job
 from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.transport.measured import Measured
 from ecsnn.fitting.transport.pair_task import PairTask
 from ecsnn.fitting.transport.placement import Located
 from ecsnn.model.mixture import Mixture
-from ecsnn.solvers.pure.equation import Validity
-from ecsnn.model.transport_pairs import with_pairs_of
-from ecsnn.transport.evaluation import conditions
 from ecsnn.model.transport import mixture_transport
+from ecsnn.model.transport_pairs import with_pairs_of
+from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.equation import Validity
+from ecsnn.transport.evaluation import conditions
 
 _T_MARGIN, _MARGIN = 1.005, 1.05  # by which a pair's range reaches beyond its data
 

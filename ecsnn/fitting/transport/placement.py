@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.pure.saturation_map import Chart
 from ecsnn.fitting.pure.placement import TWO_PHASE
+from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
-from ecsnn.properties.codes import Phase
-from ecsnn.solvers.pure.surface import surface
-from ecsnn.transport.evaluation import Model, Runner, state_columns
 from ecsnn.model.transport import fluid_transport, mixture_transport
+from ecsnn.properties.codes import Phase
+from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.surface import surface
+from ecsnn.transport.ecs import Transport
+from ecsnn.transport.evaluation import evaluate, state_columns
+from ecsnn.transport.mixing import OneFluid
 
 KINDS_OF = {"viscosity": (Kind.VISCOSITY, Kind.KINEMATIC_VISCOSITY), "conductivity": (Kind.CONDUCTIVITY,)}
 TRANSPORT_KINDS = (*KINDS_OF["viscosity"], *KINDS_OF["conductivity"])
@@ -39,16 +41,16 @@ class Located(NamedTuple):
         return Located(*(np.where(condition, *pair) for pair in zip(self, other, strict=True)))
 
 
-def transport_of(model: Fluid | Mixture) -> Model:
+def transport_of(model: Fluid | Mixture) -> Transport | OneFluid:
     return fluid_transport(model) if isinstance(model, Fluid) else mixture_transport(model)
 
 
-def calculate(transport: Model, rows: Measurements, at: Located) -> Array:
+def calculate(transport: Transport | OneFluid, rows: Measurements, at: Located) -> Array:
     """In the unit of each row's value."""
-    found, runner = np.full(len(rows), np.nan), Runner(transport)
+    found = np.full(len(rows), np.nan)
     for name, kinds in KINDS_OF.items():
         if (chosen := rows.is_kind(*kinds)).any():
-            found[chosen] = runner.on_host(name, list(at.columns[:, chosen]))
+            found[chosen] = evaluate(transport, name, list(at.columns[:, chosen]))
     return found / at.per_unit
 
 
@@ -84,7 +86,7 @@ def _per_unit(rows: Measurements, rho_mass: Array) -> Array:
 
 
 def _in_fluid(fluid: Fluid, rows: Measurements) -> tuple[Located, list[Located]]:
-    chart, curve, T = Chart.of(fluid.equation), fluid.equation.curve, rows.T
+    saturation_map, curve, T = SaturationMap.of(fluid.equation), fluid.equation.curve, rows.T
     (boiling, condensing), below = _saturated(rows), curve.Tc > T
     boiling_p, (liquid, vapor) = curve.pressure(T), curve.densities(T)
     p = np.where(boiling | condensing, np.nan, rows.p)
@@ -102,7 +104,7 @@ def _in_fluid(fluid: Fluid, rows: Measurements) -> tuple[Located, list[Located]]
 
     def root(chosen: Array, dense: Array) -> Array:
         found = np.full(len(T), np.nan)
-        found[chosen] = chart.density(T[chosen], p[chosen], dense[chosen])
+        found[chosen] = saturation_map.density(T[chosen], p[chosen], dense[chosen])
         return found
 
     given = np.select([boiling & below, condensing & below], [liquid, vapor], rows.rho)

@@ -6,9 +6,9 @@ import dataclasses
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.fitting.optimiser.objective import Group
 from ecsnn.fitting.priors.smoothness import smoothness_groups
+from ecsnn.runtime.arrays import Array
 
 _FEW_ISOTHERMS = 5
 _LOOSEST = (4.0, 10.0)  # smoothness scales in temperature and across, with so few

@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ecsnn.runtime import cache as kernel_cache
-from ecsnn.runtime.xla import is_all_ours
+from ecsnn.runtime import cache
 from ecsnn.runtime.forking import claim_xla
 from ecsnn.runtime.native import machine
 from ecsnn.runtime.native.constants import Recipe
 from ecsnn.runtime.native.llvm_text import llvm_text
 from ecsnn.runtime.native.scalar_graph import Graph
 from ecsnn.runtime.native.unrolling import UnsupportedOperation, unroll
+from ecsnn.runtime.xla import is_all_ours
 
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 _lock = threading.Lock()
@@ -33,17 +33,18 @@ class _Program(NamedTuple):
     code: bytes
     recipe: Recipe
     dtypes: tuple[type, ...]  # of the outputs
+    structure: Any  # of the pytree that they make up
 
 
 class Bound:
     """A kernel with one model's numbers. Calls release the GIL, and any thread may make them."""
 
     def __init__(self, program: _Program, numbers: np.ndarray, inputs: int, callee: Bound | None) -> None:
-        self._table, self._callee = program.recipe.table(numbers), callee
+        self._table, self.callee, self.inputs = program.recipe.table(numbers), callee, inputs
         self._address, self._table_address = _loaded(program.code), self._table.ctypes.data
         self._run = _Run(self._address)
         self._linked = (None, None) if callee is None else (callee._address, callee._table_address)
-        self.dtypes = program.dtypes
+        self.dtypes, self.structure = program.dtypes, program.structure
         self._column_dtypes = (np.float64,) * inputs + program.dtypes
         self._Addresses = ctypes.c_void_p * len(self._column_dtypes)
         self._Row = ctypes.c_double * len(self._column_dtypes)
@@ -90,7 +91,7 @@ class NativeKernel:
         self._programs: dict[Hashable, _Program | None] = {}
 
     def bind(self, model: Any, inputs: int, callee: Bound | None = None, **static: Hashable) -> Bound | None:
-        """None if the function needs XLA. `callee` answers its use of `properties.point.Called`."""
+        """None if the function needs XLA. `callee` answers its use of `call_out`."""
         if callee is None and os.environ.get("ECSNN_NATIVE") == "off":
             return None
         leaves, structure = jax.tree.flatten(model)
@@ -108,24 +109,31 @@ class NativeKernel:
         # A program is found by its source if possible, which saves tracing; else its code is, by its text.
         name, by_source = f"{self.function.__module__}.{self.function.__qualname__}", None
         if name.startswith("ecsnn.") and "<" not in name and is_all_ours((key[0], *static.values())):
-            by_source = kernel_cache.entry(kernel_cache.SOURCE_STAMP, name, key)
-        if (program := kernel_cache.read(by_source)) is not None:
+            by_source = cache.entry(cache.SOURCE_STAMP, name, key)
+        if (program := cache.read(by_source)) is not None:
             return program
         claim_xla()  # tracing may start it
         graph, processor = Graph(), machine.this_processor()
         arguments = [graph.input(f"input{k}") for k in range(inputs)]
+        structures = []
+
+        def flat(*given: Any) -> list[Any]:
+            leaves, structure = jax.tree.flatten(self.function(*given, **static))
+            structures.append(structure)
+            return leaves
+
         try:
-            outputs = unroll(graph, functools.partial(self.function, **static), model, arguments, fold=False)
+            outputs = unroll(graph, flat, model, arguments, fold=False)
             text, recipe = llvm_text(graph, arguments, outputs, processor.width)
         except UnsupportedOperation:
             return None
-        by_text = kernel_cache.entry(text, processor)
-        if (code := kernel_cache.read(by_text)) is None:
+        by_text = cache.entry(text, processor)
+        if (code := cache.read(by_text)) is None:
             code = machine.object_code(text, processor)
-            kernel_cache.write(by_text, code)
+            cache.write(by_text, code)
         dtypes = tuple(np.float64 if graph.nodes[index].kind is float else np.int8 for index in outputs)
-        program = _Program(code, recipe, dtypes)
-        kernel_cache.write(by_source, program)
+        program = _Program(code, recipe, dtypes, structures[0])
+        cache.write(by_source, program)
         return program
 
 

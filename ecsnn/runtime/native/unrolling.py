@@ -14,8 +14,8 @@ import jax
 import numpy as np
 from jax.extend import core
 
-from ecsnn.runtime.xla import float64
 from ecsnn.errors import InputError
+from ecsnn.runtime.arrays import float64
 from ecsnn.runtime.native.scalar_graph import OPERATIONS, Graph, Loop, Node
 
 Indices = np.ndarray
@@ -30,6 +30,16 @@ class UnsupportedOperation(InputError):
 
     def __init__(self, operation: str) -> None:
         super().__init__(f"the model uses {operation}, which cannot be exported")
+
+
+_call_out = core.Primitive("call_out")
+_call_out.multiple_results = True
+_call_out.def_abstract_eval(lambda *inputs, results: [inputs[0].update(weak_type=False)] * len(results))
+
+
+def call_out(*inputs: jax.Array, results: tuple[str, ...]) -> list[jax.Array]:
+    """The named results of a function that generated code calls, at inputs of one shape."""
+    return _call_out.bind(*inputs, results=results)
 
 
 def unroll(
@@ -101,7 +111,7 @@ class _Unroller:
             return arrays
         if name == "while":
             return self._loop(settings, arrays)
-        if name == "called_equation":
+        if name == _call_out.name:
             return self._call(settings["results"], arrays)
         if name in ("jit", "pjit", "closed_call", "custom_jvp_call"):
             return self.run(settings["jaxpr"] if "jaxpr" in settings else settings["call_jaxpr"], arrays)

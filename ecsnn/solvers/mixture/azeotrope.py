@@ -8,17 +8,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.looping import attempts, iterate, pick, repeated
 from ecsnn.solvers.mixture.batch import differentiable_solution, run
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.equation import MixtureEquation
-from ecsnn.runtime.looping import attempts, iterate, pick, repeated
 from ecsnn.solvers.mixture.phases import Phases
 from ecsnn.solvers.mixture.saturation import saturate
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.flash import Request
 
 _SCANNED = 21
 

@@ -3,36 +3,35 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import current_device, in_threads, is_traced, thread_count
-from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.codes import Status
 from ecsnn.properties.derivatives import with_slope
-from ecsnn.solvers.pure.conditions import Pair
-from ecsnn.solvers.pure.flash import Request, valid_inputs
+from ecsnn.runtime.arrays import Array, has_jax_array, is_traced
+from ecsnn.runtime.looping import choose
+from ecsnn.runtime.vectorised import vectorised
 from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.saturation import saturate, with_stable_liquid
 from ecsnn.solvers.mixture.search import lowest_temperature, search
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
+from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.pure.flash import Request, valid_inputs
 
 PAIRS: tuple[Pair, ...] = (
     *(("T", name) for name in ("p", "rho", "s", "q")),
     *(("p", name) for name in ("h", "s", "u", "rho", "q")),
 )
 _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
-_ENTRIES_PER_CHUNK = 1 << 15  # points times components that one thread solves together
-_SHORTEST_CHUNK = 1024
 
 
 class Solution(NamedTuple):
@@ -81,39 +80,14 @@ def solve_on(request: Request, surface: Surface, given: Problem) -> Solution:
     return Solution(found, phases)
 
 
-def run(
-    solver: Callable[[Any, Surface, Any], Any], static: Any, equation: MixtureEquation, inputs: Any
-) -> Any:
-    """`solver(static, surface, inputs)` in NumPy over the CPU's cores, or else as one XLA program."""
-    if is_traced((equation, inputs)) or current_device().platform != "cpu":
-        return _as_program(solver, static, equation, inputs)
-    return run_on_host(solver, static, equation, inputs)
+def run(solver: Callable[..., Any], static: Hashable, equation: MixtureEquation, inputs: Any) -> Any:
+    """`solver(static, surface, inputs)`."""
+    return vectorised(on_surface, (solver, static), equation, inputs, len(equation.R))
 
 
-def run_on_host(
-    solver: Callable[[Any, Surface, Any], Any], static: Any, equation: MixtureEquation, inputs: Any
-) -> Any:
-    surface, inputs = compiled_surface(equation), jax.tree.map(np.asarray, inputs)
-    size = jax.tree.leaves(inputs)[0].shape[-1]
-    workers = thread_count()
-    chunks = workers * -(-size * len(surface.R) // (_ENTRIES_PER_CHUNK * workers))  # as many for each thread
-    stride = max(-(-size // chunks), _SHORTEST_CHUNK)
-
-    def chunk(start: int) -> Any:
-        with np.errstate(all="ignore"):
-            return solver(
-                static, surface, jax.tree.map(lambda rows: rows[..., start : start + stride], inputs)
-            )
-
-    parts = in_threads(chunk, range(0, size, stride))
-    return jax.tree.map(lambda *columns: np.concatenate(columns, axis=-1), *parts)
-
-
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _as_program(
-    solver: Callable[[Any, Surface, Any], Any], static: Any, equation: MixtureEquation, inputs: Any
-) -> Any:
-    return solver(static, Surface(equation), inputs)
+def on_surface(solver: Callable[..., Any], static: Hashable, equation: MixtureEquation, inputs: Any) -> Any:
+    surface = Surface(equation) if has_jax_array(jax.tree.leaves(inputs)) else compiled_surface(equation)
+    return solver(static, surface, inputs)
 
 
 def _residual_on(_: None, surface: Surface, states: Problem) -> tuple[Array, Array]:

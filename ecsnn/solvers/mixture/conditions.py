@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ecsnn.eos.residual import GAS_CONSTANT, Array
-from ecsnn.properties.point import Point, namespace
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.properties.point import Point
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite, solve_pivoted
 from ecsnn.solvers.mixture.phases import Evaluated, Phases, evaluate, identity
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.conditions import Pair
 
 CALORIC = ("h", "s", "u")
 # ln of the ratio of the phases' packings. It runs through zero at the critical point, and it does not turn

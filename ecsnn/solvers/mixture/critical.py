@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 
 from ecsnn.eos.mixing import reducing_state
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import attempts, iterate, pick, repeated
 from ecsnn.solvers.mixture.batch import run
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_pivoted
-from ecsnn.runtime.looping import attempts, iterate, pick, repeated
 from ecsnn.solvers.mixture.phases import evaluate
 from ecsnn.solvers.mixture.surface import Surface
 

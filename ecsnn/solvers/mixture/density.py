@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import attempts, iterate, repeated
 from ecsnn.solvers.mixture.phases import evaluate
 from ecsnn.solvers.mixture.surface import Surface

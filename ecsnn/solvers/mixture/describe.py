@@ -8,16 +8,16 @@ import jax
 import numpy as np
 
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.state import Values
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.conditions import Problem, homogeneous
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.flash import Outcome
-from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Evaluated, Phases
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.conditions import Pair
 
 
 class Description(NamedTuple):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import equinox as eqx
 
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import Array, Residual, floats
+from ecsnn.eos.residual import Residual, floats
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.estimates import Estimates
 from ecsnn.solvers.mixture.validity import MixtureValidity
 

@@ -11,8 +11,9 @@ import equinox as eqx
 import numpy as np
 
 from ecsnn.eos.mixing import reducing_state, weighted
-from ecsnn.eos.residual import GAS_CONSTANT, Array, floats
-from ecsnn.properties.point import namespace
+from ecsnn.eos.residual import floats
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 _DENSITY_EXPONENT = 0.35

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
-from ecsnn.properties.point import namespace
+from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root, branch_root
-from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, packings
 from ecsnn.solvers.mixture.stability import Trial, most_stable_trial

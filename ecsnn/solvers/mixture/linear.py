@@ -5,8 +5,7 @@ Both solvers are Gauss-Jordan eliminations that rotate the rows, so that the piv
 
 from __future__ import annotations
 
-from ecsnn.eos.residual import Array
-from ecsnn.properties.point import namespace
+from ecsnn.runtime.arrays import Array, namespace
 
 _SMALLEST_PIVOT = 1e-12
 

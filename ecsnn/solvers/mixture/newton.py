@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ecsnn.eos.residual import Array
-from ecsnn.solvers.pure.conditions import Pair
-from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
+from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose, iterate
+from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
 from ecsnn.solvers.mixture.phases import ESCAPES, Move, Phases, displaced, normalized, planned, shifted
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.conditions import Pair
 
 _LAST_STEP = 3e-7  # convergence is quadratic, so this one leaves an error near rounding
 _ROUNDING = 2e-13  # gaps this small are closed, however long a step they ask for near a critical point

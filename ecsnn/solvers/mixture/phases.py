@@ -9,9 +9,9 @@ import itertools
 from typing import NamedTuple
 
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import GAS_CONSTANT, Array
-from ecsnn.properties.point import namespace
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.potentials import Potentials
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.mixture.estimates import Guide, column
 from ecsnn.solvers.mixture.surface import Surface
 

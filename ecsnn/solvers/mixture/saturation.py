@@ -10,16 +10,17 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.flash import Outcome, status_where
-from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate, normalized, packings
 from ecsnn.solvers.mixture.stability import may_split, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.conditions import Pair
 
 # How far ln T or ln p moves to reach an easier problem, and the share of that at which following the
 # solution gives up.

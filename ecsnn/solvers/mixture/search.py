@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.codes import Phase, Status
-from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
 from ecsnn.solvers.mixture.flash import Outcome, denser_first, flash, status_where
-from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.conditions import Pair
 
 _COLDEST = 0.75  # of the components' lowest temperatures: a mixture can stay liquid below them
 

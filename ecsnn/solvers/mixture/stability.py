@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.eos.residual import GAS_CONSTANT, Array
+from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import attempts, choose, iterate, pick, repeated
 from ecsnn.solvers.mixture.density import best_root
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite
-from ecsnn.runtime.looping import attempts, choose, iterate, pick, repeated
 from ecsnn.solvers.mixture.phases import (
     ESCAPES,
     LIQUID_PACKING,

@@ -6,7 +6,7 @@ batch length, compiles nothing.
 
 from __future__ import annotations
 
-import weakref
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,31 +14,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import float64, quick_kernel
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.mixing import MultiFluid
 from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.eos.residual import Array, Residual
+from ecsnn.eos.residual import Residual
 from ecsnn.properties.derivatives import ResidualDerivatives, with_curvature
 from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.blocks import RowFunction
+from ecsnn.runtime.memory import remembered
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Guide
 
 _BLOCK = 256  # points whose intermediates fit a CPU's cache
 # Autodiff costs as much per point in a small block, and the last points of a batch take many steps alone.
 _AUTODIFF_BLOCK = 32
-_CHUNK = 8 * _BLOCK
-
-Layout = tuple[Any, tuple[tuple[int, ...], ...]]
-
-
-def unpack(packed: Array, layout: Layout) -> Any:
-    structure, shapes = layout
-    parts = jnp.split(packed, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1])
-    return jax.tree.unflatten(
-        structure, [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
-    )
 
 
 @jax.jit
@@ -55,49 +46,12 @@ def _thermal_rows(ideals: tuple[IdealGas, ...], rows: Array) -> Array:
     )
 
 
-@quick_kernel
-def _chunk(
-    packed: Array, rows: Array, count: Array, *, layout: Layout, function: Callable[..., Array], size: int
-) -> Array:
-    model = unpack(packed, layout)
-
-    def block(index: Array, results: Array) -> Array:
-        found = function(model, jax.lax.dynamic_slice_in_dim(rows, index * size, size, axis=1))
-        return jax.lax.dynamic_update_slice_in_dim(results, found, index * size, axis=1)
-
-    height = jax.eval_shape(function, model, rows[:, :size]).shape[0]
-    return jax.lax.fori_loop(0, -(-count // size), block, jnp.zeros((height, _CHUNK)))
-
-
 def _block_size(model: Any) -> int:
     def has_own_derivatives(part: Any) -> bool:
         return isinstance(part, MultiFluid | Multiparameter | IdealGas)
 
     parts = jax.tree.leaves(model, is_leaf=has_own_derivatives)
     return _BLOCK if any(map(has_own_derivatives, parts)) else _AUTODIFF_BLOCK
-
-
-class _Compiled:
-    """A function of a model and of rows of inputs, for NumPy rows of any length."""
-
-    def __init__(self, function: Callable[..., Array], model: Any) -> None:
-        leaves, structure = jax.tree.flatten(model)
-        layout = structure, tuple(map(np.shape, leaves))
-        self._static = {"layout": layout, "function": function, "size": _block_size(model)}
-        self._packed = np.concatenate([np.ravel(leaf) for leaf in leaves])
-        self._executable: Callable[..., Array] | None = None
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        parts = []
-        for start in range(0, max(rows.shape[1], 1), _CHUNK):
-            count, padded = min(_CHUNK, rows.shape[1] - start), np.ones((len(rows), _CHUNK))
-            padded[:, :count] = rows[:, start : start + count]
-            arguments = self._packed, padded, np.int32(count)
-            if self._executable is None:
-                self._executable = _chunk.executable(*arguments, **self._static)
-            with float64():
-                parts.append((self._executable(*arguments), count))
-        return np.concatenate([np.asarray(part)[:, :count] for part, count in parts], axis=1)
 
 
 class Surface:
@@ -108,7 +62,14 @@ class Surface:
             equation = jax.tree.map(np.asarray, equation)
         self.R, self.molar_mass = equation.R, equation.molar_mass
         self.estimates, self.validity = Guide(equation.estimates), equation.validity
-        bind = _Compiled if compiled else jax.tree_util.Partial
+
+        def bind(function: Callable[..., Array], model: Any) -> Callable[[Array], Array]:
+            return (
+                RowFunction(function, model, _block_size(model))
+                if compiled
+                else functools.partial(function, model)
+            )
+
         self._potentials = bind(_potential_rows, (equation.residual, equation.R))
         self._thermal = bind(_thermal_rows, equation.ideals)
         self.xp = np if compiled else jnp
@@ -126,12 +87,5 @@ class Surface:
         return self._thermal(T[None]).reshape(3, len(self.R), len(T))
 
 
-_surfaces: dict[int, Surface] = {}
-
-
 def compiled_surface(equation: MixtureEquation) -> Surface:
-    # Kept beside the equation, not in it, so that the equation stays a plain immutable pytree.
-    if id(equation) not in _surfaces:
-        _surfaces[id(equation)] = Surface(equation, compiled=True)
-        weakref.finalize(equation, _surfaces.pop, id(equation), None)
-    return _surfaces[id(equation)]
+    return remembered(equation, Surface, lambda: Surface(equation, compiled=True))

@@ -14,23 +14,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.xla import is_traced
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
-from ecsnn.properties.point import namespace
-from ecsnn.solvers.pure.conditions import Pair
-from ecsnn.solvers.pure.flash import Request
-from ecsnn.solvers.mixture.batch import Solution, run, run_on_host, solve_on, tangent
+from ecsnn.runtime.arrays import Array, is_traced, namespace
+from ecsnn.runtime.looping import choose
+from ecsnn.runtime.vectorised import in_numpy
+from ecsnn.solvers.mixture.batch import Solution, on_surface, run, solve_on, tangent
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Outcome, status_where
-from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.phases import evaluate
 from ecsnn.solvers.mixture.search import lowest_temperature
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.mixture.three_phase_flash import flash_three
 from ecsnn.solvers.mixture.three_phase_search import forms_two_liquids, search_three
+from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.pure.flash import Request
 
 
 class Solutions(NamedTuple):
@@ -99,7 +98,8 @@ def _solutions(request: Request, equation: MixtureEquation, problem: Problem) ->
         return Solutions(first)
     first, problem = jax.tree.map(np.array, (first, problem))
     before = first.found.whole.status[points]
-    two, three = run_on_host(_solve_again, request.pair, equation, (_taken(problem, points), before))
+    again = functools.partial(on_surface, _solve_again, request.pair, equation)
+    two, three = in_numpy(again, (_taken(problem, points), before), len(equation.R))
     # A failure that tells no more than the first one leaves that in place.
     news = (two.found.whole.status != Status.NO_SOLUTION) | (before == Status.THREE_PHASES)
     for whole, part in zip(jax.tree.leaves(first), jax.tree.leaves(two), strict=True):

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, evaluate, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.pure.conditions import Pair
 
 _ROUNDS = 8
 _ROUNDING = 1e-11  # in a liquid's Gibbs energy over RT

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import choose, iterate, pick
 from ecsnn.solvers.mixture.conditions import Problem, linearize
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.runtime.looping import choose, iterate, pick
 from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Phases
 from ecsnn.solvers.mixture.search import first_level, lowest_temperature
 from ecsnn.solvers.mixture.stability import most_stable_trial
@@ -28,6 +27,7 @@ from ecsnn.solvers.mixture.three_phase_flash import (
     unlikeness,
     with_phase,
 )
+from ecsnn.solvers.pure.conditions import Pair
 
 # Of the level, ln T or -ln p, by the given one's name: the first and longest strides, and its upper end.
 _STRIDES = {"p": (0.08, 0.25, 12.0), "T": (0.4, 2.5, 250.0)}

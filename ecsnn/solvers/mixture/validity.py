@@ -9,7 +9,8 @@ import equinox as eqx
 import numpy as np
 
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
+from ecsnn.runtime.arrays import Array
 
 _SLACK = 1e-8  # the ends of a range belong to it
 # Mixing is smooth in composition and vanishes at the pure fluids, so that the common design of two mixtures,

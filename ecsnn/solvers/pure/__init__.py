@@ -1,0 +1,1 @@
+"""Solvers for one fluid. They use the shared parts of `solvers`."""

@@ -1,174 +1,91 @@
-"""A whole batch of pure-fluid states as one XLA program, with exact derivatives of every order."""
+"""A batch of pure-fluid states as a routine for the runtime, with exact derivatives of every order."""
 
 from __future__ import annotations
 
-import functools
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, final
 
 import jax
 import jax.numpy as jnp
 
-from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
+from ecsnn.properties.point import EQUATION, Delegated
 from ecsnn.properties.state import Values
+from ecsnn.runtime.arrays import Array, is_traced, namespace
+from ecsnn.runtime.dispatch import run, run_scalar
+from ecsnn.runtime.memory import is_concrete
+from ecsnn.runtime.routine import AbstractRoutine, Columns, Motion, Subroutine
 from ecsnn.solvers.pure.conditions import Phases, Unknowns, evaluate, gaps, newton_step
-from ecsnn.solvers.pure.flash import Request, Solution, describe, flash
 from ecsnn.solvers.pure.equation import PureEquation
-from ecsnn.solvers.pure.seeded import (
-    SEEDED_FROM,
-    SIDE,
-    Seeds,
-    has_fast_path,
-    needs_seeds,
-    seed_grid,
-    seeded_flash,
-    seeds_from,
-)
+from ecsnn.solvers.pure.flash import Request, Solution, describe, flash
+from ecsnn.solvers.pure.seeded import SEEDED_FROM, Seeded
 
 
-class Blocks(NamedTuple):
-    """Points solved together on the fast path, and on the safe one, where all wait for the slowest."""
+@final
+@dataclasses.dataclass(frozen=True)
+class Flash(AbstractRoutine):
+    request: Request
+    differentiable: bool = False  # only derivatives need the phases' densities
 
-    fast: int
-    safe: int
+    iterates = True
+    shortcut_from = SEEDED_FROM
 
-    @classmethod
-    def suited_to(cls, platform: str) -> Blocks:
-        # A CPU wants a block's intermediates in its cache; an accelerator wants few, wide launches.
-        return cls(512, 128) if platform == "cpu" else cls(1 << 18, 1 << 14)
+    def evaluate(self, model: PureEquation, *columns: Array) -> Solution:
+        return flash(self.request, model, *columns).kept(self.differentiable)
 
+    def blank(self, model: PureEquation, *columns: Array) -> Solution:
+        xp = namespace(columns[0])
+        zero = xp.zeros_like(columns[0])
+        return Solution(Values.filled(zero, zero.astype(xp.int8)), zero, zero).kept(self.differentiable)
 
-def solve_blocks(
-    equation: PureEquation,
-    seeds: Seeds | None,
-    a: Array,
-    b: Array,
-    count: Array,
-    *,
-    request: Request,
-    blocks: Blocks,
-) -> Solution:
-    """Solves the first `count` points. The work follows `count`, so one program serves all lengths."""
-    size = len(a)
-    fast, safe = min(blocks.fast, size), min(blocks.safe, size)
-    codes = jnp.full(size, Status.NO_SOLUTION, jnp.int8)
-    blank = jnp.zeros(size)
-    solution = Solution(Values.filled(blank, codes), blank, blank)
+    def subroutine(self, model: PureEquation) -> Subroutine:
+        return Subroutine(model.calling(), EQUATION, model.helmholtz)
 
-    def fast_block(index: Array, solution: Solution) -> Solution:
-        start = jnp.minimum(index * fast, size - fast)
-        inputs = (jax.lax.dynamic_slice_in_dim(column, start, fast) for column in (a, b))
-        found = seeded_flash(request, equation, seeds, *inputs)
-        return jax.tree.map(
-            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, start, 0), solution, found
-        )
+    @property
+    def shortcut(self) -> Seeded | None:
+        has_one = self.request.branch is None and "q" not in self.request.pair
+        return Seeded(self.request, self.differentiable) if has_one else None
 
-    if has_fast_path(request) and (seeds is not None or not needs_seeds(request)):
-        solution = jax.lax.fori_loop(0, -(-count // fast), fast_block, solution)
-    queue, waiting = _compact(
-        (solution.values.status > Status.EXTRAPOLATED) & (jnp.arange(size) < count), safe
-    )
+    def tangent(
+        self, motion: Motion, columns: Columns, found: Solution, moves: Sequence[Array | None]
+    ) -> Solution:
+        """The implicit function theorem. The rule is differentiable itself, which gives the higher orders."""
+        pair, values = self.request.pair, found.values
+        solved = values.status <= Status.EXTRAPOLATED
 
-    def safe_block(index: Array, solution: Solution) -> Solution:
-        rows = jax.lax.dynamic_slice_in_dim(queue, index * safe, safe)
-        found = flash(
-            request, equation, *(column.at[rows].get(mode="fill", fill_value=jnp.nan) for column in (a, b))
-        )
-        return jax.tree.map(
-            lambda whole, part: whole.at[rows].set(part, mode="drop", wrap_negative_indices=False),
-            solution,
-            found,
-        )
+        def kept(value: Array, otherwise: Array = 0.0) -> Array:
+            return jnp.where(solved, value, otherwise)
 
-    return jax.lax.fori_loop(0, -(-waiting // safe), safe_block, solution)
+        # A failed point is differentiated as a thin gas instead: its NaN would reach every weight's gradient.
+        curve, saturated = motion.model_at(motion.arrays).curve, ~jnp.isnan(values.q)
+        densities = (kept(rho, 0.1 * curve.rhoc) for rho in (found.liquid, found.vapor))
+        z = Unknowns._make((kept(values.T, 1.5 * curve.Tc), *densities, jnp.where(saturated, values.q, 0.0)))
+        inputs = [kept(column, 1.0) for column in columns]
+        d_inputs = [kept(0.0 if move is None else move) for move in moves]
 
+        split = saturated if self.request.can_split else None
 
-def _compact(wanted: Array, spare: int) -> tuple[Array, Array]:
-    """The indices of the wanted points, followed by ones out of bounds, and how many are wanted."""
-    size = len(wanted)
-    empty = jnp.full(size + spare, size, jnp.int32)
+        def phases_at(arrays: list[Array], z: Unknowns) -> Phases:
+            return evaluate(Delegated.to(motion.model_at(arrays).helmholtz), z, split)._replace(split=None)
 
-    def gather() -> Array:
-        places = jnp.where(wanted, jnp.cumsum(wanted, dtype=jnp.int32) - 1, size + spare)
-        return empty.at[places].set(
-            jnp.arange(size, dtype=jnp.int32), mode="drop", wrap_negative_indices=False
-        )
+        def moved(function: Callable[..., Any], d_phases: Phases) -> Any:
+            def at(phases: Phases, inputs: list[Array]) -> Any:
+                return function(pair, phases._replace(split=split), *inputs)
 
-    count = wanted.sum(dtype=jnp.int32)
-    return jax.lax.cond(count > 0, gather, lambda: empty), count
+            return jax.jvp(at, (phases, inputs), (d_phases, d_inputs))[1]
+
+        phases, by_model = jax.jvp(lambda arrays: phases_at(arrays, z), (motion.arrays,), (motion.tangents,))
+        dz = newton_step(pair, phases._replace(split=split), moved(gaps, by_model))
+        _, by_state = jax.jvp(lambda z: phases_at(motion.arrays, z), (z,), (dz,))
+        d_values = moved(describe, jax.tree.map(jnp.add, by_model, by_state))
+        return jax.tree.map(kept, Solution(d_values, dz.liquid, dz.vapor))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _solve(request: Request, blocks: Blocks, equation: PureEquation, a: Array, b: Array) -> Solution:
-    if len(a) <= blocks.safe:
-        return flash(request, equation, a, b)
-    run = functools.partial(solve_blocks, request=request, blocks=blocks)
-    seeds = None
-    if needs_seeds(request) and len(a) >= SEEDED_FROM:
-        low, high, node_a, node_b = seed_grid(request.pair, equation)
-        seeds = seeds_from(low, high, run(equation, None, node_a, node_b, SIDE * SIDE).values)
-    return run(equation, seeds, a, b, len(a))
+def solve(request: Request, equation: PureEquation, a: Array, b: Array) -> Values:
+    """`a` and `b` are float64 arrays of one shape and any kind."""
+    return run(Flash(request, not is_concrete(equation) or is_traced((a, b))), equation, a, b).values
 
 
-@_solve.defjvp
-def _solve_jvp(
-    request: Request, blocks: Blocks, primals: tuple, tangents: tuple
-) -> tuple[Solution, Solution]:
-    """The implicit function theorem. The rule is differentiable itself, which gives the higher orders."""
-    (equation, a, b), (d_equation, da, db) = primals, tangents
-    solution = _solve(request, blocks, equation, a, b)
-    return solution, solution_tangent(request, equation, solution, a, b, (d_equation.helmholtz, da, db))
-
-
-def solution_tangent(
-    request: Request,
-    equation: PureEquation,
-    solution: Solution,
-    a: Array,
-    b: Array,
-    tangents: tuple[Helmholtz, Array, Array],
-) -> Solution:
-    """How a solution moves when the equation and the two inputs do. Failed points do not move."""
-    pair, values, helmholtz = request.pair, solution.values, equation.helmholtz
-    solved = values.status <= Status.EXTRAPOLATED
-
-    def kept(value: Array, otherwise: Array = 0.0) -> Array:
-        return jnp.where(solved, value, otherwise)
-
-    # A failed point is differentiated as a thin gas instead: its NaN would reach every weight's gradient.
-    curve, saturated = equation.curve, ~jnp.isnan(values.q)
-    z = Unknowns(
-        kept(values.T, 1.5 * curve.Tc),
-        kept(solution.liquid, 0.1 * curve.rhoc),
-        kept(solution.vapor, 0.1 * curve.rhoc),
-        jnp.where(saturated, values.q, 0.0),
-    )
-    a, b, (d_helmholtz, da, db) = kept(a, 1.0), kept(b, 1.0), tangents
-    da, db = kept(da), kept(db)
-    split = saturated if request.can_split else None
-
-    def gap_at(helmholtz: Helmholtz, a: Array, b: Array) -> tuple[Array, Phases]:
-        phases = evaluate(helmholtz, z, split)
-        return gaps(pair, phases, a, b), phases
-
-    def described(helmholtz: Helmholtz, z: Unknowns, a: Array, b: Array) -> Values:
-        return describe(pair, evaluate(helmholtz, z, split), a, b)
-
-    _, d_gap, phases = jax.jvp(gap_at, (helmholtz, a, b), (d_helmholtz, da, db), has_aux=True)
-    dz = newton_step(pair, phases, d_gap)
-    _, d_values = jax.jvp(described, (helmholtz, z, a, b), (d_helmholtz, dz, da, db))
-    d_values, no_tangent = (
-        jax.tree.map(kept, d_values),
-        jax.custom_derivatives.zero_from_primal(values.status),
-    )
-    return Solution(d_values._replace(phase=no_tangent, status=no_tangent), kept(dz.liquid), kept(dz.vapor))
-
-
-@functools.partial(jax.jit, static_argnames=("request", "blocks"))
-def solve_traced(equation: PureEquation, a: Array, b: Array, *, request: Request, blocks: Blocks) -> Values:
-    """For use under a caller's jit, vmap and grad, and on accelerators. `a` and `b` have one shape."""
-    if a.size == 0:
-        return Values.filled(a, jnp.zeros(a.shape, jnp.int8))
-    values = _solve(request, blocks, equation, a.ravel(), b.ravel()).values
-    return jax.tree.map(lambda column: column.reshape(a.shape), values)
+def solve_scalar(request: Request, equation: PureEquation, a: float, b: float) -> Values:
+    return run_scalar(Flash(request), equation, a, b).values

@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
-from ecsnn.properties.point import Gradient, Point, points
+from ecsnn.properties.point import Delegated, Gradient, Point, points
+from ecsnn.runtime.arrays import Array
 
 Pair = tuple[str, str]  # molar inputs, such as ("p", "h")
 
@@ -61,7 +61,7 @@ class Phases(NamedTuple):
         return self.lever(getattr(self.liquid, name), getattr(self.vapor, name))
 
 
-def evaluate(helmholtz: Helmholtz, z: Unknowns, split: Array | None) -> Phases:
+def evaluate(helmholtz: Helmholtz | Delegated, z: Unknowns, split: Array | None) -> Phases:
     if split is None:
         single = points(helmholtz, z.T, z.liquid)
         return Phases(single, single, z.q, None)

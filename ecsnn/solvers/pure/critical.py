@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 
-from ecsnn.runtime.xla import quick_kernel
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import PURE, Array
+from ecsnn.eos.residual import PURE
 from ecsnn.errors import StateError
 from ecsnn.properties.derivatives import with_slope
 from ecsnn.properties.point import point
+from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.xla import quick_kernel
 from ecsnn.solvers.pure.surface import surface
 
 

@@ -8,8 +8,9 @@ import equinox as eqx
 import numpy as np
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array, floats
-from ecsnn.properties.point import Called, namespace
+from ecsnn.eos.residual import floats
+from ecsnn.properties.point import Delegated
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 CEILING_KNOTS = 12
@@ -60,5 +61,5 @@ class PureEquation(eqx.Module):
 
     def calling(self) -> PureEquation:
         """For generating code, in which the Helmholtz energy is one function and not a copy at each use."""
-        called: Any = Called(self.helmholtz.R, self.helmholtz.molar_mass)
+        called: Any = Delegated(self.helmholtz.R, self.helmholtz.molar_mass)
         return PureEquation(called, self.curve, self.validity)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Phase, Status
-from ecsnn.properties.point import once
 from ecsnn.properties.state import Values
+from ecsnn.runtime.arrays import Array, once
 from ecsnn.solvers.pure.conditions import Gaps, Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
-from ecsnn.solvers.pure.locate import Located, isochore_start, locate
 from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.locate import Located, isochore_start, locate
 
 PAIRS: tuple[Pair, ...] = (
     *(("T", name) for name in ("p", "rho", "s", "q")),
@@ -43,6 +42,9 @@ class Solution(NamedTuple):
     values: Values
     liquid: Array  # densities of the phases, which derivatives are taken at
     vapor: Array
+
+    def kept(self, with_densities: bool) -> Solution:
+        return self if with_densities else Solution(self.values, None, None)
 
 
 def valid_inputs(pair: Pair, a: Array, b: Array) -> Array:

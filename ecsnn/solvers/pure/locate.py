@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Gradient, Point, points
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.bracket import Probe, solve_rising
 from ecsnn.solvers.pure.conditions import Pair, Unknowns, along_saturation, evaluate, saturated_density_slopes
 from ecsnn.solvers.pure.equation import PureEquation

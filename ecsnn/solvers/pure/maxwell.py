@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint
 from ecsnn.solvers.pure.surface import surface
 

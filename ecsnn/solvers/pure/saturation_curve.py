@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array, floats
+from ecsnn.eos.residual import floats
 from ecsnn.errors import StateError
-from ecsnn.properties.point import namespace
+from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.critical import CriticalPoint, find_critical_point
 from ecsnn.solvers.pure.maxwell import solve_maxwell
 from ecsnn.solvers.pure.surface import surface

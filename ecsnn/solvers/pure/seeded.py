@@ -5,19 +5,19 @@ It answers only for single phases that it has verified, and leaves every other p
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+import dataclasses
+from typing import NamedTuple, final
 
 import jax
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Array
 from ecsnn.properties.codes import Status
-from ecsnn.properties.point import Point, namespace, once, points
-from ecsnn.properties.state import Values
+from ecsnn.properties.point import Delegated, points
+from ecsnn.runtime.arrays import Array, namespace, once
+from ecsnn.runtime.routine import AbstractShortcut, Columns
 from ecsnn.solvers.pure.conditions import Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
-from ecsnn.solvers.pure.flash import SETTLED, Request, Solution, conclude, valid_inputs
 from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.pure.flash import SETTLED, Request, Solution, conclude, valid_inputs
 
 SIDE = 160  # nodes along each input
 SEEDED_FROM = 2 * SIDE * SIDE  # points from which a seed table pays for itself
@@ -32,12 +32,27 @@ class Seeds(NamedTuple):
     ln_rho: Array
 
 
-def has_fast_path(request: Request) -> bool:
-    return request.branch is None and "q" not in request.pair
+@final
+@dataclasses.dataclass(frozen=True)
+class Seeded(AbstractShortcut):
+    request: Request
+    with_densities: bool
 
+    def grid(self, model: PureEquation) -> tuple[tuple[Array, Array], Columns] | None:
+        if self.request.pair == ("T", "rho"):
+            return None
+        low, high, *nodes = _seed_grid(self.request.pair, model)
+        return (low, high), nodes
 
-def needs_seeds(request: Request) -> bool:
-    return has_fast_path(request) and request.pair != ("T", "rho")
+    def table(self, axes: tuple[Array, Array], found: Solution) -> Seeds:
+        solved, xp = found.values, namespace(found.values.T)
+        return Seeds(*axes, solved.T, xp.log(xp.where(xp.isnan(solved.q), solved.rho, xp.nan)))
+
+    def evaluate(self, model: PureEquation, table: Seeds | None, *columns: Array) -> Solution:
+        return _seeded_flash(self.request, model, table, *columns).kept(self.with_densities)
+
+    def undecided(self, found: Solution) -> Array:
+        return found.values.status > Status.EXTRAPOLATED
 
 
 def _axis(name: str, equation: PureEquation, value: Array) -> Array:
@@ -55,15 +70,13 @@ def _from_axis(name: str, equation: PureEquation, position: Array) -> Array:
     return xp.exp(position) if name == "p" else position
 
 
-def seed_grid(
-    pair: Pair, equation: PureEquation, points: Callable[..., Point] = points
-) -> tuple[Array, Array, Array, Array]:
+def _seed_grid(pair: Pair, equation: PureEquation) -> tuple[Array, Array, Array, Array]:
     """The axes' ends and the inputs at all nodes, for a grid a little wider than the valid range."""
     curve, validity, xp = equation.curve, equation.validity, namespace(equation.curve.Tc)
     cold = xp.maximum(curve.T_low, 0.95 * validity.T_min)
     hot = xp.maximum(1.1 * validity.T_max, 1.2 * curve.Tc)
     dense, thin = 1.12 * curve.densities(cold)[0], 1e-4 * curve.rhoc
-    corners = points(equation.helmholtz, xp.stack([cold, hot]), xp.stack([dense / 1.12, thin]))
+    corners = points(Delegated.to(equation.helmholtz), xp.stack([cold, hot]), xp.stack([dense / 1.12, thin]))
     p_top = 1.5 * xp.maximum(validity.p_max, 2 * curve.pc)
     ends = {
         "T": xp.stack([cold, hot]),
@@ -75,11 +88,6 @@ def seed_grid(
     ).T
     a, b = (_from_axis(name, equation, xp.linspace(low[k], high[k], SIDE)) for k, name in enumerate(pair))
     return low, high, xp.repeat(a, SIDE), xp.tile(b, SIDE)
-
-
-def seeds_from(low: Array, high: Array, solved: Values) -> Seeds:
-    xp = namespace(solved.T)
-    return Seeds(low, high, solved.T, xp.log(xp.where(xp.isnan(solved.q), solved.rho, xp.nan)))
 
 
 def _interpolate(pair: Pair, equation: PureEquation, seeds: Seeds, a: Array, b: Array) -> tuple[Array, Array]:
@@ -109,7 +117,7 @@ def _interpolate(pair: Pair, equation: PureEquation, seeds: Seeds, a: Array, b: 
     )
 
 
-def seeded_flash(
+def _seeded_flash(
     request: Request, equation: PureEquation, seeds: Seeds | None, a: Array, b: Array
 ) -> Solution:
     """Points with a status above EXTRAPOLATED are not failures yet, only undecided."""

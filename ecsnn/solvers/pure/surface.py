@@ -8,11 +8,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.properties.point import Point, points
+from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.blocks import BLOCK, in_blocks
 from ecsnn.runtime.xla import quick_kernel
-from ecsnn.eos.helmholtz import Helmholtz
-from ecsnn.eos.residual import Array
-from ecsnn.properties.point import Point, points
 
 
 @quick_kernel

@@ -1,0 +1,84 @@
+"""What the runtime runs: a calculation for many points, each independent of the others."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Bool, Float
+
+from ecsnn.runtime.arrays import Array
+
+Columns = Sequence[Float[Array, " points"]]
+
+
+class Motion(NamedTuple):
+    """Those arrays of a model that a derivative is taken by. The others cost nothing."""
+
+    model_at: Callable[[list[Array]], Any]
+    arrays: list[Array]
+    tangents: list[Array]
+
+
+class Subroutine(NamedTuple):
+    """A part that generated code calls, through `call_out`, instead of holding a copy at each use."""
+
+    caller: Any  # the model without that part
+    routine: AbstractRoutine
+    model: Any
+
+
+class AbstractRoutine(abc.ABC):
+    """A hashable description of one calculation. Its methods are JAX functions of a model and of columns.
+
+    Results are pytrees of vectors, of floats or of int8 codes.
+    """
+
+    iterates: ClassVar[bool] = False  # then a block of points waits for its slowest one
+    shortcut_from: ClassVar[int] = 0  # the number of points from which the shortcut pays
+
+    @abc.abstractmethod
+    def evaluate(self, model: Any, *columns: Array) -> Any: ...
+
+    @abc.abstractmethod
+    def tangent(self, motion: Motion, columns: Columns, found: Any, moves: Sequence[Array | None]) -> Any:
+        """How `found` moves with the model, and with those columns whose move is not None."""
+
+    def at_point(self, model: Any, *values: Array) -> Any:
+        return self.evaluate(model, *(value[None] for value in values))
+
+    def blank(self, model: Any, *columns: Array) -> Any:
+        """A result of the right structure and types. Overriding this saves tracing."""
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(self.evaluate, model, *columns))
+
+    def subroutine(self, model: Any) -> Subroutine | None:
+        return None
+
+    @property
+    def shortcut(self) -> AbstractShortcut | None:
+        return None
+
+
+class AbstractShortcut(abc.ABC):
+    """A quicker way that decides most points, often from a table of the routine's own results."""
+
+    @abc.abstractmethod
+    def grid(self, model: Any) -> tuple[Any, Columns] | None:
+        """The table's axes and the points to solve for it; None if it needs no table."""
+
+    @abc.abstractmethod
+    def table(self, axes: Any, found: Any) -> Any: ...
+
+    @abc.abstractmethod
+    def evaluate(self, model: Any, table: Any, *columns: Array) -> Any:
+        """With a table of NaN, every point is undecided."""
+
+    @abc.abstractmethod
+    def undecided(self, found: Any) -> Bool[Array, " points"]: ...
+
+    def table_for(self, model: Any, solve: Callable[..., Any]) -> Any:
+        grid = self.grid(model)
+        return None if grid is None else self.table(grid[0], solve(*grid[1]))
