@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from ecsnn.properties.point import DERIVATIVES
 from ecsnn.runtime.native.scalar_graph import Graph, Loop, Node
 from ecsnn.runtime.native.unrolling import UnsupportedOperation
 
@@ -121,7 +122,7 @@ class _Writer:
             case "call":
                 return f"recall(&latest, {', '.join(arguments)})"
             case "item":
-                return f"{arguments[0]}.{self.nodes[node.arguments[0]].detail[node.detail]}"
+                return f"{arguments[0]}.{DERIVATIVES[node.detail]}"
             case "lookup":
                 values = tuple(map(self.graph.value, node.detail))
                 if None in values:

@@ -181,7 +181,7 @@ def points(helmholtz: Helmholtz | Delegated, T: Array, rho: Array) -> Point:
         return _inlined_points(helmholtz, T, rho)
     xp, source = namespace(T + rho), helmholtz.source
     T, rho = xp.broadcast_arrays(T, rho)
-    found = call_out(T, rho, results=DERIVATIVES) if source is None else EQUATION(source, T, rho)
+    found = call_out(T, rho, results=len(DERIVATIVES)) if source is None else EQUATION(source, T, rho)
     return jax.tree.map(lambda field: xp.broadcast_to(field, T.shape), Point.of(helmholtz, T, rho, found))
 
 

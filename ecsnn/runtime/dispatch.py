@@ -10,21 +10,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.runtime.arrays import Array, float64, has_jax_array, is_traced
+from ecsnn.runtime.arrays import Array, Scalar, float64, has_jax_array, is_traced
 from ecsnn.runtime.memory import is_concrete
 from ecsnn.runtime.on_cpu import native_runner
 from ecsnn.runtime.on_device import xla_runner
-from ecsnn.runtime.routine import AbstractRoutine
+from ecsnn.runtime.routine import AbstractRoutine, in_shape
 from ecsnn.runtime.traced import run_traced
 from ecsnn.runtime.xla import current_device
 
 
-def run_scalar(routine: AbstractRoutine, model: Any, *values: float) -> Any:
+def run_scalar(routine: AbstractRoutine, model: Any, *values: Scalar) -> Any:
     """One point of a concrete model. That is quicker on the CPU, whichever device is chosen."""
     if native := native_runner(routine, model, len(values)):
         return native.scalar(*values)
-    found = xla_runner(routine, model, current_device()).batch(*np.array(values)[:, None])
-    return jax.tree.map(lambda column: column[0], found)
+    found = _from_host(routine, model, tuple(np.array(values)[:, None]), current_device())
+    return jax.tree.map(lambda each: each[..., 0][()], found)
 
 
 def run(routine: AbstractRoutine, model: Any, *arrays: Array) -> Any:
@@ -39,9 +39,12 @@ def run(routine: AbstractRoutine, model: Any, *arrays: Array) -> Any:
 
 
 def _from_host(routine: AbstractRoutine, model: Any, arrays: tuple[np.ndarray, ...], device: Any) -> Any:
-    native = native_runner(routine, model, len(arrays)) if device.platform == "cpu" else None
-    found = (native or xla_runner(routine, model, device)).batch(*(array.reshape(-1) for array in arrays))
-    return jax.tree.map(lambda column: column.reshape(arrays[0].shape), found)
+    columns, found = [array.reshape(-1) for array in arrays], None
+    if device.platform == "cpu":
+        native = native_runner(routine, model, len(arrays))
+        found = native.batch(*columns) if native else routine.in_numpy(model, *columns)
+    found = xla_runner(routine, model, device).batch(*columns) if found is None else found
+    return in_shape(found, arrays[0].shape)
 
 
 def _where_they_lie(routine: AbstractRoutine, model: Any, arrays: tuple[Array, ...]) -> Any:
@@ -60,9 +63,7 @@ def _where_they_lie(routine: AbstractRoutine, model: Any, arrays: tuple[Array, .
         found = _from_host(routine, model, tuple(map(np.asarray, arrays)), device)
         return jax.device_put(found, device if placed.committed else None)
     columns = (jnp.ravel(jax.device_put(array, device)) for array in arrays)
-    return jax.tree.map(
-        lambda each: each.reshape(placed.shape), xla_runner(routine, model, device).on_device(*columns)
-    )
+    return in_shape(xla_runner(routine, model, device).on_device(*columns), placed.shape)
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """Iteration over a batch of problems, whose arrays all have the problems on their last axis.
 
 The solvers are written once. On NumPy arrays a finished problem leaves the batch, so none waits for the
-slowest. On JAX arrays the same steps become an XLA loop with masks.
+slowest. On JAX arrays the same steps become a loop with masks, for XLA or for native code.
 """
 
 from __future__ import annotations
@@ -14,6 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.runtime.arrays import Array, Tree, namespace
+from ecsnn.runtime.native.unrolling import is_unrolling
+
+Step = Callable[[Any, Any, Array, Any], tuple[Any, Array]]
 
 
 def choose(condition: Array, yes: Tree, no: Tree) -> Tree:
@@ -25,22 +28,22 @@ def choose(condition: Array, yes: Tree, no: Tree) -> Tree:
 
 def pick(index: Array, options: Array) -> Array:
     """Of each problem, the entry `index` along the last axis but one."""
-    shaped = index.reshape(*[1] * (options.ndim - 1), -1)
-    return namespace(options).take_along_axis(options, shaped, axis=-2)[..., 0, :]
+    if isinstance(options, jax.Array):  # selections, unlike a gather, have a native form
+        found = options[..., 0, :]
+        for k in range(1, options.shape[-2]):
+            found = jnp.where(index == k, options[..., k, :], found)
+        return found
+    return np.take_along_axis(options, index.reshape(*[1] * (options.ndim - 1), -1), axis=-2)[..., 0, :]
 
 
-def iterate(
-    step: Callable[[Any, Tree, Array, Array], tuple[Tree, Array]],
-    fixed: Any,
-    carry: Tree,
-    active: Array,
-    limit: int,
-) -> Tree:
+def iterate(step: Step, fixed: Any, carry: Tree, active: Array, limit: int) -> Tree:
     """Repeats `step(fixed, carry, active, count) -> (carry, active)` for each problem while it is active.
 
     A step must take every array with one entry per problem from its arguments, never from a closure.
     """
     if isinstance(active, jax.Array):
+        if len(active) > 1 and is_unrolling():
+            return _one_by_one(step, fixed, carry, active, limit)
 
         def masked(loop: tuple[Tree, Array, Array]) -> tuple[Tree, Array, Array]:
             old, active, count = loop
@@ -70,6 +73,20 @@ def iterate(
         if not active.any():
             break
     return jax.tree.unflatten(structure, results)
+
+
+def _one_by_one(step: Step, fixed: Any, carry: Tree, active: Array, limit: int) -> Tree:
+    """For the attempts at one problem in scalar code: one copy of the step, run only for those wanted."""
+
+    def attempt(loop: tuple[Tree, Array]) -> tuple[Tree, Array]:
+        carry, waiting = loop
+        index = (~waiting).astype(jnp.int32).argmin(keepdims=True)
+        own = jax.tree.map(lambda leaf: pick(index, leaf[..., None]), (fixed, carry))
+        chosen = jnp.arange(len(active)) == index
+        return choose(chosen, iterate(step, *own, jnp.ones(1, bool), limit), carry), waiting & ~chosen
+
+    start = jax.tree.map(lambda leaf: jnp.asarray(leaf, leaf.dtype), carry), active
+    return jax.lax.while_loop(lambda loop: loop[1].any(), attempt, start)[0]
 
 
 def repeated(tree: Tree, times: int) -> Tree:

@@ -15,10 +15,10 @@ import numpy as np
 
 from ecsnn.runtime.memory import on_host, remembered
 from ecsnn.runtime.native.kernel import Bound, NativeKernel
-from ecsnn.runtime.routine import AbstractRoutine, AbstractShortcut
+from ecsnn.runtime.routine import AbstractRoutine, AbstractShortcut, at_one_point
 from ecsnn.runtime.threads import in_chunks
 
-_CHUNK = (2048, 32_768)  # the fewest and the most points that a thread takes at a time
+_MOST_CHUNK = 32_768  # points that a thread takes at a time
 
 
 @NativeKernel
@@ -28,7 +28,7 @@ def _kernel(model: Any, *values: Any, routine: AbstractRoutine) -> Any:
 
 @NativeKernel
 def _shortcut_kernel(model: tuple[Any, Any], *values: Any, shortcut: AbstractShortcut) -> Any:
-    return shortcut.evaluate(*model, *(value[None] for value in values))
+    return at_one_point(functools.partial(shortcut.evaluate, *model), values)
 
 
 class NativeRunner:
@@ -44,7 +44,7 @@ class NativeRunner:
             return None
         table = shortcut.table_for(self._model, lambda *columns: self._solve(None, columns, None))
         model, kernel = (self._caller, table), self.kernel
-        return _shortcut_kernel.bind(model, kernel.inputs, kernel.callee, shortcut=shortcut)
+        return _shortcut_kernel.bind(model, kernel.inputs, kernel.callees, shortcut=shortcut)
 
     def scalar(self, *values: float) -> Any:
         return self.kernel.structure.unflatten(self.kernel.one(*values))
@@ -61,7 +61,7 @@ class NativeRunner:
         results = kernel.empty(len(columns[0])) if out is None else out
 
         def solve(chunk: slice) -> None:
-            inputs, outputs = [column[chunk] for column in columns], [column[chunk] for column in results]
+            inputs, outputs = [column[chunk] for column in columns], [each[..., chunk] for each in results]
             (quick or kernel)(*inputs, out=outputs)
             if (
                 quick
@@ -69,9 +69,9 @@ class NativeRunner:
                 and len(left := np.flatnonzero(shortcut.undecided(kernel.structure.unflatten(outputs))))
             ):
                 for whole, part in zip(outputs, kernel(*(column[left] for column in inputs)), strict=True):
-                    whole[left] = part
+                    whole[..., left] = part
 
-        in_chunks(solve, len(columns[0]), *_CHUNK)
+        in_chunks(solve, len(columns[0]), self._routine.threads_from, _MOST_CHUNK)
         return jax.tree.unflatten(kernel.structure, results)
 
 
@@ -81,10 +81,12 @@ def native_runner(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRu
 
 
 def _bound(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRunner | None:
-    caller, callee = model, None
-    if part := routine.subroutine(model):
-        if (called := native_runner(part.routine, part.model, inputs)) is None:
-            return None
-        caller, callee = part.caller, called.kernel
-    kernel = _kernel.bind(caller, inputs, callee, routine=routine)
+    if (parts := routine.native_parts(model)) is None:
+        return None
+    caller, called = parts[0], [native_runner(*part) for part in parts[1]]
+    kernel = (
+        _kernel.bind(caller, inputs, [each.kernel for each in called if each], routine=routine)
+        if all(called)
+        else None
+    )
     return None if kernel is None else NativeRunner(routine, model, caller, kernel)

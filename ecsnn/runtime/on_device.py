@@ -51,7 +51,7 @@ def _in_blocks(
     model: Any,
     table: dict[str, Any],
     columns: Columns,
-    count: Array,
+    count: Array | int,
     *,
     routine: AbstractRoutine,
     blocks: Blocks,
@@ -70,7 +70,7 @@ def _in_blocks(
             else routine.evaluate(model, *inputs)
         )
         return jax.tree.map(
-            lambda whole, new: jax.lax.dynamic_update_slice_in_dim(whole, new, start, 0), found, part
+            lambda whole, new: jax.lax.dynamic_update_slice_in_dim(whole, new, start, -1), found, part
         )
 
     if shortcut or not routine.iterates:
@@ -83,10 +83,12 @@ def _in_blocks(
     def uneven_block(index: Array, found: Any) -> Any:
         rows = jax.lax.dynamic_slice_in_dim(queue, index * uneven, uneven)
         part = routine.evaluate(
-            model, *(each.at[rows].get(mode="fill", fill_value=jnp.nan) for each in columns)
+            model, *(jnp.take(each, rows, mode="fill", fill_value=jnp.nan) for each in columns)
         )
         return jax.tree.map(
-            lambda whole, new: whole.at[rows].set(new, mode="drop", wrap_negative_indices=False), found, part
+            lambda whole, new: whole.at[..., rows].set(new, mode="drop", wrap_negative_indices=False),
+            found,
+            part,
         )
 
     return jax.lax.fori_loop(0, -(-length // uneven), uneven_block, found)
@@ -148,12 +150,12 @@ class XlaRunner:
             padded[:, :count], padded[:, count:] = [column[chunk] for column in columns], np.nan
             with float64():
                 return jax.tree.map(
-                    lambda part: np.asarray(part)[:count], executable(*padded, np.int32(count))
+                    lambda part: np.asarray(part)[..., :count], executable(*padded, np.int32(count))
                 )
 
         shortest = length // 8 if self._device.platform == "cpu" else length
         return jax.tree.map(
-            lambda *parts: np.concatenate(parts), *in_chunks(solve, len(columns[0]), shortest, length)
+            lambda *parts: np.concatenate(parts, -1), *in_chunks(solve, len(columns[0]), shortest, length)
         )
 
     def on_device(self, *columns: Array) -> Any:
@@ -163,7 +165,7 @@ class XlaRunner:
         chunks = (jnp.pad(column, (0, -size % length)).reshape(-1, length) for column in columns)
         counts = np.diff(np.append(np.arange(0, size, length), size)).astype(np.int32)
         parts = [executable(*chunk) for chunk in zip(*chunks, counts, strict=True)]
-        return jax.tree.map(lambda *each: jnp.concatenate(each)[:size], *parts)
+        return jax.tree.map(lambda *each: jnp.concatenate(each, -1)[..., :size], *parts)
 
 
 def xla_runner(routine: AbstractRoutine, model: Any, device: Any) -> XlaRunner:

@@ -22,33 +22,38 @@ class Pointwise(AbstractRoutine):
 
     formula: Callable[..., Any]
     settings: tuple[Hashable, ...] = ()
+    takes_vectors: bool = False  # and gives results with the points on their last axis
     slopes_by: tuple[tuple[int, ...], ...] = ()  # for each order of derivative, the columns it is taken by
 
     def __call__(self, model: Any, *arrays: Array) -> Any:
         return run(self, model, *arrays)
 
-    def at_point(self, model: Any, *values: Array) -> Any:
+    def _formula(self, model: Any, *values: Array) -> Any:
         if not self.slopes_by:
             return self.formula(model, *values, *self.settings)
         lower = dataclasses.replace(self, slopes_by=self.slopes_by[:-1])
 
         def slope(k: int) -> Any:
             def of_one(value: Array) -> Any:
-                return lower.at_point(model, *values[:k], value, *values[k + 1 :])
+                return lower._formula(model, *values[:k], value, *values[k + 1 :])
 
             return jax.jvp(of_one, (values[k],), (jnp.ones_like(values[k]),))[1]
 
         return [slope(k) for k in self.slopes_by[-1]]
 
+    def at_point(self, model: Any, *values: Array) -> Any:
+        return super().at_point(model, *values) if self.takes_vectors else self._formula(model, *values)
+
     def evaluate(self, model: Any, *columns: Array) -> Any:
-        return jax.vmap(self.at_point, in_axes=(None, *[0] * len(columns)))(model, *columns)
+        formula = functools.partial(self._formula, model)
+        return (formula if self.takes_vectors else jax.vmap(formula, out_axes=-1))(*columns)
 
     def blank(self, model: Any, *columns: Array) -> Any:
         point = [jax.ShapeDtypeStruct((), column.dtype) for column in columns]
         found = jax.eval_shape(dataclasses.replace(self, slopes_by=()).at_point, model, *point)
         for order in self.slopes_by:
             found = [found] * len(order)
-        return jax.tree.map(lambda _: jnp.zeros_like(columns[0]), found)
+        return jax.tree.map(lambda each: jnp.zeros((*each.shape, len(columns[0]))), found)
 
     def tangent(self, motion: Motion, columns: Columns, found: Any, moves: Sequence[Array | None]) -> Any:
         moved = {k: move for k, move in enumerate(moves) if move is not None}
@@ -72,4 +77,4 @@ class Pointwise(AbstractRoutine):
         """A formula of this package goes by its name, under which its kernels are found on disk."""
         name = f"{self.formula.__module__}.{self.formula.__qualname__}"
         is_ours = name.startswith("ecsnn.") and "<" not in name
-        return f"Pointwise({name if is_ours else self.formula}, {self.settings}, {self.slopes_by})"
+        return f"Pointwise({name if is_ours else self.formula}, {self.settings}, {self.takes_vectors}, {self.slopes_by})"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -22,22 +23,46 @@ class Motion(NamedTuple):
     arrays: list[Array]
     tangents: list[Array]
 
+    @classmethod
+    def of(cls, model: Any, tangents: Sequence[Array | None]) -> Motion:
+        """`tangents` has an entry for each of the model's leaves."""
+        leaves, structure = jax.tree.flatten(model)
+        moving = {index: tangent for index, tangent in enumerate(tangents) if tangent is not None}
+
+        def model_at(arrays: list[Array]) -> Any:
+            moved = dict(zip(moving, arrays, strict=True))
+            return structure.unflatten(moved.get(index, leaf) for index, leaf in enumerate(leaves))
+
+        return cls(model_at, [leaves[index] for index in moving], list(moving.values()))
+
 
 class Subroutine(NamedTuple):
     """A part that generated code calls, through `call_out`, instead of holding a copy at each use."""
 
-    caller: Any  # the model without that part
     routine: AbstractRoutine
     model: Any
+    inputs: int
+
+
+def at_one_point(function: Callable[..., Any], values: Sequence[Array]) -> Any:
+    return jax.tree.map(lambda found: found[..., 0], function(*(value[None] for value in values)))
+
+
+def in_shape(found: Any, shape: tuple[int, ...]) -> Any:
+    """Results whose axis of points has become `shape`."""
+    if len(shape) == 1:
+        return found
+    return jax.tree.map(lambda each: each.reshape(each.shape[:-1] + shape), found)
 
 
 class AbstractRoutine(abc.ABC):
     """A hashable description of one calculation. Its methods are JAX functions of a model and of columns.
 
-    Results are pytrees of vectors, of floats or of int8 codes.
+    Results are pytrees of floats or of int8 codes, with the points on their last axis.
     """
 
     iterates: ClassVar[bool] = False  # then a block of points waits for its slowest one
+    threads_from: ClassVar[int] = 2048  # the number of points that is worth a second thread
     shortcut_from: ClassVar[int] = 0  # the number of points from which the shortcut pays
 
     @abc.abstractmethod
@@ -48,13 +73,18 @@ class AbstractRoutine(abc.ABC):
         """How `found` moves with the model, and with those columns whose move is not None."""
 
     def at_point(self, model: Any, *values: Array) -> Any:
-        return self.evaluate(model, *(value[None] for value in values))
+        return at_one_point(functools.partial(self.evaluate, model), values)
 
     def blank(self, model: Any, *columns: Array) -> Any:
         """A result of the right structure and types. Overriding this saves tracing."""
         return jax.tree.map(jnp.zeros_like, jax.eval_shape(self.evaluate, model, *columns))
 
-    def subroutine(self, model: Any) -> Subroutine | None:
+    def native_parts(self, model: Any) -> tuple[Any, Sequence[Subroutine]] | None:
+        """The model without its subroutines' share, and those. None where native code would be too long."""
+        return model, ()
+
+    def in_numpy(self, model: Any, *columns: Array) -> Any:
+        """The results without native code or a program of their own; None if it has no such way."""
         return None
 
     @property

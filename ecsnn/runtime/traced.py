@@ -21,7 +21,7 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.memory import canonical
 from ecsnn.runtime.on_cpu import native_runner
 from ecsnn.runtime.on_device import Blocks, whole_program
-from ecsnn.runtime.routine import AbstractRoutine, Motion
+from ecsnn.runtime.routine import AbstractRoutine, Motion, in_shape
 from ecsnn.runtime.xla import is_lowering_for_the_cache
 
 
@@ -31,7 +31,7 @@ class _Call(NamedTuple):
     routine: AbstractRoutine
     model: Any  # this and the next are tree structures
     result: Any
-    dtypes: tuple[Any, ...]
+    outputs: tuple[tuple[Any, tuple[int, ...]], ...]  # the type and shape of each at one point
 
     def split(self, operands: Sequence[Any]) -> tuple[list[Any], list[Any]]:
         return list(operands[: self.model.num_leaves]), list(operands[self.model.num_leaves :])
@@ -47,9 +47,9 @@ def run_traced(routine: AbstractRoutine, model: Any, *arrays: Array) -> Any:
     columns = [array.ravel() for array in arrays]
     leaves, structure = jax.tree.flatten(model)
     blanks, result = jax.tree.flatten(routine.blank(model, *columns))
-    call = _Call(routine, structure, result, tuple(blank.dtype for blank in blanks))
+    call = _Call(routine, structure, result, tuple((blank.dtype, blank.shape[:-1]) for blank in blanks))
     found = _primitive.bind(*leaves, *columns, call=call) if arrays[0].size else blanks
-    return result.unflatten(column.reshape(arrays[0].shape) for column in found)
+    return in_shape(jax.tree.unflatten(result, found), arrays[0].shape)
 
 
 @_primitive.def_impl
@@ -60,25 +60,25 @@ def _outside_any_program(*operands: Array, call: _Call) -> Any:
 
 @_primitive.def_abstract_eval
 def _shapes(*operands: Any, call: _Call) -> list[Any]:
-    return [operands[-1].update(dtype=dtype, weak_type=False) for dtype in call.dtypes]
+    column = operands[-1]
+    return [
+        column.update(dtype=dtype, weak_type=False)
+        if not shape
+        else jax.core.ShapedArray((*shape, *column.shape), dtype)
+        for dtype, shape in call.outputs
+    ]
 
 
 def _jvp(operands: Sequence[Array], tangents: Sequence[Any], *, call: _Call) -> tuple[Any, Any]:
     found = _primitive.bind(*operands, call=call)
     leaves, columns = call.split(operands)
     by_leaves, moves = call.split([None if isinstance(each, ad.Zero) else each for each in tangents])
-    moving = [index for index, tangent in enumerate(by_leaves) if tangent is not None]
-
-    def model_at(arrays: list[Array]) -> Any:
-        moved = dict(zip(moving, arrays, strict=True))
-        return call.model.unflatten(moved.get(index, leaf) for index, leaf in enumerate(leaves))
-
-    motion = Motion(model_at, [leaves[index] for index in moving], [by_leaves[index] for index in moving])
+    motion = Motion.of(call.model.unflatten(leaves), by_leaves)
     moved = call.result.flatten_up_to(
         call.routine.tangent(motion, columns, call.result.unflatten(found), moves)
     )
     return found, [
-        ad.Zero(jax.typeof(value).to_tangent_aval()) if tangent is None else tangent
+        ad.Zero(jax.typeof(value).to_tangent_aval()) if tangent is None or value.dtype != float else tangent
         for value, tangent in zip(found, moved, strict=True)
     ]
 
@@ -90,10 +90,10 @@ def _batched(operands: Sequence[Array], axes: Sequence[int | None], *, call: _Ca
         def one(own: dict[int, Array]) -> Any:
             return _primitive.bind(*(own.get(k, each) for k, each in enumerate(operands)), call=call)
 
-        return jax.lax.map(one, mapped), [0] * len(call.dtypes)
+        return jax.lax.map(one, mapped), [0] * len(call.outputs)
     leaves, columns = call.split([mapped.get(k, each) for k, each in enumerate(operands)])
     found = run_traced(call.routine, call.model.unflatten(leaves), *jnp.broadcast_arrays(*columns))
-    return jax.tree.leaves(found), [0] * len(call.dtypes)
+    return jax.tree.leaves(found), [len(shape) for _, shape in call.outputs]
 
 
 def _as_xla(context: Any, *operands: Any, call: _Call) -> Any:

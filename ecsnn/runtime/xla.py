@@ -65,7 +65,7 @@ class Kernel:
     def executable(self, *arguments: Any, **static: Hashable) -> Callable[..., Any]:
         """The compiled function for arguments like these. It takes their leaves, under `float64()`."""
         with float64():
-            return self._find(*jax.tree.flatten(arguments), static)
+            return self._find(jax.tree.leaves(arguments), jax.tree.structure(arguments), static)
 
     def holding(self, *arguments: Any, held: tuple[int, ...], **static: Hashable) -> Callable[..., Any]:
         """The compiled function of the other arguments, with those at the places `held` on the device."""

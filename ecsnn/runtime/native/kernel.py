@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Hashable, Sequence
@@ -25,62 +26,83 @@ from ecsnn.runtime.native.scalar_graph import Graph
 from ecsnn.runtime.native.unrolling import UnsupportedOperation, unroll
 from ecsnn.runtime.xla import is_all_ours
 
-_Run = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 3)
+_Run = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _lock = threading.Lock()
 
 
 class _Program(NamedTuple):
     code: bytes
     recipe: Recipe
-    dtypes: tuple[type, ...]  # of the outputs
+    outputs: tuple[tuple[type, tuple[int, ...]], ...]  # the type and shape of each at one point
     structure: Any  # of the pytree that they make up
 
 
 class Bound:
     """A kernel with one model's numbers. Calls release the GIL, and any thread may make them."""
 
-    def __init__(self, program: _Program, numbers: np.ndarray, inputs: int, callee: Bound | None) -> None:
-        self._table, self.callee, self.inputs = program.recipe.table(numbers), callee, inputs
+    def __init__(self, program: _Program, numbers: np.ndarray, inputs: int, callees: Sequence[Bound]) -> None:
+        self._table, self.callees, self.inputs = program.recipe.table(numbers), callees, inputs
         self._address, self._table_address = _loaded(program.code), self._table.ctypes.data
-        self._run = _Run(self._address)
-        self._linked = (None, None) if callee is None else (callee._address, callee._table_address)
-        self.dtypes, self.structure = program.dtypes, program.structure
-        self._column_dtypes = (np.float64,) * inputs + program.dtypes
-        self._Addresses = ctypes.c_void_p * len(self._column_dtypes)
-        self._Row = ctypes.c_double * len(self._column_dtypes)
-        self._record = np.dtype(
-            {
-                "names": [f"output{k}" for k in range(len(self.dtypes))],
-                "formats": self.dtypes,
-                "offsets": range(8 * inputs, ctypes.sizeof(self._Row), 8),
-                "itemsize": ctypes.sizeof(self._Row),
-            }
-        )
+        self._run, self._outputs, self.structure = _Run(self._address), program.outputs, program.structure
+        self._linked = _pointers([at for each in callees for at in (each._address, each._table_address)])
+        fields = [(f"output{k}", dtype, shape) for k, (dtype, shape) in enumerate(program.outputs)]
+        whole = np.dtype([("inputs", float, (inputs,)), *fields], align=True)
+        self._record = whole[[name for name, _, _ in fields]]
+        self._Row = ctypes.c_double * (whole.itemsize // 8)
+        self._offsets = [
+            whole.fields[name][1] + k * whole[name].base.itemsize
+            for name in whole.names
+            for k in range(math.prod(whole[name].shape))
+        ]
+        self._scratch = threading.local()
 
     def empty(self, size: int) -> list[np.ndarray]:
-        """Columns for the outputs. They are one allocation, which a system maps in far fewer pages."""
-        floats = iter(np.empty((self.dtypes.count(np.float64), size)))
-        return [next(floats) if dtype is np.float64 else np.empty(size, dtype) for dtype in self.dtypes]
+        """Room for the outputs. The floats are one allocation, which a system maps in far fewer pages."""
+        rows = [math.prod(shape) * (dtype is np.float64) for dtype, shape in self._outputs]
+        floats = np.split(np.empty((sum(rows), size)), np.cumsum(rows)[:-1])
+        return [
+            part.reshape(*shape, size) if dtype is np.float64 else np.empty((*shape, size), dtype)
+            for part, (dtype, shape) in zip(floats, self._outputs, strict=True)
+        ]
 
     def __call__(self, *inputs: np.ndarray, out: Sequence[np.ndarray] | None = None) -> Sequence[np.ndarray]:
-        """The outputs at vectors of one length."""
+        """The outputs at vectors of one length, with the points on their last axis."""
         size = len(inputs[0])
         out = self.empty(size) if out is None else out
-        columns = [*(np.ascontiguousarray(column, float) for column in inputs), *out]
-        for column, dtype in zip(columns, self._column_dtypes, strict=True):
-            if column.shape != (size,) or column.dtype != dtype or not column.flags.c_contiguous:
+        arrays, addresses = [*(np.ascontiguousarray(column, float) for column in inputs), *out], []
+        for array, (dtype, shape) in zip(
+            arrays, ((np.float64, ()),) * self.inputs + self._outputs, strict=True
+        ):
+            if (
+                array.shape != (*shape, size)
+                or array.dtype != dtype
+                or (size > 1 and array.strides[-1] != array.itemsize)
+            ):
                 raise ValueError("a kernel's columns must be contiguous vectors of one length and its types")
-        addresses = self._Addresses(*(column.ctypes.data for column in columns))
-        self._run(self._table_address, size, addresses, *self._linked)
+            rows = [array.ctypes.data]
+            for length, stride in zip(shape, array.strides, strict=False):
+                rows = [row + k * stride for row in rows for k in range(length)]
+            addresses += rows
+        self._run(self._table_address, size, _pointers(addresses), self._linked)
         return out
 
     def one(self, *inputs: float) -> Any:
-        """The outputs at one state, as a record of NumPy scalars."""
-        row = self._Row(*inputs)
-        start = ctypes.addressof(row)
-        addresses = self._Addresses(*range(start, start + self._record.itemsize, 8))
-        self._run(self._table_address, 1, addresses, *self._linked)
-        return np.frombuffer(memoryview(row), self._record)[0]
+        """The outputs at one state, as a record."""
+        # Taking the row out of the thread's store keeps it from a signal handler that calls in between.
+        row, addresses = self._scratch.__dict__.pop("spare", None) or self._new_row()
+        row[: self.inputs] = inputs
+        self._run(self._table_address, 1, addresses, self._linked)
+        record = np.frombuffer(bytearray(row), self._record)[0]
+        self._scratch.spare = row, addresses
+        return record
+
+    def _new_row(self) -> tuple[Any, Any]:
+        row = self._Row()
+        return row, _pointers([ctypes.addressof(row) + offset for offset in self._offsets])
+
+
+def _pointers(addresses: list[int]) -> Any:
+    return (ctypes.c_void_p * len(addresses))(*addresses)
 
 
 class NativeKernel:
@@ -90,9 +112,11 @@ class NativeKernel:
         self.function = function
         self._programs: dict[Hashable, _Program | None] = {}
 
-    def bind(self, model: Any, inputs: int, callee: Bound | None = None, **static: Hashable) -> Bound | None:
-        """None if the function needs XLA. `callee` answers its use of `call_out`."""
-        if callee is None and os.environ.get("ECSNN_NATIVE") == "off":
+    def bind(
+        self, model: Any, inputs: int, callees: Sequence[Bound] = (), **static: Hashable
+    ) -> Bound | None:
+        """None if the function needs XLA. `callees` answer its use of `call_out`."""
+        if not callees and os.environ.get("ECSNN_NATIVE") == "off":
             return None
         leaves, structure = jax.tree.flatten(model)
         arrays = [np.asarray(leaf) for leaf in leaves]
@@ -103,7 +127,7 @@ class NativeKernel:
                 self._programs[key] = self._find(key, model, inputs, static)
             program = self._programs[key]
             numbers = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
-            return None if program is None else Bound(program, numbers, inputs, callee)
+            return None if program is None else Bound(program, numbers, inputs, callees)
 
     def _find(self, key: tuple, model: Any, inputs: int, static: dict[str, Hashable]) -> _Program | None:
         # A program is found by its source if possible, which saves tracing; else its code is, by its text.
@@ -119,7 +143,7 @@ class NativeKernel:
 
         def flat(*given: Any) -> list[Any]:
             leaves, structure = jax.tree.flatten(self.function(*given, **static))
-            structures.append(structure)
+            structures.append((structure, [leaf.shape for leaf in leaves]))
             return leaves
 
         try:
@@ -131,8 +155,10 @@ class NativeKernel:
         if (code := cache.read(by_text)) is None:
             code = machine.object_code(text, processor)
             cache.write(by_text, code)
-        dtypes = tuple(np.float64 if graph.nodes[index].kind is float else np.int8 for index in outputs)
-        program = _Program(code, recipe, dtypes, structures[0])
+        structure, shapes = structures[0]
+        firsts = (outputs[start] for start in np.cumsum([0, *map(math.prod, shapes[:-1])]))
+        dtypes = (np.float64 if graph.nodes[index].kind is float else np.int8 for index in firsts)
+        program = _Program(code, recipe, tuple(zip(dtypes, shapes, strict=True)), structure)
         cache.write(by_source, program)
         return program
 

@@ -1,9 +1,10 @@
 """Writes a scalar graph as an LLVM function that works on several states at once, one in each lane.
 
-    void run(double *table, int64 count, void **columns, run *callee, double *callee_table)
+    void run(double *table, int64 count, void **columns, void **callees)
 
-`columns` holds the inputs and then the outputs. Floats are doubles there, and all else is one byte. A lane
-that has left a loop keeps its values while the others go on, so no result depends on its neighbours.
+`columns` holds the inputs and then the outputs. Floats are doubles there, and all else is one byte. `callees`
+holds each subroutine's `run` and its table. A lane that has left a loop keeps its values while the others go
+on, so no result depends on its neighbours.
 """
 
 from __future__ import annotations
@@ -17,9 +18,7 @@ from ecsnn.runtime.native.lanes import INSTRUCTIONS, Code, Lanes
 from ecsnn.runtime.native.scalar_graph import Graph, Loop, Node
 from ecsnn.runtime.native.unrolling import UnsupportedOperation
 
-_SIGNATURE = (
-    "ptr noalias readonly %table, i64 %count, ptr noalias readonly %columns, ptr %callee, ptr %its_table"
-)
+_SIGNATURE = "ptr noalias readonly %table, i64 %count, ptr noalias readonly %columns, ptr %callees"
 
 
 def llvm_text(graph: Graph, inputs: Sequence[int], outputs: Sequence[int], width: int) -> tuple[str, Recipe]:
@@ -43,11 +42,11 @@ class _Writer:
         self.values: dict[int, Lanes] = {}
         self.returned: dict[int, list[Lanes]] = {}
         self.loaded: dict[tuple[str, int], Lanes] = {}
-        self.frame: list[str] = []
+        self.frames: dict[int, list[str]] = {}
 
     def over_columns(self, inputs: Sequence[int], outputs: Sequence[int]) -> None:
         code, width = self.code, self.code.width
-        self._make_frame()
+        self._make_frames()
         code.lines.append("br label %next")
         code.begin("next")
         code.lines.append("%start = phi i64 [0, %entry], [%following, %stored]")
@@ -106,7 +105,7 @@ class _Writer:
             if node.operation == "loop":
                 self._loop(node.detail, running)
             elif node.operation == "call":
-                self.returned[index] = self._call([self._read(argument) for argument in node.arguments])
+                self.returned[index] = self._call(node.detail.callee, list(map(self._read, node.arguments)))
             else:
                 self.values[index] = self._computed(node)
 
@@ -164,24 +163,24 @@ class _Writer:
         code.lines.append(f"br label %{head}")
         code.begin(after)
 
-    def _make_frame(self) -> None:
-        """The callee's columns. They start as NaN in and NaN out, which is a call that it could have made."""
-        code, call = self.code, next((node for node in self.nodes if node.operation == "call"), None)
-        if call is None:
-            return
-        size = len(call.arguments) + len(call.detail)
-        code.lines.append(f"%frame = alloca ptr, i32 {size}")
-        for column in range(size):
-            self.frame.append(code.value(f"alloca {code.vector(float)}"))
-            code.lines.append(f"store {code.constant(float('nan'))}, ptr {self.frame[-1]}")
-            slot = code.value(f"getelementptr ptr, ptr %frame, i64 {column}")
-            code.lines.append(f"store ptr {self.frame[-1]}, ptr {slot}")
+    def _make_frames(self) -> None:
+        """Each callee's columns. They start as NaN in and NaN out, which is a call that it could have made."""
+        code, calls = self.code, (node for node in self.nodes if node.operation == "call")
+        for callee, size in {
+            call.detail.callee: len(call.arguments) + call.detail.results for call in calls
+        }.items():
+            code.lines.append(f"%frame{callee} = alloca ptr, i32 {size}")
+            self.frames[callee] = [code.value(f"alloca {code.vector(float)}") for _ in range(size)]
+            for column, place in enumerate(self.frames[callee]):
+                code.lines.append(f"store {code.constant(float('nan'))}, ptr {place}")
+                slot = code.value(f"getelementptr ptr, ptr %frame{callee}, i64 {column}")
+                code.lines.append(f"store ptr {place}, ptr {slot}")
 
-    def _call(self, arguments: list[Lanes]) -> list[Lanes]:
+    def _call(self, callee: int, arguments: list[Lanes]) -> list[Lanes]:
         """A call that repeats the last is skipped: the solvers treat one phase as two equal ones."""
-        code, vector = self.code, self.code.vector(float)
+        code, vector, frame = self.code, self.code.vector(float), self.frames[callee]
         differs = code.constant(False, bool)
-        for argument, slot in zip(arguments, self.frame, strict=False):
+        for argument, slot in zip(arguments, frame, strict=False):
             last = code.lanes(float, f"load {vector}, ptr {slot}")
             differs |= argument.binary("ne", last) & (
                 argument.binary("eq", argument) | last.binary("eq", last)
@@ -190,9 +189,13 @@ class _Writer:
         calling, after = code.name(), code.name()
         code.lines.append(f"br i1 {code.any(differs)}, label %{calling}, label %{after}")
         code.begin(calling)
-        code.lines.append(
-            f"call void %callee(ptr %its_table, i64 {code.width}, ptr %frame, ptr null, ptr null)"
+        run, table = (
+            code.value(
+                f"load ptr, ptr {code.value(f'getelementptr ptr, ptr %callees, i64 {2 * callee + k}')}"
+            )
+            for k in range(2)
         )
+        code.lines.append(f"call void {run}(ptr {table}, i64 {code.width}, ptr %frame{callee}, ptr null)")
         code.lines.append(f"br label %{after}")
         code.begin(after)
-        return [code.lanes(float, f"load {vector}, ptr {slot}") for slot in self.frame[len(arguments) :]]
+        return [code.lanes(float, f"load {vector}, ptr {slot}") for slot in frame[len(arguments) :]]

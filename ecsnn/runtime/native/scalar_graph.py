@@ -48,6 +48,11 @@ class Node(NamedTuple):
     scope: Loop | None = None  # the innermost loop whose variables it depends on
 
 
+class Call(NamedTuple):
+    callee: int
+    results: int
+
+
 @dataclasses.dataclass(eq=False)
 class Loop:
     """variables = starts; while condition: variables = updates."""

@@ -6,6 +6,7 @@ arithmetic adds nodes.
 
 from __future__ import annotations
 
+import contextvars
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,12 +16,13 @@ import numpy as np
 from jax.extend import core
 
 from ecsnn.errors import InputError
-from ecsnn.runtime.arrays import float64
-from ecsnn.runtime.native.scalar_graph import OPERATIONS, Graph, Loop, Node
+from ecsnn.runtime.arrays import Array, float64
+from ecsnn.runtime.native.scalar_graph import OPERATIONS, Call, Graph, Loop, Node
 
 Indices = np.ndarray
 
 _KINDS: dict[str, type] = {"f": float, "i": int, "u": int, "b": bool}
+_MOST_NODES = 150_000  # LLVM would take minutes over more
 _TRANSPARENT = ("optimization_barrier", "stop_gradient", "copy", "copy_p", "device_put")
 _REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
 
@@ -34,12 +36,18 @@ class UnsupportedOperation(InputError):
 
 _call_out = core.Primitive("call_out")
 _call_out.multiple_results = True
-_call_out.def_abstract_eval(lambda *inputs, results: [inputs[0].update(weak_type=False)] * len(results))
+_call_out.def_abstract_eval(lambda *inputs, call: [inputs[0].update(weak_type=False)] * call.results)
+_is_unrolling = contextvars.ContextVar("is_unrolling", default=False)
 
 
-def call_out(*inputs: jax.Array, results: tuple[str, ...]) -> list[jax.Array]:
-    """The named results of a function that generated code calls, at inputs of one shape."""
-    return _call_out.bind(*inputs, results=results)
+def call_out(*inputs: Array, results: int, callee: int = 0) -> list[Array]:
+    """The results of a function that generated code calls, at inputs of one shape."""
+    return _call_out.bind(*inputs, call=Call(callee, results))
+
+
+def is_unrolling() -> bool:
+    """Whether the function that is being traced is to become scalar code."""
+    return _is_unrolling.get()
 
 
 def unroll(
@@ -49,8 +57,12 @@ def unroll(
 
     The model's arrays become constants, or without `fold` parameters, in the order of its leaves.
     """
-    with float64():
-        closed = jax.make_jaxpr(function)(model, *(np.zeros((), graph.nodes[i].kind) for i in inputs))
+    token = _is_unrolling.set(True)
+    try:
+        with float64():
+            closed = jax.make_jaxpr(function)(model, *(np.zeros((), graph.nodes[i].kind) for i in inputs))
+    finally:
+        _is_unrolling.reset(token)
     unroller, arguments, start = _Unroller(graph), [], 0
     for leaf in map(np.asarray, jax.tree.leaves(model)):
         if fold:
@@ -92,7 +104,7 @@ class _Unroller:
 
         def read(atom: Any) -> Indices:
             if isinstance(atom, core.Literal):
-                return self.constants(np.asarray(atom.val, atom.aval.dtype))  # type: ignore[attr-defined]
+                return self.constants(np.asarray(atom.val, atom.aval.dtype))
             return known[atom]
 
         for equation in jaxpr.eqns:
@@ -103,6 +115,8 @@ class _Unroller:
                 raise UnsupportedOperation(f"an unknown form of {equation.primitive.name}") from error
             for variable, indices in zip(equation.outvars, found, strict=True):
                 known[variable] = np.broadcast_to(indices, variable.aval.shape)
+            if len(self.graph.nodes) > _MOST_NODES:
+                raise UnsupportedOperation("too many operations")
         return [read(atom) for atom in jaxpr.outvars]
 
     def _equation(self, equation: Any, arrays: list[Indices]) -> list[Indices]:
@@ -112,9 +126,11 @@ class _Unroller:
         if name == "while":
             return self._loop(settings, arrays)
         if name == _call_out.name:
-            return self._call(settings["results"], arrays)
+            return self._call(settings["call"], arrays)
         if name in ("jit", "pjit", "closed_call", "custom_jvp_call"):
             return self.run(settings["jaxpr"] if "jaxpr" in settings else settings["call_jaxpr"], arrays)
+        if name == "sort" and settings["num_keys"] == 1:
+            return self._sorted(arrays, settings["dimension"])
         if name == "split":
             return np.split(arrays[0], np.cumsum(settings["sizes"])[:-1], settings["axis"])
         if name == "unstack":
@@ -148,6 +164,16 @@ class _Unroller:
                 return self._whole_power(self._apply("sqrt", first), -1, kind)
             case "iota":
                 return self.constants(np.indices(output.shape, output.dtype)[settings["dimension"]])
+            case "argmin":
+                rows = np.moveaxis(first, settings["axes"][0], 0)
+                return self._sorted([rows, self.constants(np.indices(rows.shape)[0])], 0)[1][0]
+            case "rem" if kind is int:
+                quotient = self._apply("div", *(self._apply("convert", each, kind=float) for each in arrays))
+                return self._apply(
+                    "sub", first, self._apply("mul", self._apply("convert", quotient, kind=int), arrays[1])
+                )
+            case "pow":
+                return self._apply("pow", first, self._apply("convert", arrays[1], kind=float))
             case "dot_general":
                 return self._dot(first, arrays[1], settings["dimension_numbers"], output.shape)
             case "gather" if first.ndim == 1 and tuple(settings["slice_sizes"]) == (1,):
@@ -160,12 +186,23 @@ class _Unroller:
                 return self._apply(name, *arrays)
         raise UnsupportedOperation(f"the operation {name}")
 
-    def _call(self, results: tuple[str, ...], arrays: list[Indices]) -> list[Indices]:
-        calls = each(lambda *at: self.graph.add(Node("call", float, at, results)), *arrays)
+    def _call(self, call: Call, arrays: list[Indices]) -> list[Indices]:
+        calls = each(lambda *at: self.graph.add(Node("call", float, at, call)), *arrays)
         return [
             each(lambda call, k: self.graph.add(Node("item", float, (call,), k)), calls, k)
-            for k in range(len(results))
+            for k in range(call.results)
         ]
+
+    def _sorted(self, arrays: list[Indices], axis: int) -> list[Indices]:
+        """By the first array, keeping the order of equal keys. What nobody reads is dropped later."""
+        rows = [list(np.moveaxis(array, axis, 0)) for array in arrays]
+        for k in (k for settled in range(len(rows[0])) for k in range(len(rows[0]) - 1, settled, -1)):
+            swap = self._apply("lt", rows[0][k], rows[0][k - 1])
+            for row in rows:
+                row[k - 1], row[k] = (
+                    self._apply("select", swap, row[a], row[b]) for a, b in ((k, k - 1), (k - 1, k))
+                )
+        return [np.moveaxis(np.stack(row), 0, axis) for row in rows]
 
     def _whole_power(self, base: Indices, exponent: int, kind: type) -> Indices:
         one = self.constants(kind(1))
@@ -243,6 +280,14 @@ def _rearranged(
             return arrays[0][tuple(map(slice, settings["start_indices"], settings["limit_indices"], strides))]
         case "concatenate":
             return np.concatenate(arrays, settings["dimension"])
+        case "tile":
+            return np.tile(arrays[0], settings["reps"])
+        case "pad" if all(
+            low >= 0 and high >= 0 and not gap for low, high, gap in settings["padding_config"]
+        ):
+            return np.pad(
+                arrays[0], [ends[:2] for ends in settings["padding_config"]], constant_values=arrays[1]
+            )
         case "stack":
             return np.stack(arrays, settings["axis"])
     return None

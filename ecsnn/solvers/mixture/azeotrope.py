@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from ecsnn.properties.codes import Status
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.runtime.looping import attempts, iterate, pick, repeated
-from ecsnn.solvers.mixture.batch import differentiable_solution, run
+from ecsnn.solvers.mixture.batch import run, solve_phases
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.phases import Phases
@@ -80,9 +80,7 @@ def _azeotropic_fraction_jvp(name: str, primals: tuple, tangents: tuple) -> tupl
     x = jnp.asarray(azeotropic_fraction(name, *primals))
 
     def gap(equation: MixtureEquation, given: Array, x: Array) -> Array:
-        return _ln_volatility(
-            differentiable_solution(Request((name, "q")), equation, boiling(x, given)).phases
-        )
+        return _ln_volatility(solve_phases(Request((name, "q")), equation, boiling(x, given)).phases)
 
     _, d_gap = jax.jvp(functools.partial(gap, x=x), primals, tangents)
     _, slope = jax.jvp(functools.partial(gap, *primals), (x,), (jnp.ones_like(x),))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+import dataclasses
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, final
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +13,11 @@ import numpy as np
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.codes import Status
 from ecsnn.properties.derivatives import with_slope
-from ecsnn.runtime.arrays import Array, has_jax_array, is_traced
+from ecsnn.properties.state import Values
+from ecsnn.runtime import dispatch
+from ecsnn.runtime.arrays import Array, has_jax_array, namespace
 from ecsnn.runtime.looping import choose
+from ecsnn.runtime.routine import AbstractRoutine, Columns, Motion, Subroutine
 from ecsnn.runtime.vectorised import vectorised
 from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
@@ -23,7 +26,7 @@ from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
 from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.saturation import saturate, with_stable_liquid
 from ecsnn.solvers.mixture.search import lowest_temperature, search
-from ecsnn.solvers.mixture.surface import Surface, compiled_surface
+from ecsnn.solvers.mixture.surface import POTENTIALS, THERMAL, Evaluation, Surface, compiled_surface
 from ecsnn.solvers.pure.conditions import Pair
 from ecsnn.solvers.pure.flash import Request, valid_inputs
 
@@ -32,6 +35,8 @@ PAIRS: tuple[Pair, ...] = (
     *(("p", name) for name in ("h", "s", "u", "rho", "q")),
 )
 _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
+# Scalar code grows with the cube of the number of components, and with more takes too long to compile.
+_MOST_UNROLLED = 3
 
 
 class Solution(NamedTuple):
@@ -106,34 +111,60 @@ def residual_at(equation: MixtureEquation, states: Problem) -> tuple[Array, Arra
     return jax.vmap(at)(states.z.T, states.a, states.b)
 
 
+@final
+@dataclasses.dataclass(frozen=True)
+class MixtureFlash(AbstractRoutine):
+    """Its columns are the two specifications and then the feed's fractions."""
+
+    request: Request
+
+    iterates = True
+    threads_from = 64
+
+    def evaluate(self, model: MixtureEquation, *columns: Array) -> Solution:
+        surface = Surface(model, Evaluation.INLINED if model.ideals else Evaluation.CALLED)
+        return solve_on(self.request, surface, _problem(columns))
+
+    def blank(self, model: MixtureEquation, *columns: Array) -> Solution:
+        def zeros(*shape: int, dtype: type = float) -> Array:
+            return jnp.zeros((*shape, len(columns[0])), dtype)
+
+        count = len(model.R)
+        whole, each = (
+            Values.filled(zeros(*slots), zeros(*slots, dtype=np.int8))._replace(ln_phi=zeros(count, *slots))
+            for slots in ((), (2,))
+        )
+        phases = Phases(zeros(count, 2), zeros(2), zeros(2), zeros(), zeros())
+        return Solution(Description(whole, each, zeros(count, 2), zeros(2)), phases)
+
+    def native_parts(self, model: MixtureEquation) -> tuple[MixtureEquation, list[Subroutine]] | None:
+        if len(model.R) > _MOST_UNROLLED:
+            return None
+        parts = [Subroutine(POTENTIALS, model, 2 + len(model.R)), Subroutine(THERMAL, model, 1)]
+        return dataclasses.replace(model, residual=None, ideals=()), parts
+
+    def in_numpy(self, model: MixtureEquation, *columns: Array) -> Solution:
+        return run(solve_on, self.request, model, _problem(columns))
+
+    def tangent(
+        self, motion: Motion, columns: Columns, found: Solution, moves: Sequence[Array | None]
+    ) -> Solution:
+        """The implicit function theorem. The rule is differentiable itself, which gives the higher orders."""
+        d_problem = _problem([jnp.zeros_like(columns[0]) if move is None else move for move in moves])
+        return tangent(self.request.pair, motion, found, _problem(columns), d_problem)
+
+
+def _problem(columns: Columns) -> Problem:
+    return Problem(namespace(columns[0]).stack(columns[2:]), columns[0], columns[1])
+
+
 def solve(request: Request, equation: MixtureEquation, problem: Problem) -> Description:
-    """`problem` has at least one point; an unusable feed is NaN. Needs float64 for JAX arrays."""
-    if is_traced((equation, problem)):
-        return differentiable_solution(request, equation, problem).found
-    return run(solve_on, request, equation, problem).found
+    return solve_phases(request, equation, problem).found
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def differentiable_solution(request: Request, equation: MixtureEquation, problem: Problem) -> Solution:
-    return jax.tree.map(jnp.asarray, run(solve_on, request, equation, problem))
-
-
-@differentiable_solution.defjvp
-def _solution_jvp(request: Request, primals: tuple, tangents: tuple) -> tuple[Solution, Solution]:
-    """The implicit function theorem. The rule is differentiable itself, which gives the higher orders."""
-    solution = differentiable_solution(request, *primals)
-    return solution, tangent(request.pair, solution, primals, tangents)
-
-
-def tangent(pair: Pair, solution: Solution, primals: tuple, tangents: tuple) -> Solution:
-    """`primals` are the equation and the problem. Codes have the empty tangents that JAX asks of integers."""
-    moved = _tangent(pair, solution, primals, tangents)
-    whole, each = (
-        values._replace(phase=zero, status=zero)
-        for values, primal in zip(moved.found[:2], solution.found[:2], strict=True)
-        for zero in [jax.custom_derivatives.zero_from_primal(primal.status)]
-    )
-    return moved._replace(found=moved.found._replace(whole=whole, each=each))
+def solve_phases(request: Request, equation: MixtureEquation, problem: Problem) -> Solution:
+    """`problem` has at least one point; an unusable feed is NaN."""
+    return dispatch.run(MixtureFlash(request), equation, problem.a, problem.b, *problem.z)
 
 
 def _either(condition: Array, yes: Specification, no: Specification) -> Specification:
@@ -143,10 +174,10 @@ def _either(condition: Array, yes: Specification, no: Specification) -> Specific
     )
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _tangent(pair: Pair, solution: Solution, primals: tuple, tangents: tuple) -> Solution:
-    """How a solution moves when the equation and the inputs do. Failed points do not move."""
-    (equation, problem), (d_equation, d_problem), whole = primals, tangents, solution.found.whole
+def tangent(pair: Pair, motion: Motion, solution: Solution, problem: Problem, d_problem: Problem) -> Solution:
+    """How a solution moves when the equation and the inputs do. Failed points do not, and codes are None."""
+    equation, whole = motion.model_at(motion.arrays), solution.found.whole
+    evaluation = Evaluation.DELEGATED if len(equation.R) <= _MOST_UNROLLED else Evaluation.INLINED
     solved, split = whole.status <= Status.EXTRAPOLATED, ~jnp.isnan(whole.q)
 
     def kept(tree: Any) -> Any:
@@ -163,16 +194,16 @@ def _tangent(pair: Pair, solution: Solution, primals: tuple, tangents: tuple) ->
     )
     d_problem = kept(d_problem)
 
-    def gaps(equation: MixtureEquation, problem: Problem) -> tuple[Any, Any]:
-        linear = linearize(pair, Surface(equation), problem, phases)
+    def gaps(arrays: list[Array], problem: Problem) -> tuple[Any, Any]:
+        linear = linearize(pair, Surface(motion.model_at(arrays), evaluation), problem, phases)
         return linear.gaps, linear
 
-    def described(equation: MixtureEquation, problem: Problem, phases: Phases) -> Description:
-        surface = Surface(equation)
+    def described(arrays: list[Array], problem: Problem, phases: Phases) -> Description:
+        surface = Surface(motion.model_at(arrays), evaluation)
         at = evaluate(surface, problem.z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
         return describe(pair, surface, problem, phases, split, at)
 
-    _, d_gaps, linear = jax.jvp(gaps, (equation, problem), (d_equation, d_problem), has_aux=True)
+    _, d_gaps, linear = jax.jvp(gaps, (motion.arrays, problem), (motion.tangents, d_problem), has_aux=True)
     # No single phase could meet some specifications, so the stand-ins are held at their T and p.
     held = (specification(name, Surface(equation), phases, linear.at, one) for name in ("T", "p"))
     first, second = (_either(solved, *both) for both in zip(linear.specifications, held, strict=True))
@@ -190,5 +221,5 @@ def _tangent(pair: Pair, solution: Solution, primals: tuple, tangents: tuple) ->
             phases.p * step.ln_p,
         )
     )
-    _, d_found = jax.jvp(described, (equation, problem, phases), (d_equation, d_problem, d_phases))
+    _, d_found = jax.jvp(described, (motion.arrays, problem, phases), (motion.tangents, d_problem, d_phases))
     return Solution(kept(d_found), d_phases)

@@ -12,6 +12,7 @@ from ecsnn.eos.mixing import weighted
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.potentials import Potentials
 from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.looping import pick
 from ecsnn.solvers.mixture.estimates import Guide, column
 from ecsnn.solvers.mixture.surface import Surface
 
@@ -50,9 +51,9 @@ class Phases(NamedTuple):
     def reordered(self, order: Array) -> Phases:
         """`order` is the slots to take: one list for all points, or (slots, points)."""
         xp = namespace(self.T)
-        index = xp.asarray(order).reshape(len(order), -1)
-        rho, share = (xp.take_along_axis(values, index, 0) for values in (self.rho, self.share))
-        return self._replace(ln_ratio=xp.take_along_axis(self.ln_ratio, index[None], 1), rho=rho, share=share)
+        index = xp.broadcast_to(xp.asarray(order).reshape(len(order), -1), (len(order), len(self.T)))
+        ln_ratio, rho, share = (xp.stack([pick(slot, each) for slot in index], axis=-2) for each in self[:3])
+        return self._replace(ln_ratio=ln_ratio, rho=rho, share=share)
 
     def swapped(self) -> Phases:
         return self._replace(ln_ratio=self.ln_ratio[:, ::-1], rho=self.rho[::-1], share=self.share[::-1])

@@ -6,6 +6,7 @@ batch length, compiles nothing.
 
 from __future__ import annotations
 
+import enum
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +24,9 @@ from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.blocks import RowFunction
-from ecsnn.runtime.memory import remembered
+from ecsnn.runtime.memory import on_host, remembered
+from ecsnn.runtime.native.unrolling import call_out
+from ecsnn.runtime.pointwise import Pointwise
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Guide
 
@@ -54,25 +57,48 @@ def _block_size(model: Any) -> int:
     return _BLOCK if any(map(has_own_derivatives, parts)) else _AUTODIFF_BLOCK
 
 
+def _potentials(equation: MixtureEquation, *columns: Array) -> Array:
+    return _potential_rows((equation.residual, equation.R), jnp.stack(columns))
+
+
+def _thermal(equation: MixtureEquation, T: Array) -> Array:
+    return _thermal_rows(equation.ideals, T[None])
+
+
+POTENTIALS, THERMAL = Pointwise(_potentials, takes_vectors=True), Pointwise(_thermal, takes_vectors=True)
+
+
+class Evaluation(enum.Enum):
+    """Where a surface's values come from."""
+
+    INLINED = enum.auto()  # a copy of the equation at each use, in a traced program
+    DELEGATED = enum.auto()  # the runtime, from a traced program
+    CALLED = enum.auto()  # the subroutines of generated code
+    ON_HOST = enum.auto()  # one kernel, for NumPy arrays
+
+
 class Surface:
     """The equation as the solvers see it. Arrays have the components first and the points last."""
 
-    def __init__(self, equation: MixtureEquation, *, compiled: bool = False) -> None:
-        if compiled:
-            equation = jax.tree.map(np.asarray, equation)
-        self.R, self.molar_mass = equation.R, equation.molar_mass
+    def __init__(self, equation: MixtureEquation, evaluation: Evaluation = Evaluation.INLINED) -> None:
+        self.xp = np if evaluation is Evaluation.ON_HOST else jnp
+        self.R, self.molar_mass, count = equation.R, equation.molar_mass, len(equation.R)
         self.estimates, self.validity = Guide(equation.estimates), equation.validity
 
-        def bind(function: Callable[..., Array], model: Any) -> Callable[[Array], Array]:
-            return (
-                RowFunction(function, model, _block_size(model))
-                if compiled
-                else functools.partial(function, model)
-            )
+        def bind(
+            callee: int, function: Callable[..., Array], model: Any, results: int
+        ) -> Callable[[Array], Array]:
+            match evaluation:
+                case Evaluation.ON_HOST:
+                    return RowFunction(function, model, _block_size(model))
+                case Evaluation.DELEGATED:
+                    return lambda rows: (POTENTIALS, THERMAL)[callee](equation, *rows)
+                case Evaluation.CALLED:
+                    return lambda rows: jnp.stack(call_out(*rows, results=results, callee=callee))
+            return functools.partial(function, model)
 
-        self._potentials = bind(_potential_rows, (equation.residual, equation.R))
-        self._thermal = bind(_thermal_rows, equation.ideals)
-        self.xp = np if compiled else jnp
+        self._potentials = bind(0, _potential_rows, (equation.residual, equation.R), 6 + count * (2 + count))
+        self._thermal = bind(1, _thermal_rows, equation.ideals, 3 * count)
 
     def potentials(self, T: Array, rho: Array, x: Array) -> Potentials:
         count, xp = len(x), self.xp
@@ -88,4 +114,4 @@ class Surface:
 
 
 def compiled_surface(equation: MixtureEquation) -> Surface:
-    return remembered(equation, Surface, lambda: Surface(equation, compiled=True))
+    return remembered(equation, Surface, lambda: Surface(on_host(equation), Evaluation.ON_HOST))

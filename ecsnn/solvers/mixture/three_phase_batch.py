@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.runtime.arrays import Array, is_traced, namespace
 from ecsnn.runtime.looping import choose
+from ecsnn.runtime.routine import Motion
 from ecsnn.runtime.vectorised import in_numpy
-from ecsnn.solvers.mixture.batch import Solution, on_surface, run, solve_on, tangent
+from ecsnn.solvers.mixture.batch import Solution, on_surface, solve_phases, tangent
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
@@ -90,7 +92,7 @@ def _doubtful(pair: Pair, found: Description) -> Array:
 
 
 def _solutions(request: Request, equation: MixtureEquation, problem: Problem) -> Solutions:
-    first = run(solve_on, request, equation, problem)
+    first = solve_phases(request, equation, problem)
     if request.branch is not None or is_traced(first):
         return Solutions(first)
     points = np.flatnonzero(_doubtful(request.pair, first.found))
@@ -122,12 +124,28 @@ def _differentiable(request: Request, equation: MixtureEquation, problem: Proble
     return jax.tree.map(jnp.asarray, _solutions(request, equation, problem))
 
 
-@_differentiable.defjvp
+@functools.partial(_differentiable.defjvp, symbolic_zeros=True)
 def _differentiable_jvp(request: Request, primals: tuple, tangents: tuple) -> tuple[Solutions, Solutions]:
-    found = _differentiable(request, *primals)
-    two = tangent(request.pair, found.two, primals, tangents)
+    (equation, problem), found = primals, _differentiable(request, *primals)
+    by_equation, by_problem = (
+        [None if isinstance(leaf, SymbolicZero) else leaf for leaf in jax.tree.leaves(each)]
+        for each in tangents
+    )
+    d_problem = Problem._make(
+        jnp.zeros_like(at) if by is None else by for at, by in zip(problem, by_problem, strict=True)
+    )
+
+    def moved(solution: Solution, *along: Problem) -> Solution:
+        change = _tangent(request.pair, equation, by_equation, solution, *along)
+        return jax.tree.map(lambda value, by: zero_from_primal(value) if by is None else by, solution, change)
+
+    two = moved(found.two, problem, d_problem)
     if found.three is None:
         return found, Solutions(two)
-    at, along = ((equation, _taken(problem, found.source)) for equation, problem in (primals, tangents))
-    three = tangent(request.pair, found.three, at, along)
-    return found, Solutions(two, three, jax.custom_derivatives.zero_from_primal(found.source))
+    three = moved(found.three, *_taken((problem, d_problem), found.source))
+    return found, Solutions(two, three, zero_from_primal(found.source))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _tangent(pair: Pair, equation: MixtureEquation, by_equation: list[Array | None], *at: Any) -> Solution:
+    return tangent(pair, Motion.of(equation, by_equation), *at)

@@ -8,7 +8,6 @@ import math
 import equinox as eqx
 import numpy as np
 
-from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import floats
 from ecsnn.runtime.arrays import Array
 
@@ -53,7 +52,7 @@ class MixtureValidity(eqx.Module):
             return (T_min * (1 - _SLACK) <= T) & (T_max * (1 + _SLACK) >= T) & (p <= p_max * (1 + _SLACK))
 
         limits = self.T_min, self.T_max, self.p_max
-        inside = within(*(weighted(limit.diagonal(), x) for limit in limits))
+        inside = within(*(sum(limit[i, i] * x[i] for i in range(len(x))) for limit in limits))
         for i, j in itertools.combinations(range(len(x)), 2):
             inside &= within(*(limit[i, j] for limit in limits)) | (x[i] == 0) | (x[j] == 0)
         return inside

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import EQUATION, Delegated
 from ecsnn.properties.state import Values
-from ecsnn.runtime.arrays import Array, is_traced, namespace
+from ecsnn.runtime.arrays import Array, Scalar, is_traced, namespace
 from ecsnn.runtime.dispatch import run, run_scalar
 from ecsnn.runtime.memory import is_concrete
 from ecsnn.runtime.routine import AbstractRoutine, Columns, Motion, Subroutine
@@ -39,8 +39,8 @@ class Flash(AbstractRoutine):
         zero = xp.zeros_like(columns[0])
         return Solution(Values.filled(zero, zero.astype(xp.int8)), zero, zero).kept(self.differentiable)
 
-    def subroutine(self, model: PureEquation) -> Subroutine:
-        return Subroutine(model.calling(), EQUATION, model.helmholtz)
+    def native_parts(self, model: PureEquation) -> tuple[PureEquation, list[Subroutine]]:
+        return model.calling(), [Subroutine(EQUATION, model.helmholtz, 2)]
 
     @property
     def shortcut(self) -> Seeded | None:
@@ -54,7 +54,7 @@ class Flash(AbstractRoutine):
         pair, values = self.request.pair, found.values
         solved = values.status <= Status.EXTRAPOLATED
 
-        def kept(value: Array, otherwise: Array = 0.0) -> Array:
+        def kept(value: Scalar, otherwise: Scalar = 0.0) -> Array:
             return jnp.where(solved, value, otherwise)
 
         # A failed point is differentiated as a thin gas instead: its NaN would reach every weight's gradient.
