@@ -38,6 +38,12 @@ def run(routine: AbstractRoutine, model: Any, *arrays: Array) -> Any:
         return run_traced(routine, model, *arrays) if traced else _where_they_lie(routine, model, arrays)
 
 
+def run_on_host(routine: AbstractRoutine, model: Any, *columns: np.ndarray) -> Any:
+    """For a solver that runs in NumPy and calls often, whichever device is chosen."""
+    runner = native_runner(routine, model, len(columns)) or xla_runner(routine, model, jax.devices("cpu")[0])
+    return runner.batch(*columns)
+
+
 def _from_host(routine: AbstractRoutine, model: Any, arrays: tuple[np.ndarray, ...], device: Any) -> Any:
     columns, found = [array.reshape(-1) for array in arrays], None
     if device.platform == "cpu":

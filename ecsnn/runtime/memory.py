@@ -39,9 +39,20 @@ def is_concrete(model: Any) -> bool:
     return id(model) in _kept or not is_traced(model)
 
 
+def detached(model: Tree) -> Tree:
+    """The same numbers in NumPy arrays and new objects, which do not keep the model alive."""
+    return jax.tree.map(np.asarray, model)
+
+
 def on_host(model: Tree) -> Tree:
-    """A copy with NumPy arrays."""
-    return remembered(model, on_host, lambda: jax.tree.map(np.asarray, model))
+    """A copy with NumPy arrays. Such a copy is its own, so that all routes to it share what is remembered."""
+
+    def copied() -> Any:
+        copy = detached(model)
+        remembered(copy, on_host, lambda: None)
+        return copy
+
+    return remembered(model, on_host, copied) or model
 
 
 @dataclasses.dataclass(frozen=True)

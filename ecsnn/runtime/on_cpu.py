@@ -10,10 +10,10 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
-from ecsnn.runtime.memory import on_host, remembered
+from ecsnn.runtime.arrays import Scalar
+from ecsnn.runtime.memory import detached, on_host, remembered
 from ecsnn.runtime.native.kernel import Bound, NativeKernel
 from ecsnn.runtime.routine import AbstractRoutine, AbstractShortcut, at_one_point
 from ecsnn.runtime.threads import in_chunks
@@ -34,50 +34,46 @@ def _shortcut_kernel(model: tuple[Any, Any], *values: Any, shortcut: AbstractSho
 class NativeRunner:
     """One routine with one model's numbers."""
 
-    def __init__(self, routine: AbstractRoutine, model: Any, caller: Any, kernel: Bound) -> None:
-        self._routine, self._model, self._caller, self.kernel = routine, model, caller, kernel
+    def __init__(self, routine: AbstractRoutine, kernel: Bound, model: Any, caller: Any) -> None:
+        self._routine, self.kernel = routine, kernel
+        self._models = detached((model, caller)) if routine.shortcut else None
 
     @functools.cached_property
-    def _shortcut(self) -> Bound | None:
+    def _shortcut(self) -> tuple[AbstractShortcut, Bound] | None:
         """Without a native form of the shortcut, the routine itself solves every point."""
-        if (shortcut := self._routine.shortcut) is None:
+        if self._models is None or (shortcut := self._routine.shortcut) is None:
             return None
-        table = shortcut.table_for(self._model, lambda *columns: self._solve(None, columns, None))
-        model, kernel = (self._caller, table), self.kernel
-        return _shortcut_kernel.bind(model, kernel.inputs, kernel.callees, shortcut=shortcut)
+        (model, caller), kernel = self._models, self.kernel
+        table = shortcut.table_for(model, lambda *columns: kernel.structure.unflatten(kernel(*columns)))
+        quick = _shortcut_kernel.bind((caller, table), kernel.inputs, kernel.callees, shortcut=shortcut)
+        return None if quick is None else (shortcut, quick)
 
-    def scalar(self, *values: float) -> Any:
+    def scalar(self, *values: Scalar) -> Any:
         return self.kernel.structure.unflatten(self.kernel.one(*values))
 
     def batch(self, *columns: np.ndarray, out: Sequence[np.ndarray] | None = None) -> Any:
-        return self._solve(
-            self._shortcut if len(columns[0]) >= self._routine.shortcut_from else None, columns, out
-        )
-
-    def _solve(
-        self, quick: Bound | None, columns: Sequence[np.ndarray], out: Sequence[np.ndarray] | None
-    ) -> Any:
-        kernel, shortcut = self.kernel, self._routine.shortcut
-        results = kernel.empty(len(columns[0])) if out is None else out
+        kernel, size = self.kernel, len(columns[0])
+        shortcut = self._shortcut if size >= self._routine.shortcut_from else None
+        results = kernel.empty(size) if out is None else out
 
         def solve(chunk: slice) -> None:
             inputs, outputs = [column[chunk] for column in columns], [each[..., chunk] for each in results]
-            (quick or kernel)(*inputs, out=outputs)
-            if (
-                quick
-                and shortcut
-                and len(left := np.flatnonzero(shortcut.undecided(kernel.structure.unflatten(outputs))))
-            ):
+            (shortcut[1] if shortcut else kernel)(*inputs, out=outputs)
+            left = (
+                np.flatnonzero(shortcut[0].undecided(kernel.structure.unflatten(outputs))) if shortcut else ()
+            )
+            if len(left):
                 for whole, part in zip(outputs, kernel(*(column[left] for column in inputs)), strict=True):
                     whole[..., left] = part
 
-        in_chunks(solve, len(columns[0]), self._routine.threads_from, _MOST_CHUNK)
-        return jax.tree.unflatten(kernel.structure, results)
+        in_chunks(solve, size, self._routine.threads_from, _MOST_CHUNK)
+        return kernel.structure.unflatten(results)
 
 
 def native_runner(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRunner | None:
     """None if the routine or the model uses an operation that only XLA has, as a newer JAX may."""
-    return remembered(model, routine, lambda: _bound(routine, on_host(model), inputs))
+    model = on_host(model)
+    return remembered(model, routine, lambda: _bound(routine, model, inputs))
 
 
 def _bound(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRunner | None:
@@ -89,4 +85,4 @@ def _bound(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRunner | 
         if all(called)
         else None
     )
-    return None if kernel is None else NativeRunner(routine, model, caller, kernel)
+    return None if kernel is None else NativeRunner(routine, kernel, model, caller)

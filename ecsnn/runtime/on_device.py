@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.runtime.arrays import Array, float64
-from ecsnn.runtime.memory import on_host, remembered
+from ecsnn.runtime.memory import detached, remembered
 from ecsnn.runtime.routine import AbstractRoutine, Columns
 from ecsnn.runtime.threads import in_chunks
 from ecsnn.runtime.xla import Kernel
@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
     @classmethod
     def suited_to(cls, platform: str) -> Blocks:
         # A CPU wants a block's intermediates in its cache; an accelerator wants few, wide launches.
-        return cls(512, 128, 16_384) if platform == "cpu" else cls(1 << 18, 1 << 14, 1 << 18)
+        return cls(256, 128, 4096) if platform == "cpu" else cls(1 << 18, 1 << 14, 1 << 18)
 
 
 def whole_program(routine: AbstractRoutine, blocks: Blocks, model: Any, columns: Columns) -> Any:
@@ -169,7 +169,7 @@ class XlaRunner:
 
 
 def xla_runner(routine: AbstractRoutine, model: Any, device: Any) -> XlaRunner:
-    return remembered(model, (routine, device), lambda: XlaRunner(routine, on_host(model), device))
+    return remembered(model, (routine, device), lambda: XlaRunner(routine, detached(model), device))
 
 
 def _aligned(rows: int, columns: int) -> np.ndarray:

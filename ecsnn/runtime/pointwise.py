@@ -77,4 +77,4 @@ class Pointwise(AbstractRoutine):
         """A formula of this package goes by its name, under which its kernels are found on disk."""
         name = f"{self.formula.__module__}.{self.formula.__qualname__}"
         is_ours = name.startswith("ecsnn.") and "<" not in name
-        return f"Pointwise({name if is_ours else self.formula}, {self.settings}, {self.takes_vectors}, {self.slopes_by})"
+        return f"Pointwise({name if is_ours else self.formula}, {self.settings, self.takes_vectors, self.slopes_by})"

@@ -18,6 +18,7 @@ import jax
 import numpy as np
 
 from ecsnn.runtime import cache
+from ecsnn.runtime.arrays import Scalar
 from ecsnn.runtime.forking import claim_xla
 from ecsnn.runtime.native import machine
 from ecsnn.runtime.native.constants import Recipe
@@ -86,7 +87,7 @@ class Bound:
         self._run(self._table_address, size, _pointers(addresses), self._linked)
         return out
 
-    def one(self, *inputs: float) -> Any:
+    def one(self, *inputs: Scalar) -> Any:
         """The outputs at one state, as a record."""
         # Taking the row out of the thread's store keeps it from a signal handler that calls in between.
         row, addresses = self._scratch.__dict__.pop("spare", None) or self._new_row()

@@ -164,7 +164,7 @@ class _Writer:
         code.begin(after)
 
     def _make_frames(self) -> None:
-        """Each callee's columns. They start as NaN in and NaN out, which is a call that it could have made."""
+        """Each callee's columns. They start as NaN in and NaN out, a call that it could have made."""
         code, calls = self.code, (node for node in self.nodes if node.operation == "call")
         for callee, size in {
             call.detail.callee: len(call.arguments) + call.detail.results for call in calls

@@ -36,7 +36,7 @@ PAIRS: tuple[Pair, ...] = (
 )
 _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
 # Scalar code grows with the cube of the number of components, and with more takes too long to compile.
-_MOST_UNROLLED = 3
+_MOST_UNROLLED = 5
 
 
 class Solution(NamedTuple):

@@ -1,71 +1,45 @@
-"""Evaluates a mixture's equation for the solvers, on NumPy arrays or inside an XLA program.
-
-On NumPy arrays every solver shares one compiled kernel per equation, so that a new kind of call, like a new
-batch length, compiles nothing.
-"""
+"""Evaluates a mixture's equation for the solvers, on NumPy arrays or inside a traced program."""
 
 from __future__ import annotations
 
 import enum
-import functools
-from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.mixing import MultiFluid
-from ecsnn.eos.multiparameter import Multiparameter
-from ecsnn.eos.residual import Residual
 from ecsnn.properties.derivatives import ResidualDerivatives, with_curvature
 from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
 from ecsnn.runtime.arrays import Array
-from ecsnn.runtime.blocks import RowFunction
-from ecsnn.runtime.memory import on_host, remembered
+from ecsnn.runtime.dispatch import run_on_host
+from ecsnn.runtime.memory import on_host
 from ecsnn.runtime.native.unrolling import call_out
 from ecsnn.runtime.pointwise import Pointwise
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Guide
 
-_BLOCK = 256  # points whose intermediates fit a CPU's cache
-# Autodiff costs as much per point in a small block, and the last points of a batch take many steps alone.
-_AUTODIFF_BLOCK = 32
-
 
 @jax.jit
-def _potential_rows(model: tuple[Residual, Array], rows: Array) -> Array:
-    found = potentials(*model, rows[0], rows[1], rows[2:])
-    by_density = found.mu_by_density.reshape(-1, rows.shape[1])
+def _potential_rows(
+    equation: MixtureEquation, T: Array, rho: Array, *x: Array
+) -> Float[Array, "rows points"]:
+    found = potentials(equation.residual, equation.R, T, rho, jnp.stack(x))
+    by_density = found.mu_by_density.reshape(-1, len(T))
     return jnp.concatenate([jnp.stack(found.residual), found.mu, found.mu_by_ln_T, by_density])
 
 
 @jax.jit
-def _thermal_rows(ideals: tuple[IdealGas, ...], rows: Array) -> Array:
+def _thermal_rows(equation: MixtureEquation, T: Array) -> Float[Array, "rows points"]:
     return jnp.concatenate(
-        over_alike(lambda gas: jax.vmap(lambda T: with_curvature(gas.thermal, T))(rows[0]), ideals)
+        over_alike(lambda gas: jax.vmap(lambda T: with_curvature(gas.thermal, T))(T), equation.ideals)
     )
 
 
-def _block_size(model: Any) -> int:
-    def has_own_derivatives(part: Any) -> bool:
-        return isinstance(part, MultiFluid | Multiparameter | IdealGas)
-
-    parts = jax.tree.leaves(model, is_leaf=has_own_derivatives)
-    return _BLOCK if any(map(has_own_derivatives, parts)) else _AUTODIFF_BLOCK
-
-
-def _potentials(equation: MixtureEquation, *columns: Array) -> Array:
-    return _potential_rows((equation.residual, equation.R), jnp.stack(columns))
-
-
-def _thermal(equation: MixtureEquation, T: Array) -> Array:
-    return _thermal_rows(equation.ideals, T[None])
-
-
-POTENTIALS, THERMAL = Pointwise(_potentials, takes_vectors=True), Pointwise(_thermal, takes_vectors=True)
+SUBROUTINES = POTENTIALS, THERMAL = tuple(
+    Pointwise(rows, takes_vectors=True) for rows in (_potential_rows, _thermal_rows)
+)
 
 
 class Evaluation(enum.Enum):
@@ -74,44 +48,40 @@ class Evaluation(enum.Enum):
     INLINED = enum.auto()  # a copy of the equation at each use, in a traced program
     DELEGATED = enum.auto()  # the runtime, from a traced program
     CALLED = enum.auto()  # the subroutines of generated code
-    ON_HOST = enum.auto()  # one kernel, for NumPy arrays
+    ON_HOST = enum.auto()  # the runtime, for NumPy arrays
 
 
 class Surface:
     """The equation as the solvers see it. Arrays have the components first and the points last."""
 
     def __init__(self, equation: MixtureEquation, evaluation: Evaluation = Evaluation.INLINED) -> None:
+        self._equation, self._evaluation = equation, evaluation
         self.xp = np if evaluation is Evaluation.ON_HOST else jnp
-        self.R, self.molar_mass, count = equation.R, equation.molar_mass, len(equation.R)
+        self.R, self.molar_mass = equation.R, equation.molar_mass
         self.estimates, self.validity = Guide(equation.estimates), equation.validity
 
-        def bind(
-            callee: int, function: Callable[..., Array], model: Any, results: int
-        ) -> Callable[[Array], Array]:
-            match evaluation:
-                case Evaluation.ON_HOST:
-                    return RowFunction(function, model, _block_size(model))
-                case Evaluation.DELEGATED:
-                    return lambda rows: (POTENTIALS, THERMAL)[callee](equation, *rows)
-                case Evaluation.CALLED:
-                    return lambda rows: jnp.stack(call_out(*rows, results=results, callee=callee))
-            return functools.partial(function, model)
-
-        self._potentials = bind(0, _potential_rows, (equation.residual, equation.R), 6 + count * (2 + count))
-        self._thermal = bind(1, _thermal_rows, equation.ideals, 3 * count)
+    def _rows(self, routine: Pointwise, count: int, *columns: Array) -> Float[Array, "count points"]:
+        match self._evaluation:
+            case Evaluation.ON_HOST:
+                return run_on_host(routine, self._equation, *columns)
+            case Evaluation.DELEGATED:
+                return routine(self._equation, *columns)
+            case Evaluation.CALLED:
+                return jnp.stack(call_out(*columns, results=count, callee=SUBROUTINES.index(routine)))
+        return routine.evaluate(self._equation, *columns)
 
     def potentials(self, T: Array, rho: Array, x: Array) -> Potentials:
         count, xp = len(x), self.xp
-        inputs = xp.concatenate([xp.broadcast_to(T, rho.shape)[None], rho[None], x])
-        rows = self._potentials(inputs.reshape(count + 2, -1))
+        columns = xp.broadcast_to(T, rho.shape).ravel(), rho.ravel(), *x.reshape(count, -1)
+        rows = self._rows(POTENTIALS, 6 + count * (2 + count), *columns)
         rows = rows.reshape(len(rows), *rho.shape)
         mu, by_T, by_density = rows[6 : 6 + count], rows[6 + count : 6 + 2 * count], rows[6 + 2 * count :]
         return Potentials(ResidualDerivatives(*rows[:6]), mu, by_T, by_density.reshape(count, *x.shape))
 
     def thermal(self, T: Array) -> Array:
         """(3, components, points): each ideal gas's `thermal` and its first two derivatives."""
-        return self._thermal(T[None]).reshape(3, len(self.R), len(T))
+        return self._rows(THERMAL, 3 * len(self.R), T).reshape(3, len(self.R), len(T))
 
 
 def compiled_surface(equation: MixtureEquation) -> Surface:
-    return remembered(equation, Surface, lambda: Surface(on_host(equation), Evaluation.ON_HOST))
+    return Surface(on_host(equation), Evaluation.ON_HOST)
