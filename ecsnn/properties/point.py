@@ -15,6 +15,7 @@ from ecsnn.properties.derivatives import ResidualDerivatives, residual_derivativ
 from ecsnn.runtime.arrays import Array, namespace, once
 from ecsnn.runtime.native.unrolling import call_out
 from ecsnn.runtime.pointwise import Pointwise
+from ecsnn.runtime.sharing import Shared, shared_results
 
 DERIVATIVES = (*ResidualDerivatives._fields, "ideal", "ideal_T", "ideal_TT")
 
@@ -144,20 +145,26 @@ class Point(NamedTuple):
         raise KeyError(name)
 
 
-@jax.jit
 def point(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     """A pure fluid at one (T, rho)."""
+    found = shared_results(EQUATION, T, rho)
+    return _point(helmholtz, T, rho) if found is None else Point.of(helmholtz, T, rho, list(found))
+
+
+@jax.jit
+def _point(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     residual = residual_derivatives(helmholtz.residual, T, rho, PURE)
     ideal = with_curvature(helmholtz.ideal.thermal, T)
     return Point(T, rho, helmholtz.R, helmholtz.molar_mass, once(residual), once(ideal))
 
 
 def _derivatives(helmholtz: Helmholtz, T: Array, rho: Array) -> list[Array]:
-    at = point(helmholtz, T, rho)
+    at = _point(helmholtz, T, rho)
     return [*at.residual, *at.ideal]
 
 
 EQUATION = Pointwise(_derivatives)
+SHARED_EQUATION = Shared(EQUATION, 2, len(DERIVATIVES))
 
 
 class Delegated(NamedTuple):
@@ -182,11 +189,13 @@ def points(helmholtz: Helmholtz | Delegated, T: Array, rho: Array) -> Point:
     xp, source = namespace(T + rho), helmholtz.source
     T, rho = xp.broadcast_arrays(T, rho)
     found = call_out(T, rho, results=len(DERIVATIVES)) if source is None else EQUATION(source, T, rho)
-    return jax.tree.map(lambda field: xp.broadcast_to(field, T.shape), Point.of(helmholtz, T, rho, found))
+    return jax.tree.map(
+        lambda field: xp.broadcast_to(field, T.shape), Point.of(helmholtz, T, rho, list(found))
+    )
 
 
 @jax.jit
 def _inlined_points(helmholtz: Helmholtz, T: Array, rho: Array) -> Point:
     T, rho = jnp.broadcast_arrays(T, rho)
-    flat = jax.vmap(point, in_axes=(None, 0, 0))(helmholtz, T.ravel(), rho.ravel())
+    flat = jax.vmap(_point, in_axes=(None, 0, 0))(helmholtz, T.ravel(), rho.ravel())
     return jax.tree.map(lambda column: column.reshape(T.shape), flat)

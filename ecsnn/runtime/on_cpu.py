@@ -21,9 +21,11 @@ from ecsnn.runtime.threads import in_chunks
 _MOST_CHUNK = 32_768  # points that a thread takes at a time
 
 
-@NativeKernel
-def _kernel(model: Any, *values: Any, routine: AbstractRoutine) -> Any:
+def _at_point(model: Any, *values: Any, routine: AbstractRoutine) -> Any:
     return routine.at_point(model, *values)
+
+
+_kernel, _derivative_kernel = NativeKernel(_at_point), NativeKernel(_at_point, drops_zeros=True)
 
 
 @NativeKernel
@@ -80,9 +82,11 @@ def _bound(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRunner | 
     if (parts := routine.native_parts(model)) is None:
         return None
     caller, called = parts[0], [native_runner(*part) for part in parts[1]]
-    kernel = (
-        _kernel.bind(caller, inputs, [each.kernel for each in called if each], routine=routine)
-        if all(called)
-        else None
+    if not all(called):
+        return None
+    callees, compiled = (
+        [each.kernel for each in called if each],
+        _derivative_kernel if routine.drops_zeros else _kernel,
     )
+    kernel = compiled.bind(caller, inputs, callees, routine=routine)
     return None if kernel is None else NativeRunner(routine, kernel, model, caller)

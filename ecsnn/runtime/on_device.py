@@ -117,7 +117,7 @@ class XlaRunner:
 
     def __init__(self, routine: AbstractRoutine, model: Any, device: Any) -> None:
         self._routine, self._model, self._device = routine, model, device
-        self._blocks = Blocks.suited_to(device.platform)
+        self._blocks = Blocks(*[routine.block] * 3) if routine.block else Blocks.suited_to(device.platform)
         self._bound: dict[bool, Callable[..., Any]] = {}
 
     def _table(self, worthwhile: bool) -> dict[str, Any]:

@@ -45,8 +45,7 @@ class Pointwise(AbstractRoutine):
         return super().at_point(model, *values) if self.takes_vectors else self._formula(model, *values)
 
     def evaluate(self, model: Any, *columns: Array) -> Any:
-        formula = functools.partial(self._formula, model)
-        return (formula if self.takes_vectors else jax.vmap(formula, out_axes=-1))(*columns)
+        return self._formula(model, *columns) if self.takes_vectors else super().evaluate(model, *columns)
 
     def blank(self, model: Any, *columns: Array) -> Any:
         point = [jax.ShapeDtypeStruct((), column.dtype) for column in columns]
@@ -76,5 +75,5 @@ class Pointwise(AbstractRoutine):
     def __repr__(self) -> str:
         """A formula of this package goes by its name, under which its kernels are found on disk."""
         name = f"{self.formula.__module__}.{self.formula.__qualname__}"
-        is_ours = name.startswith("ecsnn.") and "<" not in name
-        return f"Pointwise({name if is_ours else self.formula}, {self.settings, self.takes_vectors, self.slopes_by})"
+        known = name if name.startswith("ecsnn.") and "<" not in name else self.formula
+        return f"Pointwise{known, self.settings, self.takes_vectors, self.slopes_by}"

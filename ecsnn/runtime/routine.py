@@ -55,25 +55,27 @@ def in_shape(found: Any, shape: tuple[int, ...]) -> Any:
     return jax.tree.map(lambda each: each.reshape(each.shape[:-1] + shape), found)
 
 
-class AbstractRoutine(abc.ABC):
+class AbstractRoutine:
     """A hashable description of one calculation. Its methods are JAX functions of a model and of columns.
 
     Results are pytrees of floats or of int8 codes, with the points on their last axis.
     """
 
     iterates: ClassVar[bool] = False  # then a block of points waits for its slowest one
+    drops_zeros: ClassVar[bool] = False  # whether a product with zero is zero, even that of a NaN
     threads_from: ClassVar[int] = 2048  # the number of points that is worth a second thread
     shortcut_from: ClassVar[int] = 0  # the number of points from which the shortcut pays
 
-    @abc.abstractmethod
-    def evaluate(self, model: Any, *columns: Array) -> Any: ...
-
-    @abc.abstractmethod
-    def tangent(self, motion: Motion, columns: Columns, found: Any, moves: Sequence[Array | None]) -> Any:
-        """How `found` moves with the model, and with those columns whose move is not None."""
+    def evaluate(self, model: Any, *columns: Array) -> Any:
+        """A routine defines this, or `at_point`, or both."""
+        return jax.vmap(functools.partial(self.at_point, model), out_axes=-1)(*columns)
 
     def at_point(self, model: Any, *values: Array) -> Any:
         return at_one_point(functools.partial(self.evaluate, model), values)
+
+    def tangent(self, motion: Motion, columns: Columns, found: Any, moves: Sequence[Array | None]) -> Any:
+        """How `found` moves with the model, and with those columns whose move is not None."""
+        raise NotImplementedError(f"{self} has no derivative")
 
     def blank(self, model: Any, *columns: Array) -> Any:
         """A result of the right structure and types. Overriding this saves tracing."""
@@ -85,6 +87,11 @@ class AbstractRoutine(abc.ABC):
 
     def in_numpy(self, model: Any, *columns: Array) -> Any:
         """The results without native code or a program of their own; None if it has no such way."""
+        return None
+
+    @property
+    def block(self) -> int | None:
+        """The most points that XLA should take at a time, where each has many results."""
         return None
 
     @property

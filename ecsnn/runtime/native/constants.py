@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,25 +10,41 @@ import numpy as np
 
 from ecsnn.runtime.native.scalar_graph import OPERATIONS, Graph
 
-_DTYPES = {float: np.float64, int: np.int64, bool: np.bool_}
-
 
 class Recipe:
-    """Makes a kernel's table of constants from the numbers of any model of the right shape."""
+    """Makes a kernel's table of constants from the numbers of any model of the right shape.
+
+    A fit does that at every step, so all the operations of one kind and depth are one call of NumPy.
+    """
 
     def __init__(self, steps: list[tuple[str, type, tuple[int, ...], Any]], appended: list[int]) -> None:
-        self._steps, self._appended = steps, appended
+        depths: list[int] = []
+        groups = collections.defaultdict(list)
+        for place, (operation, kind, arguments, _) in enumerate(steps):
+            depths.append(1 + max((depths[each] for each in arguments), default=0))
+            groups[depths[-1], operation, kind, tuple(steps[each][1] for each in arguments)].append(place)
+        self._size, self._appended = len(steps), np.array(appended, int)
+        self._groups = [
+            (
+                *key[1:],
+                np.array(places),
+                np.transpose([steps[place][2] or steps[place][3] for place in places]),
+            )
+            for key, places in sorted(groups.items(), key=lambda group: group[0][0])
+        ]
 
     def table(self, numbers: np.ndarray) -> np.ndarray:
-        found: list[Any] = []
+        found = np.empty(self._size)
         with np.errstate(all="ignore"):
-            for operation, kind, arguments, detail in self._steps:
+            for operation, kind, kinds, places, given in self._groups:
                 if operation in OPERATIONS:
-                    value = OPERATIONS[operation](*[found[step] for step in arguments])
+                    arguments = (
+                        each.astype(own, copy=False) for each, own in zip(found[given], kinds, strict=True)
+                    )
+                    found[places] = OPERATIONS[operation](*arguments).astype(kind, copy=False)
                 else:
-                    value = numbers[detail] if operation == "parameter" else detail
-                found.append(np.asarray(value).astype(_DTYPES[kind]))
-        return np.concatenate([numbers, np.array([found[step] for step in self._appended], float)])
+                    found[places] = numbers[given] if operation == "parameter" else given
+        return np.concatenate([numbers, found[self._appended]])
 
 
 class Layout:

@@ -7,6 +7,7 @@ Here a few states at a time stay in registers from input to output, and a call c
 from __future__ import annotations
 
 import ctypes
+import dataclasses
 import functools
 import math
 import os
@@ -20,6 +21,7 @@ import numpy as np
 from ecsnn.runtime import cache
 from ecsnn.runtime.arrays import Scalar
 from ecsnn.runtime.forking import claim_xla
+from ecsnn.runtime.memory import remembered
 from ecsnn.runtime.native import machine
 from ecsnn.runtime.native.constants import Recipe
 from ecsnn.runtime.native.llvm_text import llvm_text
@@ -46,15 +48,6 @@ class Bound:
         self._address, self._table_address = _loaded(program.code), self._table.ctypes.data
         self._run, self._outputs, self.structure = _Run(self._address), program.outputs, program.structure
         self._linked = _pointers([at for each in callees for at in (each._address, each._table_address)])
-        fields = [(f"output{k}", dtype, shape) for k, (dtype, shape) in enumerate(program.outputs)]
-        whole = np.dtype([("inputs", float, (inputs,)), *fields], align=True)
-        self._record = whole[[name for name, _, _ in fields]]
-        self._Row = ctypes.c_double * (whole.itemsize // 8)
-        self._offsets = [
-            whole.fields[name][1] + k * whole[name].base.itemsize
-            for name in whole.names
-            for k in range(math.prod(whole[name].shape))
-        ]
         self._scratch = threading.local()
 
     def empty(self, size: int) -> list[np.ndarray]:
@@ -80,37 +73,70 @@ class Bound:
                 or (size > 1 and array.strides[-1] != array.itemsize)
             ):
                 raise ValueError("a kernel's columns must be contiguous vectors of one length and its types")
-            rows = [array.ctypes.data]
-            for length, stride in zip(shape, array.strides, strict=False):
-                rows = [row + k * stride for row in rows for k in range(length)]
-            addresses += rows
-        self._run(self._table_address, size, _pointers(addresses), self._linked)
+            addresses.append(array.ctypes.data + _offsets(shape, array.strides[:-1]))
+        columns = np.concatenate(addresses)
+        self._run(self._table_address, size, columns.ctypes.data, self._linked)
         return out
 
     def one(self, *inputs: Scalar) -> Any:
         """The outputs at one state, as a record."""
         # Taking the row out of the thread's store keeps it from a signal handler that calls in between.
-        row, addresses = self._scratch.__dict__.pop("spare", None) or self._new_row()
+        spare = self._scratch.__dict__.pop("spare", None) or self._new_row()
+        row, addresses, record = spare
         row[: self.inputs] = inputs
         self._run(self._table_address, 1, addresses, self._linked)
-        record = np.frombuffer(bytearray(row), self._record)[0]
-        self._scratch.spare = row, addresses
-        return record
+        found = np.frombuffer(bytearray(row), record)[0]
+        self._scratch.spare = spare
+        return found
 
-    def _new_row(self) -> tuple[Any, Any]:
-        row = self._Row()
-        return row, _pointers([ctypes.addressof(row) + offset for offset in self._offsets])
+    def _new_row(self) -> tuple[Any, Any, np.dtype]:
+        """Room for one state, the address of each of its numbers, and the layout of its outputs."""
+        fields = [(f"output{k}", dtype, shape) for k, (dtype, shape) in enumerate(self._outputs)]
+        parts = [("inputs", np.float64, (self.inputs,)), *fields]
+        whole = np.dtype(parts, align=True)
+        row = (ctypes.c_double * (whole.itemsize // 8))()
+        view = np.frombuffer(memoryview(row), whole)
+        addresses = [
+            view[name].ctypes.data + k * view[name].itemsize
+            for name, _, shape in parts
+            for k in range(math.prod(shape))
+        ]
+        return row, _pointers(addresses), whole[[name for name, _, _ in fields]]
+
+
+@functools.lru_cache(maxsize=1024)
+def _offsets(shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:
+    """In bytes, of each vector of points in an array."""
+    return np.dot(strides, np.indices(shape).reshape(len(shape), -1)) if shape else np.zeros(1, np.int64)
 
 
 def _pointers(addresses: list[int]) -> Any:
     return (ctypes.c_void_p * len(addresses))(*addresses)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Signature:
+    """The shape of a model. Equal ones are one object, which is quick to look up."""
+
+    structure: Any
+    types: tuple[Any, ...]
+
+
+_signature = functools.cache(_Signature)
+
+
+def _flattened(model: Any) -> tuple[_Signature, np.ndarray]:
+    leaves, structure = jax.tree.flatten(model)
+    arrays = [np.asarray(leaf) for leaf in leaves]
+    signature = _signature(structure, tuple((array.shape, array.dtype) for array in arrays))
+    return signature, np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
+
+
 class NativeKernel:
     """`function(model, *floats, **static)`, compiled once for each shape of model and kept on disk."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], *, drops_zeros: bool = False) -> None:
+        self.function, self._drops_zeros = function, drops_zeros
         self._programs: dict[Hashable, _Program | None] = {}
 
     def bind(
@@ -119,26 +145,31 @@ class NativeKernel:
         """None if the function needs XLA. `callees` answer its use of `call_out`."""
         if not callees and os.environ.get("ECSNN_NATIVE") == "off":
             return None
-        leaves, structure = jax.tree.flatten(model)
-        arrays = [np.asarray(leaf) for leaf in leaves]
-        types = tuple((array.shape, array.dtype) for array in arrays)
-        key = structure, types, inputs, tuple(static.items()), machine.this_processor()
+        signature, numbers = (
+            remembered(model, _flattened, lambda: _flattened(model))
+            if hasattr(model, "__weakref__")
+            else _flattened(model)
+        )
+        key = signature, inputs, tuple(static.items()), machine.this_processor()
         with _lock:
             if key not in self._programs:
                 self._programs[key] = self._find(key, model, inputs, static)
             program = self._programs[key]
-            numbers = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
             return None if program is None else Bound(program, numbers, inputs, callees)
 
     def _find(self, key: tuple, model: Any, inputs: int, static: dict[str, Hashable]) -> _Program | None:
         # A program is found by its source if possible, which saves tracing; else its code is, by its text.
         name, by_source = f"{self.function.__module__}.{self.function.__qualname__}", None
-        if name.startswith("ecsnn.") and "<" not in name and is_all_ours((key[0], *static.values())):
+        if (
+            name.startswith("ecsnn.")
+            and "<" not in name
+            and is_all_ours((key[0].structure, *static.values()))
+        ):
             by_source = cache.entry(cache.SOURCE_STAMP, name, key)
         if (program := cache.read(by_source)) is not None:
             return program
         claim_xla()  # tracing may start it
-        graph, processor = Graph(), machine.this_processor()
+        graph, processor = Graph(drops_zeros=self._drops_zeros), machine.this_processor()
         arguments = [graph.input(f"input{k}") for k in range(inputs)]
         structures = []
 

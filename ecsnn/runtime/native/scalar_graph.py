@@ -51,6 +51,7 @@ class Node(NamedTuple):
 class Call(NamedTuple):
     callee: int
     results: int
+    linear_from: int | None
 
 
 @dataclasses.dataclass(eq=False)
@@ -71,7 +72,9 @@ def _depth(scope: Loop | None) -> int:
 class Graph:
     """Nodes go by their index, and come after all that they depend on."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, drops_zeros: bool = False) -> None:
+        """The solvers pass a NaN on by a product with zero, so only derivatives may do without those."""
+        self._drops_zeros = drops_zeros
         self.nodes: list[Node] = []
         self._known: dict[Any, int] = {}
 
@@ -113,8 +116,11 @@ class Graph:
             return arguments[0]
         if operation in ("sub", "div") and values[1] == (operation == "div"):
             return arguments[0]
+        if self._drops_zeros and (
+            (operation == "mul" and 0 in values) or (operation == "div" and values[0] == 0)
+        ):
+            return self.constant(0, kind)
         if operation in _NEUTRAL:
-            # A product with zero stays: the solvers use one to pass a NaN on.
             for own, other in ((0, 1), (1, 0)):
                 if values[own] == _NEUTRAL[operation] and (operation != "and" or kind is bool):
                     return arguments[other]

@@ -12,8 +12,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
+from jax.interpreters import batching
 
 from ecsnn.errors import InputError
 from ecsnn.runtime.arrays import Array, float64
@@ -35,14 +37,22 @@ class UnsupportedOperation(InputError):
 
 
 _call_out = core.Primitive("call_out")
-_call_out.multiple_results = True
-_call_out.def_abstract_eval(lambda *inputs, call: [inputs[0].update(weak_type=False)] * call.results)
+_call_out.def_abstract_eval(
+    lambda inputs, *, call: jax.core.ShapedArray((call.results, *inputs.shape[1:]), inputs.dtype)
+)
+batching.primitive_batchers[_call_out] = lambda operands, axes, *, call: (
+    _call_out.bind(jnp.moveaxis(operands[0], axes[0], 1), call=call),
+    1,
+)
 _is_unrolling = contextvars.ContextVar("is_unrolling", default=False)
 
 
-def call_out(*inputs: Array, results: int, callee: int = 0) -> list[Array]:
-    """The results of a function that generated code calls, at inputs of one shape."""
-    return _call_out.bind(*inputs, call=Call(callee, results))
+def call_out(*inputs: Array, results: int, callee: int = 0, linear_from: int | None = None) -> Array:
+    """The results, on the first axis, of a function that generated code calls at inputs of one shape.
+
+    If the function is linear in its inputs from the place `linear_from` on, zeros there spare the call.
+    """
+    return _call_out.bind(jnp.stack(inputs), call=Call(callee, results, linear_from))
 
 
 def is_unrolling() -> bool:
@@ -126,7 +136,7 @@ class _Unroller:
         if name == "while":
             return self._loop(settings, arrays)
         if name == _call_out.name:
-            return self._call(settings["call"], arrays)
+            return [self._call(settings["call"], arrays[0])]
         if name in ("jit", "pjit", "closed_call", "custom_jvp_call"):
             return self.run(settings["jaxpr"] if "jaxpr" in settings else settings["call_jaxpr"], arrays)
         if name == "sort" and settings["num_keys"] == 1:
@@ -186,12 +196,17 @@ class _Unroller:
                 return self._apply(name, *arrays)
         raise UnsupportedOperation(f"the operation {name}")
 
-    def _call(self, call: Call, arrays: list[Indices]) -> list[Indices]:
-        calls = each(lambda *at: self.graph.add(Node("call", float, at, call)), *arrays)
-        return [
-            each(lambda call, k: self.graph.add(Node("item", float, (call,), k)), calls, k)
-            for k in range(call.results)
-        ]
+    def _call(self, call: Call, inputs: Indices) -> Indices:
+        graph = self.graph
+
+        def results(at: list[int]) -> list[int]:
+            if call.linear_from and all(graph.value(index) == 0 for index in at[call.linear_from :]):
+                return [graph.constant(0.0)] * call.results
+            whole = graph.add(Node("call", float, tuple(at), call))
+            return [graph.add(Node("item", float, (whole,), k)) for k in range(call.results)]
+
+        found = np.transpose([results(at) for at in inputs.reshape(len(inputs), -1).T.tolist()])
+        return found.reshape(call.results, *inputs.shape[1:])
 
     def _sorted(self, arrays: list[Indices], axis: int) -> list[Indices]:
         """By the first array, keeping the order of equal keys. What nobody reads is dropped later."""

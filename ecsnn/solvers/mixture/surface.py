@@ -67,7 +67,7 @@ class Surface:
             case Evaluation.DELEGATED:
                 return routine(self._equation, *columns)
             case Evaluation.CALLED:
-                return jnp.stack(call_out(*columns, results=count, callee=SUBROUTINES.index(routine)))
+                return call_out(*columns, results=count, callee=SUBROUTINES.index(routine))
         return routine.evaluate(self._equation, *columns)
 
     def potentials(self, T: Array, rho: Array, x: Array) -> Potentials:
