@@ -30,8 +30,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a pure fluid for CoolProp, or as dependency-free C."""
-    from ecsnn.model.transport import fluid_transport
-    from ecsnn.model.transport_validity import estimate_caveat
+    from ecsnn.model.transport import estimate_caveat, fluid_transport
     from ecsnn.transport.background import PROPERTIES
 
     if to.lower() not in ("coolprop", "c"):

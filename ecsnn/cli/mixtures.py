@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +39,8 @@ def take_fractions(words: list[str], model: Any) -> tuple[list[str], dict[str, l
     matches = [match for word in words if (match := _FRACTIONS.fullmatch(word))]
     if not matches:
         return words, {}
-    names: Sequence[str] = getattr(model, "names", ())
-    if not names:
+    names = model.names
+    if len(names) == 1:
         raise InputError(f"{model.name} is a pure fluid, and takes no composition")
     keyword = matches[0][1].lower()
     if any(match[1].lower() != keyword for match in matches):

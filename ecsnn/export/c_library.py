@@ -14,7 +14,6 @@ from ecsnn.export.c_statements import HELPERS, Tables, literal, statements
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.inputs import read_keywords
 from ecsnn.model.transport import fluid_transport
-from ecsnn.model.transport_validity import transport_status
 from ecsnn.properties.codes import Phase, Status, TransportStatus
 from ecsnn.properties.point import DERIVATIVES, point
 from ecsnn.properties.state import State, Values
@@ -22,7 +21,7 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.native.scalar_graph import Graph
 from ecsnn.runtime.native.unrolling import unroll
 from ecsnn.solvers.pure.equation import PureEquation
-from ecsnn.solvers.pure.flash import PAIRS, Request, flash
+from ecsnn.solvers.pure.flash import PAIRS, flash
 from ecsnn.text import quoted
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.evaluation import at_state, state_columns
@@ -102,7 +101,10 @@ def c_library(fluid: Fluid, stem: str) -> CLibrary:
             "    return first > second ? first : second;\n"
         )
     for name in PROPERTIES:
-        for result, suffix, formula in (("double", "", _transport), ("int", "_status", transport_status)):
+        for result, suffix, formula in (
+            ("double", "", _transport),
+            ("int", "_status", Fluid._transport_status),
+        ):
             signature = f"{result} {prefix}_{name}{suffix}(const {prefix}_state *state)"
             functions[signature] = (
                 f"    {result} found;\n{_of_state(fluid, formula, name, tables)}    return found;\n"
@@ -134,16 +136,16 @@ def _helmholtz(helmholtz: Helmholtz, tables: Tables) -> str:
 
 
 def _flash(fluid: Fluid, keywords: tuple[str, str], tables: Tables) -> str:
-    reading = read_keywords(keywords, PAIRS)
+    pair = read_keywords(keywords, PAIRS)
 
     def solve(equation: PureEquation, a: Array, b: Array) -> list[Array]:
         R, molar_mass = equation.helmholtz.R, equation.helmholtz.molar_mass
-        values = flash(Request(reading.pair), equation, *reading.molar((a[None], b[None]), molar_mass)).values
+        values = flash(pair.request, equation, *pair.molar((a[None], b[None]), molar_mass)).values
         state, slopes = State(values, R, molar_mass, None, None), (values.dp_dT, values.dp_drho / molar_mass)
         return [*(getattr(state, name) for name in list(FIELDS)[:-2]), *slopes, values.phase, values.status]
 
     graph = Graph()
-    inputs = [graph.input(keyword) for keyword in reading.keywords]
+    inputs = [graph.input(keyword) for keyword in pair.keywords]
     found = unroll(graph, solve, fluid.equation.calling(), inputs)
     outputs = {f"state->{name}": index for name, index in zip([*FIELDS, *_CODES], found, strict=True)}
     return (

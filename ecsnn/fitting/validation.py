@@ -21,7 +21,6 @@ from ecsnn.fitting.stable_states import in_stable_states
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
-from ecsnn.model.transport_validity import is_estimated
 from ecsnn.transport.background import PROPERTIES
 
 
@@ -68,7 +67,7 @@ def rows_from(other: Fluid, fluid: Fluid) -> Measurements:
     T, ln_p = grid(span, (np.log(min(5e4, 0.1 * p_max)), np.log(0.999 * p_max)), 37)
     covered = (np.exp(ln_p) <= ours.ceiling(T)) & (np.exp(ln_p) <= theirs.ceiling(T))
     kinds: tuple[Kind, ...] = (*THERMAL_KINDS, Kind.SOUND_SPEED, Kind.CP, Kind.CV)
-    kinds += tuple(Kind(name) for name in PROPERTIES if not is_estimated(other, name))
+    kinds += tuple(Kind(name) for name in PROPERTIES if not other._is_estimated(name))
     return sample(other, kinds, T[covered], np.exp(ln_p[covered]), boiling_temperatures(other, span, 37))
 
 

@@ -1,1 +1,1 @@
-"""`Fluid` and `Mixture`, the public face of the solvers. It uses `transport` and below."""
+"""`Fluid`, `Mixture` and their `AbstractModel`: the solvers' public face. It uses `transport` and below."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -16,12 +15,15 @@ from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.mixing import MultiFluid, Reducing, Reordered
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.multiparameter import Multiparameter
+from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
+from ecsnn.model.transport_pairs import with_pairs_of
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Estimates
 from ecsnn.solvers.mixture.validity import MixtureValidity
@@ -47,7 +49,7 @@ def same_equation(first: Fluid, second: Fluid) -> bool:
     return len(a) == len(b) and all(map(np.array_equal, a, b))
 
 
-def _coefficients(residual: Residual) -> list[Any]:
+def _coefficients(residual: Residual) -> list[Array]:
     """Without the silent terms that pad a published equation, which may differ from version to version."""
     if not isinstance(residual, Multiparameter):
         return jax.tree.leaves(residual)
@@ -103,45 +105,50 @@ def component_origins(components: Sequence[Fluid]) -> dict[str, str]:
     return {fluid.name: fluid.provenance.get("origin", "fitted") for fluid in components}
 
 
-def _renamed(covariance: Covariance, prefixes: dict[str, str]) -> Covariance | None:
-    """The covariance for a model that holds the same arrays elsewhere; None if it does not hold them all."""
-    paths = [
-        new + path[len(old) :]
-        for path in covariance.paths
-        for old, new in prefixes.items()
-        if path == old or path.startswith(old + ".")
-    ]
-    return Covariance(tuple(paths), covariance.factor) if len(paths) == len(covariance.paths) else None
+def _renamed(covariances: Iterable[Covariance], prefixes: dict[str, str]) -> list[Covariance]:
+    """For a model that holds the same arrays elsewhere. One whose arrays it does not all hold is dropped."""
+    kept = []
+    for covariance in covariances:
+        paths = tuple(
+            new + path[len(old) :]
+            for path in covariance.paths
+            for old, new in prefixes.items()
+            if path == old or path.startswith(old + ".")
+        )
+        if len(paths) == len(covariance.paths):
+            kept.append(Covariance(paths, covariance.factor))
+    return kept
 
 
 def component_covariances(components: Sequence[Fluid], base: str) -> list[Covariance]:
     """Those of the components' own fits, for a mixture that has its `MultiFluid` at the path `base`."""
-    moved = (
-        _renamed(
-            covariance,
-            {
-                "equation.helmholtz.residual": f"{base}.components.{i}",
-                "equation.helmholtz.ideal": f"equation.ideals.{i}",
-                "transport": f"components.{i}.transport",
-            },
-        )
-        for i, fluid in enumerate(components)
-        for covariance in fluid.covariances
-    )
-    return [covariance for covariance in moved if covariance is not None]
+    moved = []
+    for i, fluid in enumerate(components):
+        prefixes = {
+            "equation.helmholtz.residual": f"{base}.components.{i}",
+            "equation.helmholtz.ideal": f"equation.ideals.{i}",
+            "transport": f"components.{i}.transport",
+        }
+        moved += _renamed(fluid.covariances, prefixes)
+    return moved
 
 
-def kept_covariances(start: Mixture, residual: Any) -> list[Covariance]:
+def _pair_networks(residual: Residual) -> list[tuple[tuple[int, ...], Network]]:
+    """Each with the components that it is of; none unless the mixture has the default form."""
+    if isinstance(residual, Distorted) and isinstance(residual.factors, PairFactors):
+        return list(zip(residual.factors.members, residual.factors.networks, strict=True))
+    return []
+
+
+def kept_covariances(start: Mixture, residual: Residual) -> list[Covariance]:
     """Those of `start` that still hold once a fit has made `residual` of it: of its unchanged parts."""
-    old, prefixes = start.equation.residual, {}
-    if isinstance(old, Distorted) and isinstance(old.factors, PairFactors):
-        for k, network in enumerate(old.factors.networks):
-            for place, new in enumerate(residual.factors.networks):
-                if np.array_equal(new.output_bias, network.output_bias):
-                    prefixes[f"{NETWORKS}.{k}"] = f"{NETWORKS}.{place}"
-    moved = [
-        found for covariance in start.covariances if (found := _renamed(covariance, prefixes)) is not None
-    ]
+    prefixes = {
+        f"{NETWORKS}.{k}": f"{NETWORKS}.{place}"
+        for k, (_, old) in enumerate(_pair_networks(start.equation.residual))
+        for place, (_, new) in enumerate(_pair_networks(residual))
+        if np.array_equal(new.output_bias, old.output_bias)
+    }
+    moved = _renamed(start.covariances, prefixes)
     return moved + component_covariances(start.components, "equation.residual.base")
 
 
@@ -155,15 +162,12 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
     ranges = {name: np.array(getattr(equation.validity, name)) for name in _UNBOUNDED}
     x_ranges = equation.validity.composition_ranges()
     members: list[tuple[int, ...]] = []
-    networks: list[Any] = []
-    covariances: list[Covariance | None] = []
+    networks: list[Network] = []
+    covariances: list[Covariance] = []
     for part in fitted:
-        places, residual = _places(part, components), part.equation.residual
-        if not isinstance(residual, Distorted) or not isinstance(residual.factors, PairFactors):
-            continue
-        prefixes = {}
-        for k, own in enumerate(residual.factors.members):
-            group, network = tuple(places[i] for i in own), residual.factors.networks[k]
+        places, prefixes = _places(part, components), {}
+        for k, (own, network) in enumerate(_pair_networks(part.equation.residual)):
+            group = tuple(places[i] for i in own)
             twin = next((n for n, other in enumerate(members) if set(other) == set(group)), None)
             if twin is not None:
                 if not np.array_equal(networks[twin].output_bias, network.output_bias):
@@ -178,7 +182,7 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
                 x_ranges[here] = part.validity.composition_ranges()[there]
                 for name, matrix in ranges.items():
                     matrix[here] = getattr(part.validity, name)[there]
-        covariances += [_renamed(covariance, prefixes) for covariance in part.covariances]
+        covariances += _renamed(part.covariances, prefixes)
     mixed = Distorted(base, PairFactors(base.reducing, tuple(members), tuple(networks))) if members else base
     covariances += component_covariances(components, "equation.residual" + (".base" if members else ""))
     pairs = itertools.combinations(range(len(components)), 2)
@@ -195,17 +199,12 @@ def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mix
     equation = dataclasses.replace(
         equation, residual=mixed, validity=MixtureValidity(**ranges, x_ranges=x_ranges)
     )
-    kept = tuple(found for found in covariances if found is not None)
-    return with_transport_of(Mixture(equation, tuple(components), info, kept), fitted)
+    return with_transport_of(Mixture(equation, tuple(components), info, tuple(covariances)), fitted)
 
 
 def with_transport_of(mixture: Mixture, parts: Sequence[Mixture]) -> Mixture:
     """`mixture` with the viscosity and conductivity that were fitted to the pairs of `parts`."""
-    if not any(part.transport for part in parts):
-        return mixture
-    from ecsnn.model.transport_pairs import with_pairs_of
-
-    return with_pairs_of(mixture, parts)
+    return with_pairs_of(mixture, parts) if any(part.transport for part in parts) else mixture
 
 
 def _places(part: Mixture, components: Sequence[Fluid]) -> list[int]:
@@ -234,10 +233,7 @@ def reordered(mixture: Mixture, order: Sequence[int]) -> Mixture:
         residual, covariances = built.equation.residual, built.covariances
     else:
         residual = Reordered(equation.residual, tuple(np.argsort(order).tolist()))
-        moved = (
-            _renamed(found, {"equation.residual": "equation.residual.inner"}) for found in mixture.covariances
-        )
-        covariances = tuple(found for found in moved if found is not None)
+        covariances = tuple(_renamed(mixture.covariances, {"equation.residual": "equation.residual.inner"}))
         covariances += tuple(found for found in mixture.covariances if found.paths[0].startswith("transport"))
     equation = dataclasses.replace(
         equation_of(components, residual),
@@ -246,11 +242,4 @@ def reordered(mixture: Mixture, order: Sequence[int]) -> Mixture:
     )
     info = dataclasses.replace(mixture.info, name=joined(components))
     composition = mixture.composition and tuple(mixture.composition[i] for i in order)
-    return dataclasses.replace(
-        mixture,
-        equation=equation,
-        components=components,
-        info=info,
-        covariances=covariances,
-        composition=composition,
-    )
+    return Mixture(equation, components, info, covariances, composition, mixture.transport)

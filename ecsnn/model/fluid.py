@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-import os
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.parameters import Covariance
 from ecsnn.eos.residual import PURE, Residual
-from ecsnn.errors import InputError, StateError
+from ecsnn.errors import InputError
+from ecsnn.model.abstract import AbstractModel, HelmholtzParts
 from ecsnn.model.info import Info
-from ecsnn.model.inputs import broadcast_inputs, read_branch, read_keywords
+from ecsnn.model.inputs import broadcast_inputs, either_T_or_p, read_branch, read_keywords
 from ecsnn.model.reference_state import reference_shift, zero_of_fluid
-from ecsnn.model.uncertainty import standard_uncertainty
+from ecsnn.model.transport import fluid_transport, given_transport, status_within
+from ecsnn.model.uncertainty import by_derivatives
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.properties.state import Saturation, State
@@ -30,13 +32,15 @@ from ecsnn.solvers.pure.batch import solve, solve_scalar
 from ecsnn.solvers.pure.critical import refine_critical_point
 from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.solvers.pure.flash import PAIRS, Request
-
-if TYPE_CHECKING:
-    from ecsnn.transport.ecs import Transport
+from ecsnn.transport.ecs import Transport
 
 
-class Fluid(eqx.Module):
-    """An immutable pytree. Get one from `ecsnn.load` or `ecsnn.train`."""
+@final
+class Fluid(AbstractModel):
+    """A pure fluid's model, and an immutable pytree. Get one from `ecsnn.load` or `ecsnn.train`.
+
+    Units are SI. Floats and NumPy arrays give NumPy results, and JAX arrays give JAX arrays.
+    """
 
     equation: PureEquation
     info: Info = eqx.field(static=True)
@@ -47,13 +51,14 @@ class Fluid(eqx.Module):
     __getattribute__ = object.__getattribute__
 
     @property
-    def name(self) -> str:
-        return self.info.name
+    def components(self) -> tuple[Fluid]:
+        """A fluid is its own one component."""
+        return (self,)
 
     @property
-    def provenance(self) -> dict[str, Any]:
-        """Sources, data hashes, settings, deviations and checks, as saved with the model."""
-        return self.info.provenance
+    def composition(self) -> tuple[float]:
+        """The mole fraction of that one component."""
+        return (1.0,)
 
     @property
     def reference_state(self) -> str:
@@ -62,12 +67,12 @@ class Fluid(eqx.Module):
 
     @property
     def molar_mass(self) -> Array:
-        """kg/mol."""
+        """The molar mass, kg/mol."""
         return self.equation.helmholtz.molar_mass[()]
 
     @property
     def validity(self) -> Validity:
-        """The range that data back, with `T_min`, `T_max` and `p_max`."""
+        """The range of validity, with `T_min`, `T_max` and `p_max`."""
         return self.equation.validity
 
     @fork_safe
@@ -77,46 +82,54 @@ class Fluid(eqx.Module):
         `phase="liquid"` or `"vapor"` asks for that phase, metastable if need be. Arrays broadcast, and a
         point that fails is NaN with a `status` that says why; plain scalars raise `StateError` instead.
         """
-        reading, equation = read_keywords(tuple(inputs), PAIRS), self.equation
-        request, helmholtz = Request(reading.pair, read_branch(phase)), equation.helmholtz
-        if request.branch is not None and "q" in request.pair:
-            raise InputError("phase= cannot go with q, which already says what the phases are")
-        first, second = inputs[reading.keywords[0]], inputs[reading.keywords[1]]
-        concrete, R, molar_mass = is_concrete(equation), helmholtz.R, helmholtz.molar_mass
-        on_host = concrete and not has_jax_array((first, second))
+        pair, equation = read_keywords(tuple(inputs), PAIRS, read_branch(phase)), self.equation
+        request, helmholtz = pair.request, equation.helmholtz
+        first, second = inputs[pair.keywords[0]], inputs[pair.keywords[1]]
+        R: Any = helmholtz.R
+        molar_mass: Any = helmholtz.molar_mass
+        on_host = is_concrete(equation) and not has_jax_array((first, second))
         if on_host:
             R, molar_mass = float(np.asarray(R)), float(np.asarray(molar_mass))
         if on_host and isinstance(first, PLAIN_SCALARS) and isinstance(second, PLAIN_SCALARS):
-            values = solve_scalar(
-                request, equation, *reading.molar((float(first), float(second)), molar_mass)
-            )
+            values = solve_scalar(request, equation, *pair.molar((float(first), float(second)), molar_mass))
             if values.status > Status.EXTRAPOLATED:
-                raise StateError(self._failure(inputs, Status(int(values.status))))
+                status = Status(int(values.status))
+                raise self._failure(inputs, status, self._cause(status))
             return State(values, R, molar_mass, None, self)
         is_traced((first, second))  # which refuses float32, while the caller's setting is still in force
         with float64():
             arrays = broadcast_inputs(
-                dict(zip(reading.keywords, (first, second), strict=True)), np if on_host else jnp
+                dict(zip(pair.keywords, (first, second), strict=True)), np if on_host else jnp
             )
-            return State(
-                solve(request, equation, *reading.molar(arrays, molar_mass)), R, molar_mass, None, self
-            )
+            return State(solve(request, equation, *pair.molar(arrays, molar_mass)), R, molar_mass, None, self)
 
-    def _failure(self, inputs: dict[str, Any], status: Status) -> str:
+    def _cause(self, status: Status) -> str:
         curve = self.equation.curve
         limit = {
             Status.TOO_COLD: f" ({curve.T_low:.6g} K)",
             Status.ABOVE_CRITICAL: f" ({curve.Tc:.7g} K, {curve.pc:.7g} Pa)",
         }.get(status, "")
-        where = ", ".join(f"{name}={value:.10g}" for name, value in inputs.items())
-        return f"{self.name} at {where}: {status.name}: {CAUSES[status]}{limit}"
+        return CAUSES[status] + limit
 
-    def saturation(self, *, T: Any = None, p: Any = None) -> Saturation:
+    def saturation(self, *, T: ArrayLike | None = None, p: ArrayLike | None = None) -> Saturation:
         """The coexisting liquid and vapour at a temperature or a pressure."""
-        if (T is None) == (p is None):
-            raise InputError("saturation needs either T or p")
-        given = {"T": T} if p is None else {"p": p}
+        given = either_T_or_p("saturation", T, p)
         return Saturation(self.state(q=0.0, **given), self.state(q=1.0, **given))
+
+    def bubble(
+        self,
+        *,
+        T: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        x_mass: ArrayLike | None = None,
+    ) -> Saturation:
+        """`saturation`, for code that takes blends too: a pure fluid's bubble and dew points are one."""
+        if x is not None or x_mass is not None:
+            raise InputError(f"{self.name} is a pure fluid, and takes no composition")
+        return self.saturation(T=T, p=p)
+
+    dew = bubble
 
     @property
     def critical(self) -> State:
@@ -125,7 +138,9 @@ class Fluid(eqx.Module):
 
     @fork_safe
     def _critical_state(self) -> State:
-        helmholtz, T, rho = self.equation.helmholtz, self.equation.curve.Tc, self.equation.curve.rhoc
+        helmholtz, curve = self.equation.helmholtz, self.equation.curve
+        T: Any = curve.Tc
+        rho: Any = curve.rhoc
         if not is_traced(self.equation):
             T, rho = float(T), float(rho)
             stored = solve_scalar(Request(("T", "rho")), self.equation, T, rho)
@@ -134,79 +149,67 @@ class Fluid(eqx.Module):
         T, rho = refine_critical_point(helmholtz, T, rho)
         return self.state(T=T, rho_molar=rho, phase="liquid")
 
-    def alphar(self, T: Any, rho_molar: Any) -> Array:
+    def alphar(self, T: ArrayLike, rho_molar: ArrayLike) -> Array:
         """Residual Helmholtz energy over RT of the homogeneous fluid, inside the two-phase region too."""
         return self._pointwise(_alphar, T, rho_molar)
 
-    def shape_factors(self, T: Any, rho_molar: Any) -> tuple[Array, Array]:
+    def shape_factors(self, T: ArrayLike, rho_molar: ArrayLike) -> tuple[Array, Array]:
         """(theta, phi), by which the network bends the base equation's temperature and density."""
         if not isinstance(self.equation.helmholtz.residual, Distorted):
             raise InputError(f"{self.name} has no network, and so no shape factors")
         return self._pointwise(_shape_factors, T, rho_molar)
 
-    def second_virial(self, T: Any) -> Array:
-        """B, m3/mol."""
+    def second_virial(self, T: ArrayLike) -> Array:
+        """The second virial coefficient B, m3/mol."""
         return self._pointwise(_virials, T, 0.0)[0]
 
-    def third_virial(self, T: Any) -> Array:
-        """C, m6/mol2."""
+    def third_virial(self, T: ArrayLike) -> Array:
+        """The third virial coefficient C, m6/mol2."""
         return self._pointwise(_virials, T, 0.0)[1]
 
     @fork_safe
-    def _pointwise(self, function: Callable[..., Any], T: Any, rho: Any) -> Any:
+    def _pointwise(self, function: Callable[..., Any], T: ArrayLike, rho: ArrayLike) -> Any:
         residual, inputs = self.equation.helmholtz.residual, {"T": T, "rho_molar": rho}
         on_device = is_traced((residual, T, rho)) or has_jax_array((T, rho))
         with float64():
             found = Pointwise(function)(residual, *broadcast_inputs(inputs, jnp if on_device else np))
-        if (
-            isinstance(T, PLAIN_SCALARS)
-            and isinstance(rho, PLAIN_SCALARS)
-            and not (T > 0 and rho >= 0 and np.isfinite(found).all())
-        ):
-            raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
+        self._require_value(T, rho, found)
         return found
-
-    @fork_safe
-    def uncertainty(self, name: str | Sequence[str], *, phase: str | None = None, **inputs: Any) -> Array:
-        """The standard uncertainty of the property `name` at a state, in that property's unit.
-
-        A list of names gives a dict.
-        """
-        return standard_uncertainty(self, name, inputs, phase)
 
     def with_reference_state(self, convention: str) -> Fluid:
         """The same fluid with the zero of enthalpy and entropy of "IIR", "ASHRAE" or "NBP"."""
+        return self._shifted(*reference_shift(convention, self.state), convention.upper())
+
+    @property
+    def _limits(self) -> tuple[float, float, float]:
+        return float(self.validity.T_min), float(self.validity.T_max), float(self.validity.p_max)
+
+    @property
+    def _parts(self) -> HelmholtzParts:
         helmholtz = self.equation.helmholtz
-        h, s = reference_shift(convention, lambda **given: self.state(q=0.0, **given))
+        return HelmholtzParts(helmholtz.residual, (helmholtz.ideal,), np.reshape(helmholtz.R, 1))
+
+    def _with_parts(self, parts: HelmholtzParts) -> Fluid:
         helmholtz = dataclasses.replace(
-            helmholtz, ideal=helmholtz.ideal.shifted(h / helmholtz.R, s / helmholtz.R)
+            self.equation.helmholtz, residual=parts.residual, ideal=parts.ideals[0]
         )
-        equation = dataclasses.replace(self.equation, helmholtz=helmholtz)
-        return dataclasses.replace(
-            self, equation=equation, info=self.info.adding(reference_state=convention.upper())
-        )
+        return self._replacing(equation=dataclasses.replace(self.equation, helmholtz=helmholtz))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes one self-contained HDF5 file, whole or not at all."""
-        from ecsnn.storage.model_file import save_model
+    _uncertainties = by_derivatives
+    _transport_model = fluid_transport
 
-        save_model(self, path)
+    def _transport_range(self, name: str) -> Validity | None:
+        transport = given_transport(self)
+        return None if transport is None else getattr(transport, name).valid_range()
 
-    @fork_safe
-    def _transport_property(self, name: str, state: State) -> Array:
-        from ecsnn.model.transport import fluid_transport, transport_property
+    def _is_estimated(self, name: str) -> bool:
+        return self._transport_range(name) is None
 
-        return transport_property(self, fluid_transport, name, state)
+    def _is_fitted(self, name: str) -> bool:
+        return getattr(getattr(self.transport, name, None), "correction", None) is not None
 
-    @fork_safe
-    def _transport_status(self, name: str, state: State) -> Array:
-        from ecsnn.model.transport_validity import transport_status
-
-        with float64():
-            return transport_status(self, name, state)
-
-    def __repr__(self) -> str:
-        return f"Fluid({self.name!r}, zero of h and s: {self.reference_state})"
+    def _transport_validity(self, name: str, state: State) -> Array | int:
+        return status_within(self._transport_range(name), state, state._values.status == Status.OK)
 
 
 def _alphar(residual: Residual, T: Array, rho: Array) -> Array:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from typing import Any
+from typing import Any, final
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Info:
     """Hashable, because it is the static part of a model's pytree."""

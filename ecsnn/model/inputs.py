@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar, final
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.flash import Request
 
 INPUT_NAMES = (
     "T",
@@ -17,28 +21,32 @@ INPUT_NAMES = (
     "q",
     *(f"{name}_{basis}" for name in ("rho", "h", "s", "u") for basis in ("molar", "mass")),
 )
+_Number = TypeVar("_Number", float, Array)
 
 
-class Reading(NamedTuple):
-    """How to read a call: the molar pair, and the caller's keywords in that order."""
+@final
+class InputPair(NamedTuple):
+    """How to read a call: what to solve for, and the caller's keywords in the order of its molar pair."""
 
-    pair: tuple[str, str]
+    request: Request
     keywords: tuple[str, str]
 
-    def molar(self, values: Any, molar_mass: Array) -> tuple[Array, Array]:
+    def molar(self, values: Iterable[_Number], molar_mass: Any) -> tuple[_Number, _Number]:
         a, b = (
             value
             if not keyword.endswith("_mass")
             else value / molar_mass
             if name == "rho"
             else value * molar_mass
-            for name, keyword, value in zip(self.pair, self.keywords, values, strict=True)
+            for name, keyword, value in zip(self.request.pair, self.keywords, values, strict=True)
         )
         return a, b
 
 
 @functools.lru_cache(maxsize=512)
-def read_keywords(keywords: tuple[str, ...], pairs: tuple[tuple[str, str], ...]) -> Reading:
+def read_keywords(
+    keywords: tuple[str, ...], pairs: tuple[tuple[str, str], ...], branch: Phase | None = None
+) -> InputPair:
     for keyword in keywords:
         if keyword not in INPUT_NAMES:
             hint = (
@@ -50,7 +58,9 @@ def read_keywords(keywords: tuple[str, ...], pairs: tuple[tuple[str, str], ...])
     by_name = {keyword.partition("_")[0]: keyword for keyword in keywords}
     for pair in pairs:
         if len(keywords) == 2 and set(pair) == set(by_name):
-            return Reading(pair, (by_name[pair[0]], by_name[pair[1]]))
+            if branch is not None and "q" in pair:
+                raise InputError("phase= cannot go with q, which already says what the phases are")
+            return InputPair(Request(pair, branch), (by_name[pair[0]], by_name[pair[1]]))
     supported = ", ".join(f"({a}, {b})" for a, b in pairs)
     raise InputError(f"a state needs one of the pairs {supported}; got ({', '.join(keywords)})")
 
@@ -65,7 +75,13 @@ def read_branch(phase: str | Phase | None) -> Phase | None:
     return Phase(int(branch))
 
 
-def broadcast_inputs(inputs: dict[str, Any], xp: Any) -> list[Array]:
+def either_T_or_p(what: str, T: ArrayLike | None, p: ArrayLike | None) -> dict[str, Any]:
+    if (T is None) == (p is None):
+        raise InputError(f"{what} needs either T or p")
+    return {"T": T} if p is None else {"p": p}
+
+
+def broadcast_inputs(inputs: dict[str, Any], xp: ModuleType) -> list[Array]:
     """Float64 arrays of one shape. `xp` is numpy or jax.numpy."""
     arrays = []
     for name, value in inputs.items():

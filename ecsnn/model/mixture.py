@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import dataclasses
-import os
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, final
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.parameters import Covariance
-from ecsnn.errors import InputError, StateError
+from ecsnn.errors import InputError
+from ecsnn.model.abstract import AbstractModel, HelmholtzParts
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.model.inputs import read_branch, read_keywords
+from ecsnn.model.inputs import either_T_or_p, read_branch, read_keywords
 from ecsnn.model.mixture_inputs import Batch, read_batch
-from ecsnn.model.mixture_uncertainty import mixture_uncertainty
-from ecsnn.model.predictions import predicted_pairs, tell_once
+from ecsnn.model.predictions import tell_once
 from ecsnn.model.reference_state import reference_shift, zero_of_mixture
+from ecsnn.model.transport import mixture_transport, status_within
+from ecsnn.model.uncertainty import by_derivatives, by_differences
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.state import Saturation, State, Values
-from ecsnn.runtime.arrays import Array, float64, namespace
+from ecsnn.runtime.arrays import Array, float64, is_traced, namespace
 from ecsnn.runtime.forking import fork_safe
 from ecsnn.solvers.mixture.azeotrope import azeotropic_fraction, boiling
 from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
@@ -34,16 +38,16 @@ from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.three_phase_batch import Solutions, solve_fully
 from ecsnn.solvers.mixture.three_phase_line import immiscible_fraction
 from ecsnn.solvers.mixture.validity import MixtureValidity
+from ecsnn.solvers.pure.equation import Validity
 from ecsnn.solvers.pure.flash import Request
-
-if TYPE_CHECKING:
-    from ecsnn.transport.mixing import PairCorrection
+from ecsnn.transport.mixing import PairCorrection
 
 _CAUSES = CAUSES | {Status.ABOVE_CRITICAL: "the phase envelope of this composition has no such point"}
 # ln of the ratio of the phases' densities at the two ends of an envelope's branch.
 _WIDEST_CONTRAST, _NARROWEST_CONTRAST = 7.0, 0.02
 
 
+@final
 class Split(NamedTuple):
     """A state and its phases; `state.q` is the lighter one's share. A single phase is given as both."""
 
@@ -52,6 +56,7 @@ class Split(NamedTuple):
     light: State
 
 
+@final
 class Phases(NamedTuple):
     """A state and up to three phases. With fewer, `middle` repeats `dense` and has no share."""
 
@@ -59,9 +64,10 @@ class Phases(NamedTuple):
     dense: State
     middle: State
     light: State
-    shares: Array  # of the three, by amount, on the last axis
+    shares: Float[Array, "*batch 3"]  # by amount
 
 
+@final
 class ThreePhasePoint(NamedTuple):
     """A binary's two liquids and their vapour."""
 
@@ -82,6 +88,7 @@ class ThreePhasePoint(NamedTuple):
         return self.light.status
 
 
+@final
 class Envelope(NamedTuple):
     """Bubble points rising to the critical point, and dew points falling from it, on the last axis."""
 
@@ -105,8 +112,9 @@ class Envelope(NamedTuple):
             return namespace(bubble).concatenate([bubble, critical[..., None], dew], axis=-1)
 
 
-class Mixture(eqx.Module):
-    """An immutable pytree. Get one from `ecsnn.load`, `ecsnn.mix` or `ecsnn.train`.
+@final
+class Mixture(AbstractModel):
+    """A mixture's model, and an immutable pytree. Get one from `ecsnn.load`, `ecsnn.mix` or `ecsnn.train`.
 
     Every call takes the composition as `x` (mole fractions) or `x_mass`, on the last axis. A blend has its
     own, which serves where a call gives none.
@@ -118,25 +126,6 @@ class Mixture(eqx.Module):
     covariances: tuple[Covariance, ...] = ()
     composition: tuple[float, ...] | None = eqx.field(static=True, default=None)
     transport: tuple[PairCorrection, ...] = ()
-
-    @property
-    def name(self) -> str:
-        return self.info.name
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """Of the components, in the order of the fractions."""
-        return tuple(component.name for component in self.components)
-
-    @property
-    def provenance(self) -> dict[str, Any]:
-        """Sources, data hashes, settings and deviations, as saved with the model."""
-        return self.info.provenance
-
-    @property
-    def predicted_pairs(self) -> tuple[str, ...]:
-        """The pairs that no data were fitted to, such as "R32+R143a". A state with both is EXTRAPOLATED."""
-        return predicted_pairs(self.info)
 
     @property
     def reference_state(self) -> str:
@@ -151,7 +140,12 @@ class Mixture(eqx.Module):
 
     @fork_safe
     def state(
-        self, *, x: Any = None, x_mass: Any = None, phase: str | Phase | None = None, **inputs: Any
+        self,
+        *,
+        x: ArrayLike | None = None,
+        x_mass: ArrayLike | None = None,
+        phase: str | Phase | None = None,
+        **inputs: Any,
     ) -> State:
         """The stable state at T with p, q, rho_* or s_*, or at p with q, h_*, s_*, u_* or rho_*.
 
@@ -163,7 +157,7 @@ class Mixture(eqx.Module):
             return self._state(batch, found.either(_whole, _whole), batch.z)
 
     @fork_safe
-    def split(self, *, x: Any = None, x_mass: Any = None, **inputs: Any) -> Split:
+    def split(self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None, **inputs: Any) -> Split:
         """`state`, with the phases that make it up: a liquid and a vapour, or two liquids.
 
         Where there are three, the status is THREE_PHASES: `phases` gives those.
@@ -175,7 +169,7 @@ class Mixture(eqx.Module):
             return Split(self._state(batch, found.whole, batch.z), *self._phases(batch, found))
 
     @fork_safe
-    def phases(self, *, x: Any = None, x_mass: Any = None, **inputs: Any) -> Phases:
+    def phases(self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None, **inputs: Any) -> Phases:
         """`state`, with up to three phases and their shares."""
         with float64():
             batch, found = self._solve(x, x_mass, None, inputs)
@@ -189,30 +183,50 @@ class Mixture(eqx.Module):
             dense, middle, light = (self._state(batch, *part) for part in parts)
             return Phases(whole, dense, middle, light, batch.shaped(shares))
 
+    def saturation(self, *, T: ArrayLike | None = None, p: ArrayLike | None = None) -> Saturation:
+        """Raises `InputError`: a mixture boils over a range, whose ends are `bubble` and `dew`."""
+        raise InputError(
+            f"{self.name} is a mixture, which boils over a range: ask for its bubble or dew point"
+        )
+
     @fork_safe
-    def bubble(self, *, T: Any = None, p: Any = None, x: Any = None, x_mass: Any = None) -> Saturation:
+    def bubble(
+        self,
+        *,
+        T: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        x_mass: ArrayLike | None = None,
+    ) -> Saturation:
         """The liquid of this composition and its first vapour, at a temperature or a pressure.
 
         Where that liquid splits in two, `liquid` is both together, and `phases(q=0, ...)` tells them apart.
         """
         with float64():
-            batch, found = self._solve(x, x_mass, None, _either("bubble", T, p) | {"q": 0.0})
+            batch, found = self._solve(x, x_mass, None, either_T_or_p("bubble", T, p) | {"q": 0.0})
             liquid = found.either(_phase(0), lambda three: (three.whole, batch.z))
             return Saturation(
                 self._state(batch, *liquid), self._state(batch, *found.either(_phase(1), _phase(2)))
             )
 
     @fork_safe
-    def dew(self, *, T: Any = None, p: Any = None, x: Any = None, x_mass: Any = None) -> Saturation:
+    def dew(
+        self,
+        *,
+        T: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        x_mass: ArrayLike | None = None,
+    ) -> Saturation:
         """The vapour of this composition and its first liquid. Of two, the one joined to low pressures."""
         with float64():
-            batch, found = self._solve(x, x_mass, None, _either("dew", T, p) | {"q": 1.0})
+            batch, found = self._solve(x, x_mass, None, either_T_or_p("dew", T, p) | {"q": 1.0})
             return self._phases(batch, found.two.found)
 
     @fork_safe
-    def azeotrope(self, *, T: Any = None, p: Any = None) -> Saturation:
+    def azeotrope(self, *, T: ArrayLike | None = None, p: ArrayLike | None = None) -> Saturation:
         """A binary's liquid and vapour of equal composition, which is `.liquid.x`."""
-        given = _either("azeotrope", T, p)
+        given = either_T_or_p("azeotrope", T, p)
         self._require_binary("azeotropes")
         with float64():
             batch, (name,) = self._batch((0.5, 0.5), None, given), given
@@ -224,9 +238,9 @@ class Mixture(eqx.Module):
             return self._phases(batch, found)
 
     @fork_safe
-    def three_phase_point(self, *, T: Any = None, p: Any = None) -> ThreePhasePoint:
+    def three_phase_point(self, *, T: ArrayLike | None = None, p: ArrayLike | None = None) -> ThreePhasePoint:
         """Where a binary's two liquids boil together: a heteroazeotrope, if the vapour lies between them."""
-        given = _either("three_phase_point", T, p)
+        given = either_T_or_p("three_phase_point", T, p)
         self._require_binary("three-phase points")
         with float64():
             batch, (name,) = self._batch((0.5, 0.5), None, given), given
@@ -239,7 +253,7 @@ class Mixture(eqx.Module):
             return ThreePhasePoint(*(self._state(batch, *part) for part in parts))
 
     @fork_safe
-    def critical_point(self, *, x: Any = None, x_mass: Any = None) -> State:
+    def critical_point(self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None) -> State:
         """The gas-liquid critical state of this composition."""
         with float64():
             batch = self._batch(x, x_mass, {})
@@ -253,7 +267,9 @@ class Mixture(eqx.Module):
         return self.critical_point()
 
     @fork_safe
-    def envelope(self, *, x: Any = None, x_mass: Any = None, points: int = 60) -> Envelope:
+    def envelope(
+        self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None, points: int = 60
+    ) -> Envelope:
         """The phase envelope, with `points` on each branch. Where a part does not exist, it is NaN."""
         if not isinstance(points, int | np.integer) or points < 2:
             raise InputError(f"an envelope needs at least 2 points on each branch; got {points!r}")
@@ -271,21 +287,18 @@ class Mixture(eqx.Module):
             return Envelope(branch(contrast, 0.0), critical, branch(contrast[::-1], 1.0))
 
     @fork_safe
-    def alphar(self, T: Any, rho_molar: Any, x: Any = None) -> Array:
+    def alphar(self, T: ArrayLike, rho_molar: ArrayLike, x: ArrayLike | None = None) -> Array:
         """Residual Helmholtz energy over RT of the homogeneous mixture, inside the two-phase region too."""
         return self._residual(T, rho_molar, x)[0]
 
     @fork_safe
-    def second_virial(self, T: Any, x: Any = None) -> Array:
-        """B, m3/mol."""
+    def second_virial(self, T: ArrayLike, x: ArrayLike | None = None) -> Array:
+        """The second virial coefficient B, m3/mol."""
         return self._residual(T, 0.0, x)[1]
 
-    @fork_safe
-    def uncertainty(self, name: str | Sequence[str], *, phase: str | None = None, **inputs: Any) -> Any:
-        """The standard uncertainty of the property `name` at a state, in its unit; a dict for several."""
-        return mixture_uncertainty(self, name, inputs, phase)
-
-    def blend(self, *, x: Any = None, x_mass: Any = None, name: str | None = None) -> Mixture:
+    def blend(
+        self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None, name: str | None = None
+    ) -> Mixture:
         """The same model with a composition of its own."""
         with float64():
             batch = self._batch(x, x_mass, {})
@@ -294,24 +307,34 @@ class Mixture(eqx.Module):
         info = dataclasses.replace(self.info, name=name or self.name)
         return dataclasses.replace(self, info=info, composition=tuple(np.asarray(batch.z)[:, 0].tolist()))
 
-    def with_reference_state(self, convention: str, *, x: Any = None, x_mass: Any = None) -> Mixture:
+    def with_reference_state(
+        self, convention: str, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None
+    ) -> Mixture:
         """The same model with the zero of "IIR", "ASHRAE" or "NBP" at this composition's bubble point."""
-        blend, equation = self.blend(x=x, x_mass=x_mass), self.equation
-        h, s = reference_shift(convention, lambda **given: blend.state(q=0.0, **given))
-        ideals = tuple(gas.shifted(h / R, s / R) for gas, R in zip(equation.ideals, equation.R, strict=True))
-        return dataclasses.replace(
-            self,
-            equation=dataclasses.replace(equation, ideals=ideals),
-            info=self.info.adding(
-                reference_state=convention.upper(), reference_composition=blend._composition_by_name()
-            ),
+        blend = self.blend(x=x, x_mass=x_mass)
+        shifted = self._shifted(*reference_shift(convention, blend.state), convention.upper())
+        return shifted._recording(reference_composition=blend._composition_by_name())
+
+    @property
+    def _usual_x(self) -> Float[Array, " components"]:
+        """A blend's own mole fractions, else equal ones."""
+        return np.array(self.composition or np.full(len(self.components), 1 / len(self.components)))
+
+    @property
+    def _limits(self) -> tuple[float, float, float]:
+        x, pairs = self._usual_x, ~np.eye(len(self.components), dtype=bool)
+        matrices = self.validity.T_min, self.validity.T_max, self.validity.p_max
+        T_min, T_max, p_max = ([x @ matrix.diagonal(), *matrix[pairs]] for matrix in matrices)
+        return float(max(T_min)), float(min(T_max)), float(min(p_max))
+
+    @property
+    def _parts(self) -> HelmholtzParts:
+        return HelmholtzParts(self.equation.residual, self.equation.ideals, self.equation.R)
+
+    def _with_parts(self, parts: HelmholtzParts) -> Mixture:
+        return self._replacing(
+            equation=dataclasses.replace(self.equation, residual=parts.residual, ideals=parts.ideals)
         )
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes one self-contained HDF5 file, whole or not at all."""
-        from ecsnn.storage.model_file import save_model
-
-        save_model(self, path)
 
     def _composition_by_name(self) -> dict[str, float] | None:
         return None if self.composition is None else dict(zip(self.names, self.composition, strict=True))
@@ -320,22 +343,19 @@ class Mixture(eqx.Module):
         if len(self.components) != 2:
             raise InputError(f"{what} are found for two components; {self.name} has {len(self.components)}")
 
-    def _batch(self, x: Any, x_mass: Any, inputs: dict[str, Any]) -> Batch:
+    def _batch(self, x: ArrayLike | None, x_mass: ArrayLike | None, inputs: dict[str, Any]) -> Batch:
         tell_once(self.predicted_pairs)
         x = self.composition if x is None and x_mass is None else x
         return read_batch(self.equation, self.names, self.equation.molar_mass, x, x_mass, inputs)
 
     def _solve(
-        self, x: Any, x_mass: Any, phase: str | Phase | None, inputs: dict[str, Any]
+        self, x: ArrayLike | None, x_mass: ArrayLike | None, phase: str | Phase | None, inputs: dict[str, Any]
     ) -> tuple[Batch, Solutions]:
-        reading = read_keywords(tuple(inputs), PAIRS)
-        request = Request(reading.pair, read_branch(phase))
-        if request.branch is not None and "q" in request.pair:
-            raise InputError("phase= cannot go with q, which already says what the phases are")
-        batch = self._batch(x, x_mass, {keyword: inputs[keyword] for keyword in reading.keywords})
+        pair = read_keywords(tuple(inputs), PAIRS, read_branch(phase))
+        batch = self._batch(x, x_mass, {keyword: inputs[keyword] for keyword in pair.keywords})
         usable = (abs(batch.columns[0]) < np.inf) & (abs(batch.columns[1]) < np.inf)
-        a, b = reading.molar(batch.columns, _mean(self.equation.molar_mass, batch.z, usable, 1.0))
-        found = solve_fully(request, self.equation, Problem(batch.z, a, b))
+        a, b = pair.molar(batch.columns, _mean(self.equation.molar_mass, batch.z, usable, 1.0))
+        found = solve_fully(pair.request, self.equation, Problem(batch.z, a, b))
         if batch.plain:
             self._check(batch, found.either(_whole, _whole), inputs)
         return batch, found
@@ -350,21 +370,20 @@ class Mixture(eqx.Module):
             T, batch.z.sum(axis=0), found._replace(whole=found.whole._replace(phase=label))
         )
 
-    def _residual(self, T: Any, rho: Any, x: Any) -> tuple[Array, Array]:
+    def _residual(self, T: ArrayLike, rho: ArrayLike, x: ArrayLike | None) -> tuple[Array, Array]:
         with float64():
             batch = self._batch(x, None, {"T": T, "rho_molar": rho})
             found = batch.shaped(residual_at(self.equation, Problem(batch.z, *batch.columns)))
-        if batch.plain and not (T > 0 and rho >= 0 and np.isfinite(found).all()):
-            raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
+        if batch.plain:
+            self._require_value(T, rho, found)
         return found
 
     def _check(self, batch: Batch, values: Values, inputs: dict[str, Any], missing: str = "") -> None:
         if batch.plain and values.status[0] > Status.EXTRAPOLATED:
             status = Status(int(values.status[0]))
-            where = [f"{name}={value:.10g}" for name, value in inputs.items()]
-            where += [] if missing and inputs else [f"x={np.round(batch.z[:, 0], 6).tolist()}"]
+            composition = {} if missing and inputs else {"x": np.round(batch.z[:, 0], 6).tolist()}
             cause = missing if missing and status == Status.NO_SOLUTION else _CAUSES[status]
-            raise StateError(f"{self.name} at {', '.join(where)}: {status.name}: {cause}")
+            raise self._failure(inputs | composition, status, cause)
 
     def _state(self, batch: Batch, values: Values, x: Array) -> State:
         solved = values.status <= Status.EXTRAPOLATED
@@ -375,28 +394,39 @@ class Mixture(eqx.Module):
     def _phases(self, batch: Batch, found: Description) -> Saturation:
         return Saturation(*(self._state(batch, *_phase(k)(found)) for k in range(2)))
 
-    @fork_safe
-    def _transport_property(self, name: str, state: State) -> Array:
-        from ecsnn.model.transport import mixture_transport, transport_property
+    def _uncertainties(self, names: list[str], inputs: dict[str, Any], phase: str | None) -> dict[str, Array]:
+        # A mixture's solves along the covariance take less than compiling their derivative.
+        return (by_derivatives if is_traced((self, inputs)) else by_differences)(self, names, inputs, phase)
 
-        return transport_property(self, mixture_transport, name, state)
+    _transport_model = mixture_transport
 
-    @fork_safe
-    def _transport_status(self, name: str, state: State) -> Array:
-        from ecsnn.model.transport_validity import transport_status
+    def _transport_ranges(self, name: str) -> dict[tuple[int, int], Validity | None]:
+        fitted = {frozenset(pair.names): pair.validity for pair in self.transport if pair.property == name}
+        pairs = itertools.combinations(enumerate(self.names), 2)
+        return {(i, j): fitted.get(frozenset((first, second))) for (i, first), (j, second) in pairs}
 
-        with float64():
-            # A measured viscosity backs itself, even where the equation's mixing has no data.
-            xp, values = namespace(state.T), state._values
-            within = self.validity.within_limits(state.T, state.p, xp.moveaxis(state.x, -1, 0))
-            values = values._replace(status=xp.where(within, int(Status.OK), values.status))
-            return transport_status(self, name, State(values, state._R, state.molar_mass, state.x, self))
+    def _is_estimated(self, name: str) -> bool:
+        return any(validity is None for validity in self._transport_ranges(name).values())
 
-    def __repr__(self) -> str:
-        predicted = (
-            f", predicted without data: {', '.join(self.predicted_pairs)}" if self.predicted_pairs else ""
-        )
-        return f"Mixture({self.name!r}{predicted}, zero of h and s: {self.reference_state})"
+    def _is_fitted(self, name: str) -> bool:
+        return not self._is_estimated(name) and all(fluid._is_fitted(name) for fluid in self.components)
+
+    def _transport_validity(self, name: str, state: State) -> Array | int:
+        """The worst among the pairs that are present."""
+        xp, x, code = namespace(state.T), state.x, 0
+        # A measured viscosity is valid by itself, even where the equation's mixing has no data.
+        is_valid = self.validity.within_limits(state.T, state.p, xp.moveaxis(x, -1, 0))
+        is_valid |= state._values.status == Status.OK
+        for i, fluid in enumerate(self.components):
+            code = xp.where(
+                x[..., i] == 1, status_within(fluid._transport_range(name), state, is_valid), code
+            )
+        for (i, j), validity in self._transport_ranges(name).items():
+            code = xp.maximum(code, (x[..., i] * x[..., j] > 0) * status_within(validity, state, is_valid))
+        return code
+
+
+Model: TypeAlias = Fluid | Mixture
 
 
 def _whole(found: Description) -> Values:
@@ -413,12 +443,6 @@ def _mean(values: Array, x: Array, usable: Array, otherwise: float = np.nan) -> 
     xp = namespace(x)
     usable = usable & xp.isfinite(x[0])
     return xp.where(usable, weighted(values, xp.where(usable, x, 0.0)), otherwise)
-
-
-def _either(what: str, T: Any, p: Any) -> dict[str, Any]:
-    if (T is None) == (p is None):
-        raise InputError(f"{what} needs either T or p")
-    return {"T": T} if p is None else {"p": p}
 
 
 def _not_found_where(located: Array, given: Array, found: Description) -> Description:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, final
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.errors import InputError
 from ecsnn.model.inputs import broadcast_inputs
@@ -19,10 +20,11 @@ _SUM_TOLERANCE = 2e-3
 _ROUNDING = 1e-12  # as in 1 - 0.9 - 0.1
 
 
+@final
 class Batch(NamedTuple):
     """At least one point: an empty call is padded with one that fails."""
 
-    z: Array  # (components, points); NaN where the composition is unusable
+    z: Float[Array, "components points"]  # NaN where the composition is unusable
     columns: list[Array]
     shape: tuple[int, ...]
     plain: bool  # one state given as plain numbers, whose failure is an error
@@ -39,7 +41,7 @@ class Batch(NamedTuple):
 
 
 def read_batch(
-    model: Any, names: Sequence[str], molar_mass: Array, x: Any, x_mass: Any, inputs: dict[str, Any]
+    model: object, names: Sequence[str], molar_mass: Array, x: Any, x_mass: Any, inputs: dict[str, Any]
 ) -> Batch:
     """Call it under `float64()`. `model` only tells whether a transformation is looking at it."""
     if (x is None) == (x_mass is None):

@@ -1,4 +1,4 @@
-"""Tells the user, once, of the pairs whose mixing no data back."""
+"""Tells the user, once, of the pairs whose mixing was fitted to no data."""
 
 from __future__ import annotations
 

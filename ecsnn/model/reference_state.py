@@ -25,13 +25,13 @@ _ARBITRARY = "arbitrary"  # of a fit with no saturated liquid at any convention'
 _SAME_H, _SAME_S = 10.0, 0.1  # J/kg and J/(kg K)
 
 
-def reference_shift(convention: str, boiling_liquid: Callable[..., State]) -> tuple[float, float]:
-    """What to add to every molar enthalpy and entropy. `boiling_liquid` takes T= or p=."""
+def reference_shift(convention: str, state: Callable[..., State]) -> tuple[float, float]:
+    """What to add to every molar enthalpy and entropy. `state` is that method of a fluid or a blend."""
     if str(convention).upper() not in CONVENTIONS:
         raise InputError(f"unknown reference state {convention!r}; choose from {', '.join(CONVENTIONS)}")
     where, h, s = CONVENTIONS[convention.upper()]
     try:
-        liquid = boiling_liquid(**where)
+        liquid = state(q=0.0, **where)
     except StateError as error:
         raise InputError(
             f"the {convention} reference state needs a saturated liquid that does not exist: {error}"
@@ -70,11 +70,11 @@ def explained(zero: str) -> str:
     return "; ".join([zero, *definitions])
 
 
-def convention_met(boiling_liquid: Callable[..., State]) -> str | None:
+def convention_met(state: Callable[..., State]) -> str | None:
     """The convention that a model's zero agrees with, whether or not its provenance says so."""
     for name, (where, h, s) in CONVENTIONS.items():
         with contextlib.suppress(StateError):
-            liquid = boiling_liquid(**where)
+            liquid = state(q=0.0, **where)
             if abs(liquid.h_mass - h) < _SAME_H and abs(liquid.s_mass - s) < _SAME_S:
                 return name
     return None

@@ -3,51 +3,72 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.data.compounds import reference_name
+from ecsnn.model.info import Info
+from ecsnn.properties.codes import TransportStatus
 from ecsnn.properties.state import State
 from ecsnn.reference_equations import reference_equation
-from ecsnn.runtime.arrays import Array, float64, has_jax_array, is_traced
-from ecsnn.runtime.memory import canonical, is_concrete, remembered
-from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.runtime.arrays import Array, is_traced, namespace
+from ecsnn.runtime.memory import canonical, remembered
+from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.choice import PROPANE, choose_reference
 from ecsnn.transport.conformal import ExactFactors, exact_factors
 from ecsnn.transport.correlations import correlation_records
 from ecsnn.transport.ecs import Transport
 from ecsnn.transport.estimate import estimate, published
-from ecsnn.transport.evaluation import evaluate, state_columns
-from ecsnn.transport.mixing import OneFluid
+from ecsnn.transport.mixing import OneFluid, PairCorrection
 
-if TYPE_CHECKING:
-    from ecsnn.model.fluid import Fluid
-    from ecsnn.model.mixture import Mixture
+# In per cent, of either property: the median over fluids of the AAD, from scripts/transport_estimates.py.
+TYPICAL_ERROR = 8
+_Derived = TypeVar("_Derived")
 
 
-def fluid_transport(fluid: Fluid) -> Transport:
+class _Fluid(Protocol):
+    @property
+    def equation(self) -> PureEquation: ...
+    @property
+    def info(self) -> Info: ...
+    @property
+    def transport(self) -> Transport | None: ...
+
+
+class _Mixture(Protocol):
+    @property
+    def equation(self) -> MixtureEquation: ...
+    @property
+    def components(self) -> tuple[_Fluid, ...]: ...
+    @property
+    def transport(self) -> tuple[PairCorrection, ...]: ...
+
+
+def fluid_transport(fluid: _Fluid) -> Transport:
     return given_transport(fluid) or estimated_transport(fluid)
 
 
-def given_transport(fluid: Fluid) -> Transport | None:
+def given_transport(fluid: _Fluid) -> Transport | None:
     """The model that came with the fluid or was published for it."""
     if fluid.transport is not None:
         return fluid.transport
-    if fluid.provenance.get("origin") == "reference equation" and fluid.name in correlation_records():
-        return published(fluid.equation, fluid.name)
+    if (
+        fluid.info.provenance.get("origin") == "reference equation"
+        and fluid.info.name in correlation_records()
+    ):
+        return published(fluid.equation, fluid.info.name)
     return None
 
 
-def estimated_transport(fluid: Fluid, reference: str | None = None) -> Transport:
+def estimated_transport(fluid: _Fluid, reference: str | None = None) -> Transport:
     """Unless `reference` says so, it takes nothing from the fluid's own correlation."""
-    formula, constants = (
-        fluid.provenance.get("compound", {}).get("formula"),
-        fluid.provenance.get("constants", {}),
-    )
+    known = fluid.info.provenance
+    formula, constants = known.get("compound", {}).get("formula"), known.get("constants", {})
     references = tuple(
         reference or choose_reference(name, formula, constants.get("acentric"), _as_reference(fluid))
         for name in PROPERTIES
@@ -55,16 +76,16 @@ def estimated_transport(fluid: Fluid, reference: str | None = None) -> Transport
     return _derived(estimate, fluid.equation, references, constants.get("rhoc"))
 
 
-def _as_reference(fluid: Fluid) -> str | None:
+def _as_reference(fluid: _Fluid) -> str | None:
     """The name of the fluid's reference equation, whatever the model itself is called."""
-    compound = fluid.provenance.get("compound", {})
-    names = filter(None, (compound.get("cas"), compound.get("inchikey"), fluid.name))
+    compound = fluid.info.provenance.get("compound", {})
+    names = filter(None, (compound.get("cas"), compound.get("inchikey"), fluid.info.name))
     return next(filter(None, map(reference_name, names)), None)
 
 
-def mixture_transport(mixture: Mixture) -> OneFluid:
+def mixture_transport(mixture: _Mixture) -> OneFluid:
     return OneFluid(
-        mixture.names,
+        tuple(fluid.info.name for fluid in mixture.components),
         tuple(map(fluid_transport, mixture.components)),
         tuple(_derived(_common_factors, fluid.equation) for fluid in mixture.components),
         mixture.transport,
@@ -77,7 +98,7 @@ def _common_factors(equation: PureEquation) -> ExactFactors:
     return exact_factors(equation, reference_equation(PROPANE))
 
 
-def _derived(function: Callable[..., Any], equation: PureEquation, *settings: Hashable) -> Any:
+def _derived(function: Callable[..., _Derived], equation: PureEquation, *settings: Hashable) -> _Derived:
     """function(equation, *settings): remembered, unless the equation is traced and so must be followed."""
     if is_traced(equation):
         return function(jax.tree.map(jnp.asarray, equation), *settings)
@@ -86,13 +107,16 @@ def _derived(function: Callable[..., Any], equation: PureEquation, *settings: Ha
         return remembered(equation, (function, settings), lambda: function(equation, *settings))
 
 
-def transport_property(
-    owner: Any, model_of: Callable[[Any], Transport | OneFluid], name: str, state: State
-) -> Array:
-    """`owner` is the fluid or mixture behind `state`, and `model_of` gives its transport model."""
-    model = remembered(owner, model_of, lambda: model_of(owner)) if is_concrete(owner) else model_of(owner)
-    if not has_jax_array((*state._values, state._x)):
-        return evaluate(model, name, state_columns(state))
-    is_traced(state)  # which refuses float32
-    with float64():
-        return evaluate(model, name, [jnp.asarray(column) for column in state_columns(state)])
+def status_within(validity: Validity | None, state: State, is_valid: Array) -> Array | int:
+    """A `TransportStatus`, by the range of a property's data and by whether the state itself `is_valid`."""
+    if validity is None:
+        return int(TransportStatus.ESTIMATED)
+    inside = validity.contains(state.T, state.p, state.rho_molar) & is_valid
+    return namespace(state.T).where(inside, int(TransportStatus.OK), int(TransportStatus.EXTRAPOLATED))
+
+
+def estimate_caveat(model_name: str, names: list[str]) -> str:
+    return (
+        f"{' and '.join(names)} of {model_name}: estimated by corresponding states, not fitted; typically "
+        f"{TYPICAL_ERROR} % off, and 20 % or more for one fluid in ten"
+    )

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from ecsnn.data.compounds import same_fluid
 from ecsnn.eos.parameters import Covariance
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Mixture
 from ecsnn.transport.mixing import PairCorrection
-
-if TYPE_CHECKING:
-    from ecsnn.model.fluid import Fluid
-    from ecsnn.model.mixture import Mixture
 
 
 def _same_transport(first: Fluid, second: Fluid) -> bool:
