@@ -28,7 +28,7 @@ from ecsnn.data.decoding import read_text
 from ecsnn.data.files import read_files
 from ecsnn.data.limits import THERMOML_BYTES
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
-from ecsnn.data.series import PHASES, FileContent, Series
+from ecsnn.data.series import PHASES, DataSeries, FileContent
 from ecsnn.data.thermoml.blocks import Block, text_of
 from ecsnn.data.thermoml.document import parse_document
 from ecsnn.data.thermoml.methods import method_of
@@ -135,7 +135,7 @@ def verdicts(row: Measurements, fluids: list[Any]) -> Iterator[Verdict]:
         yield from compared("liquid density against ideal mixing", value, 1 / volume, 1.15)
 
 
-def tested_blocks(series: Series) -> Iterator[tuple[str, str, list[Verdict]]]:
+def tested_blocks(series: DataSeries) -> Iterator[tuple[str, str, list[Verdict]]]:
     fluids = [references().get(substance.inchikey or "") for substance in series.system]
     if not any(fluids):
         return

@@ -12,6 +12,9 @@ from ecsnn.cli.common import ModelArgument, model_files, say
 from ecsnn.cli.mixtures import sample_mixture
 from ecsnn.cli.transport import warn_if_estimated
 from ecsnn.errors import InputError
+from ecsnn.quantities import OF_A_PURE_FLUID, Kind
+
+_KINDS = ", ".join(OF_A_PURE_FLUID)
 
 
 def sample(
@@ -30,12 +33,7 @@ def sample(
     compositions: Annotated[
         int, typer.Option(min=1, max=101, help="Fractions of each component of a mixture.")
     ] = 5,
-    kinds: Annotated[
-        str,
-        typer.Option(
-            help="Of rho, psat, rho_liq, rho_vap, hvap, w, cp, cv, mu_jt, B, cp0, viscosity and conductivity."
-        ),
-    ] = "rho,psat,rho_liq,rho_vap",
+    kinds: Annotated[str, typer.Option(help=f"Of {_KINDS}.")] = "rho,psat,rho_liq,rho_vap",
     noise: Annotated[
         float, typer.Option(min=0, max=20, metavar="PERCENT", help="Gaussian noise on each value.")
     ] = 0.0,
@@ -47,29 +45,23 @@ def sample(
     """
     import numpy as np
 
-    from ecsnn.data.measurements import Kind
     from ecsnn.data.tables.writing import write_table
     from ecsnn.data.units import parse_range
     from ecsnn.fitting import sampling
-    from ecsnn.fitting.pure.placement import FITTED_KINDS
-    from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
     from ecsnn.runtime.atomic import check_output
 
     check_output(output, model_files(model))
     names = [name.strip() for name in kinds.split(",")]
     if model.lower().startswith("coolprop:") or isinstance(fluid := ecsnn.load(model), ecsnn.Mixture):
         return sample_mixture(model, output, (T, p), (side, saturation, compositions), names, noise, seed)
-    known = (*FITTED_KINDS, *TRANSPORT_KINDS)
-    if unknown := [name for name in names if name not in known]:
-        raise InputError(f"cannot sample {unknown[0]!r}; choose from {', '.join(known)}")
+    if unknown := [name for name in names if name not in OF_A_PURE_FLUID]:
+        raise InputError(f"cannot sample {unknown[0]!r}; choose from {_KINDS}")
     warn_if_estimated(fluid, names)
     validity = fluid.validity
     T_range = parse_range(T, "T") if T else (float(validity.T_min), float(validity.T_max))
     p_range = parse_range(p, "p") if p else (float(min(8e4, validity.p_max / side)), float(validity.p_max))
-    states, boiling = (
-        sampling.grid(T_range, p_range, side),
-        sampling.boiling_temperatures(fluid, T_range, saturation),
-    )
+    states = sampling.grid(T_range, p_range, side)
+    boiling = sampling.boiling_temperatures(fluid, T_range, saturation)
     rows = sampling.sample(fluid, [Kind(name) for name in dict.fromkeys(names)], *states, boiling)
     if not len(rows):
         raise InputError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bz2
-import contextlib
 import dataclasses
 import functools
 import gzip
@@ -16,10 +15,10 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, final
 
 from ecsnn.data import limits
-from ecsnn.data.decoding import file_errors
+from ecsnn.data.decoding import damage_errors, file_errors
 from ecsnn.data.file_names import ARCHIVE_SUFFIXES, DATA_SUFFIXES, is_data_name, is_litter, uncompressed_name
 from ecsnn.data.sources import Member, Source
 from ecsnn.errors import InputError
@@ -40,6 +39,7 @@ _DAMAGE = (
     *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error),
     *(OSError, EOFError, ValueError, IndexError, OverflowError, RuntimeError),
 )
+_DAMAGED = "the archive is damaged or incomplete"
 
 
 class _Entry(NamedTuple):
@@ -49,6 +49,7 @@ class _Entry(NamedTuple):
     refusal: str = ""
 
 
+@final
 @dataclasses.dataclass
 class _Totals:
     """Of an archive and of all those inside it."""
@@ -64,14 +65,14 @@ def unpacked(path: Path) -> Iterator[Source]:
 
 def _unpacked(source: Source, totals: _Totals, depth: int) -> Iterator[Source]:
     with file_errors(source), source.open("rb") as file:
-        with _damage_errors(source):
+        with damage_errors(source, _DAMAGED, _DAMAGE):
             entries = _entries(source, file)
         if entries is None:
             yield source
             return
         limits.check(depth, limits.ARCHIVE_NESTING, "archives inside one another", source)
         is_empty = True
-        with _damage_errors(source):
+        with damage_errors(source, _DAMAGED, _DAMAGE):
             for entry in entries:
                 totals.members += 1
                 totals.bytes += entry.size
@@ -154,6 +155,7 @@ def _zip_entries(archive: zipfile.ZipFile) -> Iterator[_Entry]:
         yield _Entry(name, info.file_size, functools.partial(read, info), refusal)
 
 
+@final
 class _TarStream:
     """What `tarfile` reads from. It would hold a header of any claimed size, and step back if told to."""
 
@@ -200,15 +202,3 @@ def _tar_entries(source: Source, stream: BinaryIO) -> Iterator[_Entry]:
     rest = stream.read(limits.TAR_HEADER_BYTES)
     if guarded.last_read != bytes(tarfile.BLOCKSIZE) or rest.strip(b"\0") or stream.read(1):
         raise tarfile.ReadError("it is cut short, a header is garbled, or more follows its end")
-
-
-@contextlib.contextmanager
-def _damage_errors(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"{source}: the archive is damaged or incomplete ({printable(str(error)[:150])})"
-        ) from error

@@ -11,17 +11,18 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, final
 
 from ecsnn.data import config_values as values
 from ecsnn.data import limits
 from ecsnn.data.compounds import CAS_NUMBER, INCHIKEY, same_fluid
 from ecsnn.data.config_values import setting
 from ecsnn.data.decoding import code_page, read_text
-from ecsnn.data.measurements import Kind
 from ecsnn.errors import InputError
+from ecsnn.quantities import Kind
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class FluidConfig:
     """What a config says of one fluid, in SI."""
@@ -47,6 +48,7 @@ class FluidConfig:
     cp0_by_mass: bool = False
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class SourceConfig:
     """How far to trust a source. Reading applies `exclude`, `weight` and `uncertainty` to its rows."""
@@ -57,8 +59,9 @@ class SourceConfig:
     uncertainty: float | None = setting(values.relative)
 
 
+@final
 @dataclasses.dataclass(frozen=True)
-class CriticalPoint:
+class CriticalPointConfig:
     """A critical point to hold the equation to. What is None comes from the fluid's constants."""
 
     T: float | None = setting(values.temperature)
@@ -70,8 +73,8 @@ class CriticalPoint:
         return self.rho_mass / molar_mass if self.rho_mass else self.rho
 
 
-def _critical_point(value: Any) -> bool | CriticalPoint:
-    return value if isinstance(value, bool) else values.record(CriticalPoint, value)
+def _critical_point(value: Any) -> bool | CriticalPointConfig:
+    return value if isinstance(value, bool) else values.record(CriticalPointConfig, value)
 
 
 def _parameter_names(value: Any) -> tuple[str, ...]:
@@ -93,6 +96,7 @@ def _fold(value: Any) -> tuple[int, int]:
     return values.integer(1, folds)(value[0]), folds
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class FitConfig:
     """Settings of a fit; None leaves the choice to the trainer. A new setting is one line here."""
@@ -106,7 +110,7 @@ class FitConfig:
     smoothing: float | None = setting(values.number(0.0, 1e12))
     restarts: int | None = setting(values.integer(1, limits.RESTARTS))
     reference_state: str | None = setting(values.choice("IIR", "ASHRAE", "NBP"))
-    critical_point: bool | CriticalPoint | None = setting(_critical_point)
+    critical_point: bool | CriticalPointConfig | None = setting(_critical_point)
     alpha: str | None = setting(values.choice("soave", "mathias-copeman"))
     network: str | None = setting(values.choice("tanh", "arctan"))
     adjust: tuple[str, ...] | None = setting(_parameter_names)
@@ -134,6 +138,7 @@ def _encoding(value: Any) -> str:
     raise InputError('expected a code page such as "cp1251" or "gbk"; UTF-16 and UTF-32 need no setting')
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class FileConfig:
     """What a table's own header does not say."""
@@ -147,6 +152,7 @@ class FileConfig:
     encoding: str | None = setting(_encoding)
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Config:
     path: Path | None = None
@@ -189,6 +195,7 @@ def fits(label: str, pattern: str) -> bool:
     return label == pattern or fnmatch.fnmatchcase(label, pattern)
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class _Document:
     fluid: FluidConfig | None = setting(values.record_of(FluidConfig))

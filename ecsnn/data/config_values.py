@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
-from ecsnn.data.measurements import Kind
 from ecsnn.data.units import parse_value
 from ecsnn.errors import InputError
+from ecsnn.quantities import Kind
 from ecsnn.text import quoted
 
 Record = TypeVar("Record")
@@ -62,12 +62,6 @@ def texts(value: Any) -> tuple[str, ...]:
 
 def cell(value: Any) -> str:
     return text(value) if isinstance(value, str) else repr(number(-1e300, 1e300)(value))
-
-
-def flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"expected true or false, not {quoted(value)}")
-    return value
 
 
 def matching(pattern: re.Pattern[str], what: str) -> Converter:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from typing import final
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _CP0_POINTS = 60
 _LARGE_MOLECULE = (0.16, 0.12)  # kg/mol, and the least acentric factor of a carbon compound that heavy
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class FluidConstants:
     """In molar SI. An origin that starts with "estimate" marks a value that may never have been measured."""
@@ -70,6 +72,7 @@ def fluid_constants(fluid: str | Compound, overrides: FluidConfig | None = None)
     )
 
 
+@final
 class _Search:
     """Collects constants; the first source to offer one wins."""
 

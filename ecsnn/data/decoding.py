@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from ecsnn.data import limits
 from ecsnn.data.sources import Source, size_of
 from ecsnn.errors import InputError
-from ecsnn.text import quoted
+from ecsnn.text import printable, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -105,6 +105,17 @@ def file_errors(path: Source) -> Iterator[None]:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def damage_errors(path: Source, fault: str, errors: tuple[type[Exception], ...]) -> Iterator[None]:
+    """Turns the `errors` by which a library refuses a file into an InputError that names the `fault`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        raise InputError(f"{path}: {fault} ({printable(str(error)[:150])})") from error
 
 
 def read_text(path: Source, limit: int, encoding: str | None = None) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from typing import final
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _FEWEST_CARBONS = 5
 _USUAL_BOILING_RATIO = 0.72  # Tb/Tc; the method's own formula for it has a pole near 60 carbons
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Joback:
     """The method of Joback and Reid (1987), with the group values of the `thermo` package."""

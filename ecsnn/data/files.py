@@ -100,4 +100,4 @@ def read_file(source: Source, config: Config, is_wanted: Wanted = None) -> FileC
 
 def sha256_of(path: Source) -> str:
     with file_errors(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        return hashlib.file_digest(file, "sha256").hexdigest()

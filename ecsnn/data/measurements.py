@@ -5,37 +5,16 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import Any
+from typing import Any, final
 
 import numpy as np
+from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike, NDArray
 
+from ecsnn.quantities import Kind
+
 Floats = NDArray[np.float64]
-
-
-class Kind(StrEnum):
-    """What a row's `value` is."""
-
-    DENSITY = "rho"  # mol/m3 at T and p
-    VAPOR_PRESSURE = "psat"  # Pa at T, pure fluids only
-    LIQUID_DENSITY = "rho_liq"  # mol/m3 at T on the saturation (bubble) curve
-    VAPOR_DENSITY = "rho_vap"  # mol/m3 at T on the saturation (dew) curve
-    VAPORIZATION_ENTHALPY = "hvap"  # J/mol at T
-    SOUND_SPEED = "w"  # m/s
-    CP = "cp"  # J/(mol K)
-    CV = "cv"  # J/(mol K)
-    JOULE_THOMSON = "mu_jt"  # K/Pa
-    SECOND_VIRIAL = "B"  # m3/mol at T
-    IDEAL_CP = "cp0"  # J/(mol K) at T
-    EXCESS_ENTHALPY = "hE"  # J/mol at T, p and x
-    MIXING_ENTHALPY = "hmix"  # J per mol of product, on adding `added` to a premix
-    EQUILIBRIUM = "vle"  # Pa at T; the filled ones of x, x2 and y say which phases coexist
-    VISCOSITY = "viscosity"  # Pa s
-    KINEMATIC_VISCOSITY = "kinematic_viscosity"  # m2/s
-    CONDUCTIVITY = "conductivity"  # W/(m K)
-    CRITICAL_TEMPERATURE = "Tc"  # K
-    CRITICAL_PRESSURE = "pc"  # Pa
-    CRITICAL_DENSITY = "rhoc"  # mol/m3
+Mask = NDArray[np.bool_]
 
 
 class PhaseLabel(StrEnum):
@@ -52,6 +31,7 @@ _FRACTIONS = ("x", "y", "x2", "u_x", "u_y")
 _TEXTS = ("kind", "phase", "source", "place", "added")
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Measurements:
     """Columns of equal length. NaN marks what was not given; uncertainties are standard and absolute."""
@@ -65,20 +45,20 @@ class Measurements:
     p: Floats  # read from a file, a psat or vle row repeats its value here
     u_p: Floats
     rho: Floats  # only where the density fixes the state of another measured property
-    x: Floats  # (rows, components): liquid or overall mole fractions; ones for a pure fluid
-    y: Floats
-    x2: Floats
-    u_x: Floats
-    u_y: Floats
+    x: Float[np.ndarray, "rows components"]  # liquid or overall mole fractions; ones for a pure fluid
+    y: Float[np.ndarray, "rows components"]
+    x2: Float[np.ndarray, "rows components"]
+    u_x: Float[np.ndarray, "rows components"]
+    u_y: Float[np.ndarray, "rows components"]
     weight: Floats  # Span's factor f: it multiplies the row's residual
     phase: NDArray[np.object_]
     source: NDArray[np.object_]  # short label of the publication or series
     place: NDArray[np.object_]  # file and line or block, for messages
     added: NDArray[np.object_]  # of an hmix row: the name, among `components`, of the one that was added
-    isobaric: NDArray[np.bool_]  # an equilibrium row of a series at fixed pressure, so T is what was measured
+    isobaric: Mask  # an equilibrium row of a series at fixed pressure, so T is what was measured
 
     @classmethod
-    def of(cls, components: Sequence[str], value: ArrayLike, **given: Any) -> Measurements:
+    def of(cls, components: Sequence[str], value: ArrayLike, **given: ArrayLike) -> Measurements:
         """Rows from `value` and any other columns; scalars are repeated and missing columns left empty."""
         values = np.atleast_1d(np.asarray(value, dtype=float))
         defaults = {"weight": 1.0, "isobaric": False, "x": 1.0 if len(components) == 1 else np.nan}
@@ -110,12 +90,22 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.value)
 
-    def __getitem__(self, rows: Any) -> Measurements:
+    def __getitem__(self, rows: ArrayLike | slice) -> Measurements:
         return Measurements(
             self.components, **{name: getattr(self, name)[rows] for name in self.column_names()}
         )
 
-    def is_kind(self, *kinds: Kind) -> NDArray[np.bool_]:
+    @property
+    def is_saturated(self) -> Mask:
+        """By the file's label."""
+        return (self.phase == PhaseLabel.SATURATED_LIQUID) | (self.phase == PhaseLabel.SATURATED_VAPOR)
+
+    @property
+    def present(self) -> Bool[np.ndarray, "rows components"]:
+        """Whether a component is in any phase."""
+        return (self.x > 0) | (self.y > 0) | (self.x2 > 0)
+
+    def is_kind(self, *kinds: Kind) -> Mask:
         mask = np.zeros(len(self), dtype=bool)
         for kind in kinds:
             mask |= self.kind == kind.value

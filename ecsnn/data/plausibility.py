@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import final
 
 import numpy as np
 
 from ecsnn.data.constants import FluidConstants
-from ecsnn.data.measurements import Floats, Kind, Measurements, PhaseLabel
-from ecsnn.data.series import Mask
+from ecsnn.data.measurements import Floats, Mask, Measurements
 from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.quantities import Given, Kind, kinds_given
 from ecsnn.text import printable
 
 _DENSITY_DOUBT, _DENSITY_FAULT = 2.0, 5.0
@@ -22,23 +23,10 @@ _PRESSURE_FAULT = 6.0
 _SOLVENT_FRACTION = 0.9  # above it a component obeys Raoult's law, whatever the rest is
 _IDEAL_VAPOR_PRESSURE = 5e5  # Pa; below it a partial pressure is close to the fugacity
 _TRACE_FRACTION = 0.05  # of a vapour; less may be only the analysis's noise
-# The lowest and highest value of any fluid, in SI. The upper ones leave room for the critical region.
-_RANGES = {
-    Kind.SOUND_SPEED: (20.0, 1e4),
-    Kind.CP: (2.2 * GAS_CONSTANT, 3e4),
-    Kind.CV: (1.3 * GAS_CONSTANT, 5e3),
-    Kind.IDEAL_CP: (2.4 * GAS_CONSTANT, 5e3),
-    Kind.JOULE_THOMSON: (-1e-5, 2e-2),
-    Kind.SECOND_VIRIAL: (-0.1, 1e-3),
-    Kind.EXCESS_ENTHALPY: (-6e4, 6e4),
-    Kind.MIXING_ENTHALPY: (-6e4, 6e4),
-    Kind.VISCOSITY: (2e-6, 1.0),
-    Kind.KINEMATIC_VISCOSITY: (1e-8, 2e-3),
-    Kind.CONDUCTIVITY: (2e-3, 2.0),
-}
-_SATURATED = (Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY, Kind.VAPORIZATION_ENTHALPY)
+_Check = tuple[str, Mask | np.bool_, bool, Floats | None]  # reason, rows, whether severe, and the ratio
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Flag:
     reason: str
@@ -56,8 +44,8 @@ def plausibility_flags(rows: Measurements, constants: Sequence[FluidConstants]) 
     flags = []
     unflagged = np.ones(len(rows), dtype=bool)
     with np.errstate(all="ignore"):
-        for reason, mask, is_severe, ratio in _Checks(rows, constants).all():
-            if (mask := mask & unflagged).any():
+        for reason, found, is_severe, ratio in _Checks(rows, constants).all():
+            if (mask := found & unflagged).any():
                 unflagged &= ~mask
                 first = int(mask.argmax())
                 factor = "" if ratio is None else f", {ratio[first]:.3g} times the estimate"
@@ -74,6 +62,7 @@ def _pressure_margin(psat: Floats, pc: Floats) -> Floats:
     return np.asarray(np.maximum(_PRESSURE_FAULT, (pc / psat) ** 0.3))
 
 
+@final
 class _Checks:
     def __init__(self, rows: Measurements, constants: Sequence[FluidConstants]) -> None:
         self.rows = rows
@@ -96,13 +85,14 @@ class _Checks:
         Zc = self.x @ (self.pc / (self.rhoc * GAS_CONSTANT * self.Tc))
         self.liquid_density = self.mixed_rhoc * Zc ** -(np.maximum(1 - self.reduced_T, 0.0) ** (2 / 7))
 
-    def all(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+    def all(self) -> Iterator[_Check]:
         yield from self._states()
         yield from self._saturation()
         yield from self._equilibria()
         yield from self._densities()
         rows = self.rows
-        for kind, (low, high) in _RANGES.items():
+        for kind in Kind:
+            low, high = kind.quantity.plausible or (-np.inf, np.inf)
             outside = rows.is_kind(kind) & ((rows.value < low) | (rows.value > high))
             # Helium and hydrogen lie below the usual floors, and oils and glycols above the usual viscosity.
             is_certain = kind is not Kind.VISCOSITY and self.Tc.min() > 50
@@ -120,36 +110,27 @@ class _Checks:
         )
         yield "uncertainty above half the value: check its unit", vague, False, None
 
-    def _states(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+    def _states(self) -> Iterator[_Check]:
         rows = self.rows
         freezing = np.where(self.x > 0, self.T_triple, np.inf).min(axis=1)
         # Liquids supercool and mixtures freeze lower; the ideal gas exists at any temperature.
-        frozen = (np.where(self.is_pure, 0.8, 0.55) * freezing > rows.T) & ~rows.is_kind(Kind.IDEAL_CP)
-        yield "temperature far below the triple point (Celsius labelled as kelvin?)", frozen, True, None
+        solid = (np.where(self.is_pure, 0.8, 0.55) * freezing > rows.T) & ~rows.is_kind(Kind.IDEAL_CP)
+        yield "temperature far below the triple point (Celsius labelled as kelvin?)", solid, True, None
         yield "temperature above 2500 K", (rows.T > 2500) & ~rows.is_kind(Kind.IDEAL_CP), False, None
         yield "pressure above 5 GPa: check its unit", rows.p > 5e9, True, None
         rarefied = (rows.p < 10) & ~rows.is_kind(Kind.VAPOR_PRESSURE, Kind.EQUILIBRIUM)
         yield "pressure below 10 Pa (mPa for MPa, or a wrong unit?)", rarefied, False, None
 
-    def _saturation(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+    def _saturation(self) -> Iterator[_Check]:
         rows = self.rows
-        labelled = (rows.phase == PhaseLabel.SATURATED_LIQUID) | (rows.phase == PhaseLabel.SATURATED_VAPOR)
-        too_hot = (rows.is_kind(*_SATURATED) | labelled) & self.is_pure & (self.reduced_T > 1.05)
-        yield (
-            "saturation far above the critical temperature (kelvin labelled as Celsius?)",
-            too_hot,
-            True,
-            None,
-        )
+        on_curve = rows.is_kind(*kinds_given(Given.SATURATION)) & ~rows.is_kind(Kind.EQUILIBRIUM)
+        hot = (on_curve | rows.is_saturated) & self.is_pure & (self.reduced_T > 1.05)
+        yield "saturation far above the critical temperature (kelvin labelled as Celsius?)", hot, True, None
         ratio = rows.value / self.psat
         margin = _pressure_margin(self.psat, self.x @ self.pc)
         far = rows.is_kind(Kind.VAPOR_PRESSURE) & _off(ratio, margin)
-        yield (
-            "vapour pressure far from the estimate: check the units of T and p, and the fluid",
-            far,
-            True,
-            ratio,
-        )
+        reason = "vapour pressure far from the estimate: check the units of T and p, and the fluid"
+        yield reason, far, True, ratio
         far = rows.is_kind(Kind.EQUILIBRIUM) & ~np.isnan(rows.x[:, 0]) & np.isnan(rows.x2[:, 0])
         far &= (ratio < 1 / (10 * margin)) | (rows.value > 2e9)
         yield "bubble pressure far from Raoult's law: check the units of T and p", far, False, ratio
@@ -162,7 +143,7 @@ class _Checks:
         far = rows.is_kind(Kind.VAPORIZATION_ENTHALPY) & (cold > 0.02) & _off(rows.value / pitzer, 3.0)
         yield "enthalpy of vaporisation far from the estimate: check its unit", far, True, rows.value / pitzer
 
-    def _equilibria(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+    def _equilibria(self) -> Iterator[_Check]:
         """Bounds that hold however far from ideal the liquid is. They catch a file's wrong labels."""
         rows = self.rows
         p = np.where(rows.is_kind(Kind.EQUILIBRIUM) & ~self.is_pure, rows.value, np.nan)[:, None]
@@ -188,7 +169,7 @@ class _Checks:
                 excess.max(axis=1),
             )
 
-    def _densities(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
+    def _densities(self) -> Iterator[_Check]:
         rows = self.rows
         ratio = np.full(len(rows), np.nan)
         at_pressure = rows.is_kind(Kind.DENSITY)
@@ -201,24 +182,12 @@ class _Checks:
             rows.value / vapor,
             ratio,
         )
-        yield (
-            "density far from the estimate: check the units of rho, p and T, and the fluid",
-            _off(ratio, _DENSITY_FAULT),
-            True,
-            ratio,
-        )
-        yield (
-            "density more than a factor of two from the estimate (two phases, or another fluid?)",
-            _off(ratio, _DENSITY_DOUBT),
-            False,
-            ratio,
-        )
-        yield (
-            "density above that of any liquid state: check its unit",
-            rows.rho > 6 * self.mixed_rhoc,
-            True,
-            None,
-        )
+        reason = "density far from the estimate: check the units of rho, p and T, and the fluid"
+        yield reason, _off(ratio, _DENSITY_FAULT), True, ratio
+        reason = "density more than a factor of two from the estimate (two phases, or another fluid?)"
+        yield reason, _off(ratio, _DENSITY_DOUBT), False, ratio
+        too_dense = rows.rho > 6 * self.mixed_rhoc
+        yield "density above that of any liquid state: check its unit", too_dense, True, None
         subcritical = self.is_pure & (self.reduced_T > 0.5) & (self.reduced_T < 0.98)
         boiling = (
             at_pressure

@@ -9,7 +9,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class DataFile(NamedTuple):
     name: str  # without folders, but with its archive
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Reading:
     measurements: Measurements
@@ -83,6 +84,7 @@ def read_measurements(
     return collector.finish()
 
 
+@final
 class _Collector:
     def __init__(self, compounds: Sequence[Compound], config: Config) -> None:
         self.compounds, self.config = compounds, config

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ecsnn.data.compounds import Compound, Substance
-from ecsnn.data.measurements import Floats, Kind, Measurements
-from ecsnn.data.series import OF_MIXING, PHASES, FileContent, Mask, Series, System
+from ecsnn.data.measurements import Floats, Mask, Measurements
+from ecsnn.data.series import PHASES, DataSeries, FileContent, System
 from ecsnn.data.thermoml.reading import OTHER_COMPOUNDS
+from ecsnn.quantities import OF_MIXING, Kind
 
 _SAME_TEMPERATURE = 0.1  # K
 _SAME_PRESSURE = 0.005  # relative
@@ -29,7 +30,7 @@ def positions_of(system: System, compounds: Sequence[Compound]) -> list[int | No
     return positions
 
 
-def select(series: Series, compounds: Sequence[Compound], content: FileContent) -> Measurements | None:
+def select(series: DataSeries, compounds: Sequence[Compound], content: FileContent) -> Measurements | None:
     """Counts in `content` the rows that it leaves."""
     system, rows = series.system, series.rows
     positions = positions_of(system, compounds)
@@ -38,8 +39,8 @@ def select(series: Series, compounds: Sequence[Compound], content: FileContent) 
         content.skip(system, reason, int(mask.sum()), rows.place[mask.argmax()])
         return ~mask
 
-    present = np.any([getattr(rows, phase) > 0 for phase in PHASES], axis=0)
-    foreign = present[:, [position is None for position in positions]].any(axis=1)
+    present = rows.present
+    foreign = np.asarray(present[:, [position is None for position in positions]].any(axis=1))
     is_unclear = system[-1].is_unnamed and None not in positions[:-1] and len(compounds) > len(system)
     keep = leave("the table does not name all its compounds" if is_unclear else OTHER_COMPOUNDS, foreign)
     if series.kind in OF_MIXING:
@@ -100,7 +101,7 @@ def _arranged_uncertainty(given: Floats, positions: list[int | None], width: int
 
 def _as_equilibria(rows: Measurements) -> Measurements:
     """Turns the pure ends into vapour pressures, and marks the rows of isobaric series."""
-    present = np.any([getattr(rows, phase) > 0 for phase in PHASES], axis=0)
+    present = rows.present
     pure = present.sum(axis=1) == 1
     emptied: dict[str, Any] = {
         name: np.where(pure[:, None], np.nan, getattr(rows, name)) for name in ("y", "x2", "u_x", "u_y")
@@ -121,6 +122,6 @@ def _as_equilibria(rows: Measurements) -> Measurements:
     )
 
 
-def _neighbours(values: Floats, within: float) -> Any:
+def _neighbours(values: Floats, within: float) -> np.ndarray:
     ordered = np.sort(values)
     return np.searchsorted(ordered, values + within, "right") - np.searchsorted(ordered, values - within)

@@ -5,37 +5,24 @@ from __future__ import annotations
 import collections
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, final
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecsnn.data.compounds import Substance
-from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
+from ecsnn.data.measurements import Mask, Measurements
+from ecsnn.quantities import AT_ANY_STATE, CRITICAL, DENSITIES, Given, Kind
 
 System = tuple[Substance, ...]
-Mask = NDArray[np.bool_]
 
 PHASES = ("x", "y", "x2")
 FRACTION_TOLERANCE = 2.5e-3  # what rounding to three decimals can add up to in five components
-DENSITIES = (Kind.DENSITY, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY, Kind.CRITICAL_DENSITY)
-CRITICAL = (Kind.CRITICAL_TEMPERATURE, Kind.CRITICAL_PRESSURE, Kind.CRITICAL_DENSITY)
-AT_ANY_STATE = (
-    Kind.SOUND_SPEED,
-    Kind.CP,
-    Kind.CV,
-    Kind.JOULE_THOMSON,
-    Kind.VISCOSITY,
-    Kind.KINEMATIC_VISCOSITY,
-    Kind.CONDUCTIVITY,
-)
-OF_MIXING = (Kind.EXCESS_ENTHALPY, Kind.MIXING_ENTHALPY)
-_SIGNED = (Kind.JOULE_THOMSON, Kind.SECOND_VIRIAL, *OF_MIXING)
 _LARGEST = 1e15  # no quantity comes near it in SI, and products of such numbers still do not overflow
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
-class Series:
+class DataSeries:
     """Rows of one kind and one system, in SI. `by_mass` names the columns that are not molar."""
 
     system: System
@@ -66,9 +53,10 @@ class Series:
         return dataclasses.replace(self.rows, **changed)
 
 
+@final
 @dataclasses.dataclass
 class FileContent:
-    series: list[Series] = dataclasses.field(default_factory=list)
+    series: list[DataSeries] = dataclasses.field(default_factory=list)
     # Rows left out, by system (empty if unknown) and reason.
     skipped: collections.Counter[tuple[System, str]] = dataclasses.field(default_factory=collections.Counter)
     first_skipped: dict[tuple[System, str], str] = dataclasses.field(default_factory=dict)
@@ -84,7 +72,7 @@ class FileContent:
     def note(self, text: str, system: System = ()) -> None:
         self.notes.append((system, text))
 
-    def add(self, series: Series) -> None:
+    def add(self, series: DataSeries) -> None:
         """Keeps the rows that fix a state and hold a possible value, and counts the others."""
         rows = _with_whole_fractions(series.rows)
         keep = np.ones(len(rows), dtype=bool)
@@ -109,23 +97,22 @@ def _with_whole_fractions(rows: Measurements) -> Measurements:
     return dataclasses.replace(rows, **changed)
 
 
-def _faults(rows: Measurements, kind: Kind) -> list[tuple[str, Any]]:
+def _faults(rows: Measurements, kind: Kind) -> list[tuple[str, Mask | np.bool_]]:
     numbers = np.column_stack(
         [rows.value, rows.T, rows.p, rows.rho, rows.weight, rows.u_value, rows.u_T, rows.u_p]
     )
     has_p, has_rho = ~np.isnan(rows.p), ~np.isnan(rows.rho)
-    saturated = (rows.phase == PhaseLabel.SATURATED_LIQUID) | (rows.phase == PhaseLabel.SATURATED_VAPOR)
     faults = [
         ("number too large to be a measurement", (np.abs(numbers) > _LARGEST).any(axis=1)),
         ("weight is zero or negative", rows.weight <= 0),
         ("no temperature", np.isnan(rows.T) & (kind not in CRITICAL)),
         ("temperature not above 0 K (Celsius labelled as kelvin?)", rows.T <= 0),
-        (f"{kind} is zero or negative", (rows.value <= 0) & (kind not in _SIGNED)),
+        (f"{kind} is zero or negative", (rows.value <= 0) & (not kind.quantity.signed)),
         ("pressure or density is zero or negative", (rows.p <= 0) | (rows.rho <= 0)),
-        (f"{kind} without a pressure", ~has_p & (kind in (Kind.DENSITY, *OF_MIXING))),
+        (f"{kind} without a pressure", ~has_p & (kind.quantity.given is Given.T_AND_P)),
         (
             f"{kind} without a pressure, density or saturated phase",
-            ~(has_p | has_rho | saturated) & (kind in AT_ANY_STATE),
+            ~(has_p | has_rho | rows.is_saturated) & (kind in AT_ANY_STATE),
         ),
     ]
     given = {phase: ~np.isnan(getattr(rows, phase)).all(axis=1) for phase in PHASES}

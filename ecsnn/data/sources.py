@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 import io
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO, Literal
+from typing import Literal, final
 
 from ecsnn.errors import InputError
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Member:
     """A file of an archive, in memory. It answers to as much of `Path` as the readers use."""
@@ -35,7 +36,7 @@ class Member:
             raise self.content
         return self.content
 
-    def open(self, mode: Literal["rb"]) -> BinaryIO:
+    def open(self, mode: Literal["rb"]) -> io.BytesIO:
         return io.BytesIO(self.read_bytes())
 
 

@@ -8,6 +8,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import final
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ecsnn.data.files import read_files
 from ecsnn.data.measurements import Floats, Kind, Measurements
 from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import EXACT_COPY, Reading
-from ecsnn.data.series import PHASES, FileContent, Series
+from ecsnn.data.series import DataSeries, FileContent
 from ecsnn.errors import InputError
 
 FEWEST_DENSITIES = 50
@@ -28,6 +29,7 @@ LEAST_PRESSURE_RATIO = 3.0
 _NO_RANGE = (math.inf, -math.inf)
 
 
+@final
 @dataclasses.dataclass
 class Coverage:
     values: int = 0
@@ -41,6 +43,7 @@ class Coverage:
         self.sources.update(rows.source)
 
 
+@final
 @dataclasses.dataclass
 class SystemSurvey:
     components: tuple[str, ...]
@@ -66,12 +69,14 @@ class SystemSurvey:
         return lacking
 
 
+@final
 @dataclasses.dataclass
 class Tally:
     count: int
     first: str
 
 
+@final
 class Survey:
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -142,7 +147,7 @@ class Survey:
                     return None
         return None
 
-    def _add_series(self, series: Series, file: str) -> None:
+    def _add_series(self, series: DataSeries, file: str) -> None:
         constants = [self.constants_of(substance) for substance in series.system]
         keys = [
             (found and (found.compound.reference or found.compound.cas))
@@ -158,7 +163,7 @@ class Survey:
                 else rows
             )
         if series.kind is Kind.EQUILIBRIUM:
-            pure = np.any([getattr(rows, phase) > 0 for phase in PHASES], axis=0).sum(axis=1) == 1
+            pure = rows.present.sum(axis=1) == 1
             kinds = np.where(pure, Kind.VAPOR_PRESSURE.value, Kind.EQUILIBRIUM.value).astype(object)
             rows = dataclasses.replace(rows, kind=kinds, p=rows.value)
         self._cover(rows, keys)
@@ -166,7 +171,7 @@ class Survey:
 
     def _cover(self, rows: Measurements, keys: list[str]) -> None:
         """A row counts for the components that it holds: the pure ends of a binary go to the pure fluids."""
-        present = np.any([getattr(rows, phase) > 0 for phase in PHASES], axis=0)
+        present = rows.present
         groups = collections.defaultdict(list)
         for index, group in enumerate(zip(rows.kind, map(bytes, present), strict=True)):
             groups[group].append(index)

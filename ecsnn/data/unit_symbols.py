@@ -16,9 +16,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ecsnn.errors import InputError
+from ecsnn.quantities import Dimension
 from ecsnn.text import quoted
-
-Dimension = tuple[int, ...]  # powers of kg, m, s, K and mol
 
 
 class Scale(NamedTuple):
@@ -107,7 +106,7 @@ def _scale_of(text: str, dimensions: tuple[Dimension, ...]) -> Scale | None:
     multiplier = 1.0
     if power := _MULTIPLIER.match(plain):
         multiplier, plain = 10.0 ** int(power[1]), plain[power.end() :]
-    terms = _terms(plain)
+    terms = _terms(re.sub(r"^1 ?(?=/)", "", plain))  # as in 1/MPa
     if not terms or len(terms) > _MOST_TERMS:
         return None
     for choice in itertools.product(*(list(_readings(word, power, side)) for word, power, side in terms)):

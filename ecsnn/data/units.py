@@ -5,58 +5,36 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
-from typing import Any
+from typing import TypeVar, final
 
-from ecsnn.data.unit_symbols import Dimension, scale_from_pint, scale_of
+from ecsnn.data.measurements import Floats
+from ecsnn.data.unit_symbols import scale_from_pint, scale_of
 from ecsnn.errors import InputError
 from ecsnn.physical_constants import GAS_CONSTANT
+from ecsnn.quantities import INPUT_NAMES, QUANTITIES
 from ecsnn.text import quoted
 
-_MOLAR_ENERGY = ((1, 2, -2, 0, -1), (0, 2, -2, 0, 0), "J/mol or kJ/kg")
-_MOLAR_ENTROPY = ((1, 2, -2, -1, -1), (0, 2, -2, -1, 0), "J/(mol K) or kJ/(kg K)")
-_MOLAR_VOLUME = ((0, 3, 0, 0, -1), (-1, 3, 0, 0, 0), "m3/mol or cm3/g")
-# By quantity: its dimension (molar, if it has a basis), its dimension by mass, and units to suggest.
-_DIMENSIONS: dict[str, tuple[Dimension, Dimension | None, str]] = {
-    **dict.fromkeys(("T", "Tc"), ((0, 0, 0, 1, 0), None, "K or degC")),
-    **dict.fromkeys(("p", "psat", "pdew", "pc"), ((1, -1, -2, 0, 0), None, "MPa or bar")),
-    **dict.fromkeys(
-        ("rho", "rho_liq", "rho_vap", "rhoc"), ((0, -3, 0, 0, 1), (1, -3, 0, 0, 0), "kg/m3 or mol/L")
-    ),
-    **dict.fromkeys(("h", "u", "hvap", "hE", "hmix"), _MOLAR_ENERGY),
-    **dict.fromkeys(("s", "cp", "cv", "cp0"), _MOLAR_ENTROPY),
-    **dict.fromkeys(("v", "B"), _MOLAR_VOLUME),
-    "w": ((0, 1, -1, 0, 0), None, "m/s"),
-    "mu_jt": ((-1, 1, 2, 1, 0), None, "K/MPa"),
-    "viscosity": ((1, -1, -1, 0, 0), None, "uPa s or cP"),
-    "kinematic_viscosity": ((0, 2, -1, 0, 0), None, "mm2/s"),
-    "conductivity": ((1, 1, -3, -1, 0), None, "mW/(m K)"),
-    "molar_mass": ((1, 0, 0, 0, -1), None, "g/mol"),
-}
-INPUT_NAMES = (
-    "T",
-    "p",
-    "q",
-    *(f"{n}_{basis}" for n in ("rho", "h", "s", "u") for basis in ("molar", "mass")),
-)
-
+_Numbers = TypeVar("_Numbers", float, Floats)
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
 _INPUT_ALIASES = {"t": "T", "temperature": "T", "pressure": "p", "quality": "q", "density": "rho", "ρ": "rho"}
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Unit:
     factor: float = 1.0
     offset: float = 0.0
     by_mass: bool = False
 
-    def to_si(self, values: Any) -> Any:
+    def to_si(self, values: _Numbers) -> _Numbers:
         return values * self.factor + self.offset
 
 
 def find_unit(text: str, quantity: str, rare: bool = False) -> Unit | None:
     """`text` as a unit of `quantity`, or None. `rare` allows the slow look-up of unusual units."""
-    molar, by_mass, _ = _DIMENSIONS[quantity]
-    if text.strip() == "R" and molar == _MOLAR_ENTROPY[0]:
+    units = QUANTITIES[quantity].units
+    molar, by_mass = units.dimension, units.dimension_by_mass
+    if text.strip() == "R" and units is QUANTITIES["s"].units:
         return Unit(GAS_CONSTANT)
     dimensions = [molar] if by_mass is None else [molar, by_mass]
     scale = scale_of(text, dimensions) or (scale_from_pint(text, dimensions) if rare else None)
@@ -71,7 +49,7 @@ def parse_unit(text: str, quantity: str) -> Unit:
 
 
 def usual_units(quantity: str) -> str:
-    return _DIMENSIONS[quantity][2]
+    return QUANTITIES[quantity].units.usual
 
 
 def parse_value(text: str, quantity: str) -> tuple[float, Unit | None]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -11,18 +11,19 @@ from ecsnn.data.measurements import Measurements
 from ecsnn.runtime.arrays import Array
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison:
     rows: Measurements
     calculated: Array  # NaN where the equation has no value
     region: Array
     withheld: Array  # True for rows that the fit did not see
-    other: Array | None = None  # the values of the bare base, or of a rival model
+    other: Array | None = None  # the values of the bare base, or of another model
     wrong_phase: Array | None = None  # how the model parts from a measured single phase, or "" if it does not
 
     @classmethod
     def join(cls, parts: list[Comparison]) -> Comparison:
-        def column(name: str, blank: Any = np.nan) -> Array:
+        def column(name: str, blank: float | str) -> Array | None:
             found = [getattr(part, name) for part in parts]
             if all(own is None for own in found):
                 return None
@@ -32,10 +33,10 @@ class Comparison:
 
         return cls(
             Measurements.join([part.rows for part in parts]),
-            column("calculated"),
-            column("region"),
-            column("withheld"),
-            column("other"),
+            np.concatenate([part.calculated for part in parts]),
+            np.concatenate([part.region for part in parts]),
+            np.concatenate([part.withheld for part in parts]),
+            column("other", np.nan),
             column("wrong_phase", ""),
         )
 
@@ -58,18 +59,13 @@ class Comparison:
                         (by, label, chosen & (column == label)) for label in sorted(set(column[chosen]))
                     ]
                 for by, label, members in parts if chosen.any() else ():
-                    entry = {
-                        "property": str(kind),
-                        "set": name,
-                        "by": by,
-                        "group": str(label),
-                        **_summary(ours[members]),
-                    }
+                    place = {"property": str(kind), "set": name, "by": by, "group": str(label)}
+                    entry: dict[str, Any] = place | _summary(ours[members])
                     if self.wrong_phase is not None:
                         entry["wrong_phase"] = int((self.wrong_phase[members] != "").sum())
                     if theirs is not None:
-                        rival = _summary(theirs[members & np.isfinite(ours)])
-                        entry |= {"other_aad": rival["aad"], "other_median": rival["median"]}
+                        other = _summary(theirs[members & np.isfinite(ours)])
+                        entry |= {"other_aad": other["aad"], "other_median": other["median"]}
                     entries.append(entry)
         return entries
 

@@ -7,6 +7,7 @@ import numpy as np
 from ecsnn.data.measurements import Measurements
 from ecsnn.runtime.arrays import Array
 
+# A thermostat holds an isotherm more closely than this, and isotherms lie several kelvins apart.
 _GAP = 0.3  # K between neighbouring rows that ends an isotherm
 _WIDTH = 1.0  # K that one isotherm may span
 

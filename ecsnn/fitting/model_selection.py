@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
-from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.measurements import Measurements
 from ecsnn.errors import FitError, InputError
 from ecsnn.fitting.bases.excess_gibbs import WARMEST
 from ecsnn.fitting.bases.saft import dipole_moment
@@ -18,12 +17,12 @@ from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
 from ecsnn.fitting.mixture.forms import DEFAULT_BASE
 from ecsnn.fitting.pure.start import CUBIC, GENERALIZED
+from ecsnn.quantities import Kind
 
-HOLDOUT = 0.2
-_POLAR = 1.0  # debye
-# These pass through zero, where a relative deviation says nothing.
-_SIGNED = (*ENTHALPY_KINDS, Kind.JOULE_THOMSON, Kind.SECOND_VIRIAL)
-_WITHOUT_VALUE = 100.0  # per cent, for a row that a rival can calculate
+HOLDOUT = 0.2  # as in five-fold cross-validation: enough rows to rank by, and most left to fit
+_POLAR = 1.0  # debye; a weaker dipole adds little to PC-SAFT
+_LIQUID_LIKE = 1.5  # reduced density above which the data are all of liquids
+_WITHOUT_VALUE = 100.0  # per cent, for a row that only another candidate can calculate
 
 
 def suitable_bases(rows: Measurements, constants: Sequence[FluidConstants]) -> list[str]:
@@ -35,10 +34,10 @@ def suitable_bases(rows: Measurements, constants: Sequence[FluidConstants]) -> l
         return bases + ["ws-uniquac"] * bool(np.nanmax(rows.T) < WARMEST * min(each.Tc for each in constants))
     densities = rows[rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)]
     packing = densities.value * (densities.x @ [1 / each.rhoc for each in constants])
-    return [*bases, "grigiante" if len(packing) and np.nanmin(packing) > 1.5 else "bwrs"]
+    return [*bases, "grigiante" if len(packing) and np.nanmin(packing) > _LIQUID_LIKE else "bwrs"]
 
 
-def _entrants(settings: FitConfig, suitable: list[str]) -> list[FitConfig]:
+def _candidates(settings: FitConfig, suitable: list[str]) -> list[FitConfig]:
     bases = [name.strip() for name in settings.base.split(",") if name.strip()] if settings.base else suitable
     if len(bases) > 1 and (settings.adjust or settings.parameters or settings.references):
         raise InputError("adjust, parameters and references belong to one base: name it, or do not compare")
@@ -55,16 +54,16 @@ def _label(settings: FitConfig) -> str:
 
 
 def select_model(fit_once: Callable[[Job], Fit], suitable: list[str], job: Job) -> Fit:
-    """The best entrant's fit, with the ranking. Unless the user withholds data, it is redone on all rows."""
+    """The best fit, with the ranking. Unless the user withholds data, it is redone on all rows."""
 
-    def entered(settings: FitConfig, label: str) -> Job:
+    def job_of(settings: FitConfig, label: str) -> Job:
         return dataclasses.replace(job, config=dataclasses.replace(job.config, fit=settings), label=label)
 
     fits, failures = [], []
-    for settings in _entrants(job.config.fit, suitable):
+    for settings in _candidates(job.config.fit, suitable):
         job.say(f"Fitting {_label(settings)}")
         try:
-            fit = fit_once(dataclasses.replace(entered(settings, _label(settings)), say=lambda line: None))
+            fit = fit_once(dataclasses.replace(job_of(settings, _label(settings)), say=lambda line: None))
         except (FitError, InputError) as error:  # one base may not suit what the others do
             job.say(f"warning: {_label(settings)} is out: {error}")
             failures.append((settings, error))
@@ -82,12 +81,12 @@ def select_model(fit_once: Callable[[Job], Fit], suitable: list[str], job: Job) 
     settings, best = fits[order[0]]
     if not (job.config.fit.fold or job.config.fit.holdout):
         job.say(f"Fitting the best, {_label(settings)}, to all rows")
-        best = fit_once(entered(dataclasses.replace(settings, holdout=None), "best"))
+        best = fit_once(job_of(dataclasses.replace(settings, holdout=None), "best"))
     model = dataclasses.replace(best.model, info=best.model.info.adding(ranking=ranking))
     return dataclasses.replace(best, model=model)
 
 
-def _entry(settings: FitConfig, **results: Any) -> dict[str, Any]:
+def _entry(settings: FitConfig, **results: object) -> dict[str, object]:
     return {"base": settings.base, "network": settings.hidden != 0, **results}
 
 
@@ -95,15 +94,13 @@ def _withheld_errors(fits: Sequence[Fit]) -> list[dict[str, float]]:
     """By property: the AAD in per cent, or the mean error of a phase's mole fractions times 100."""
     withheld = [fit.comparison.withheld for fit in fits]
     rows = fits[0].comparison.rows[withheld[0]]
-    misses = abs(
-        np.array([fit.comparison.calculated[own] for fit, own in zip(fits, withheld, strict=True)])
-        - rows.value
-    )
+    calculated = np.array([fit.comparison.calculated[own] for fit, own in zip(fits, withheld, strict=True)])
+    misses = abs(calculated - rows.value)
     columns = {}
     for kind in dict.fromkeys(rows.kind):
         own = (rows.kind == kind) & np.isfinite(misses).any(axis=0)
         if own.any():
-            size = abs(rows.value[own]).mean() if kind in _SIGNED else abs(rows.value[own])
+            size = abs(rows.value[own]).mean() if Kind(kind).quantity.signed else abs(rows.value[own])
             columns[kind] = np.nan_to_num(100 * misses[:, own] / size, nan=_WITHOUT_VALUE).mean(axis=1)
     fractions = [
         {

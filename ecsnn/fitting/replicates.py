@@ -9,9 +9,10 @@ import numpy as np
 
 from ecsnn.data.measurements import Measurements
 
+# Readings this close are repeats: a thermostat wanders as much, and a planned step is far larger.
 _SAME_T = 0.03  # K
 _SAME = 1e-3  # relative, of the value and of p and rho; absolute, of mole fractions
-_LOOK_BACK = 64
+_LOOK_BACK = 64  # states; rows are sorted, so a repeat is among the latest, and the search stays linear
 
 
 def merge_replicates(rows: Measurements) -> Measurements:

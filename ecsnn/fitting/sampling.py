@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.pure.placement import predict
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
 from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
+from ecsnn.quantities import AT_ZERO_DENSITY, Kind
 from ecsnn.runtime.arrays import Array
 
 GENERATED = "generated from "  # how the source label of such rows begins
-_OF_T_ALONE = (Kind.SECOND_VIRIAL, Kind.IDEAL_CP)
+_WARMEST_BOILING = 0.995  # of Tc; closer to it, saturation is seldom measured
 THERMAL_KINDS = (Kind.DENSITY, Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
 
 
@@ -28,7 +30,7 @@ def grid(T: tuple[float, float], p: tuple[float, float], side: int) -> tuple[Arr
 def boiling_temperatures(fluid: Fluid, T: tuple[float, float], count: int) -> Array:
     """Evenly spaced over the part of a range where the fluid boils, short of the critical point."""
     curve = fluid.equation.curve
-    low, high = max(T[0], float(curve.T_low)), min(T[1], 0.995 * float(curve.Tc))
+    low, high = max(T[0], float(curve.T_low)), min(T[1], _WARMEST_BOILING * float(curve.Tc))
     return np.linspace(low, high, count if low <= high else 0)
 
 
@@ -38,24 +40,17 @@ def sample(fluid: Fluid, kinds: Sequence[Kind], T: Array, p: Array, T_boiling: A
     T, p = T[curve.T_low <= T], p[curve.T_low <= T]
     rho = saturation_map.density(T, p, p >= curve.pressure(T))
     for kind in kinds:
-        where = (
-            {"T": T_boiling}
-            if kind in SATURATION_KINDS
-            else {"T": np.unique(T)}
-            if kind in _OF_T_ALONE
-            else {"T": T, "rho": rho}
-        )
-        rows = Measurements.of(
-            [fluid.name], np.ones(len(where["T"])), kind=kind.value, source=GENERATED + fluid.name, **where
-        )
-        if "rho" in where:
-            if kind in TRANSPORT_KINDS:
-                value = compare_transport(fluid, rows).calculated
-            else:
-                value = rho if kind is Kind.DENSITY else predict(saturation_map, rows)[0]
-            parts.append(dataclasses.replace(rows, value=value, p=p, rho=np.full(len(p), np.nan)))
+        new = functools.partial(Measurements.of, [fluid.name], kind=kind.value, source=GENERATED + fluid.name)
+        if kind in (*SATURATION_KINDS, *AT_ZERO_DENSITY):
+            own = T_boiling if kind in SATURATION_KINDS else np.unique(T)
+            parts.append(new(predict(saturation_map, new(np.ones(len(own)), T=own))[0], T=own))
+            continue
+        rows = new(np.ones(len(T)), T=T, rho=rho)
+        if kind in TRANSPORT_KINDS:
+            value = compare_transport(fluid, rows).calculated
         else:
-            parts.append(dataclasses.replace(rows, value=predict(saturation_map, rows)[0]))
+            value = rho if kind is Kind.DENSITY else predict(saturation_map, rows)[0]
+        parts.append(new(value, T=T, p=p))
     rows = Measurements.join(parts)
     return rows[np.isfinite(rows.value)]
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
+from ecsnn.data.measurements import Measurements, PhaseLabel
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.job import Fit
 from ecsnn.fitting.mixture.liquids import has_two_liquids, is_without_vapor
@@ -25,25 +25,11 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Phase
 from ecsnn.properties.state import State
+from ecsnn.quantities import AT_ANY_STATE, Kind
 from ecsnn.runtime.arrays import Array
 
 BOILS, CONDENSES, SPLITS = "boils", "condenses", "splits"  # what the model does to a measured single phase
-_IN_ONE_PHASE = {
-    Kind.DENSITY: "rho_molar",
-    Kind.SOUND_SPEED: "w",
-    Kind.CP: "cp_molar",
-    Kind.CV: "cv_molar",
-    Kind.JOULE_THOMSON: "mu_jt",
-    Kind.VISCOSITY: "viscosity",
-    Kind.KINEMATIC_VISCOSITY: "viscosity",
-    Kind.CONDUCTIVITY: "conductivity",
-}
-_AT_SATURATION = {
-    Kind.EQUILIBRIUM: "p",
-    Kind.VAPOR_PRESSURE: "p",
-    Kind.LIQUID_DENSITY: "rho_molar",
-    Kind.VAPOR_DENSITY: "rho_molar",
-}
+_IN_ONE_PHASE = (Kind.DENSITY, *AT_ANY_STATE)
 # A file's phase label is often wrong, so it is believed only where the value misses by this share as well.
 _OTHER_PHASE = 0.25
 
@@ -52,8 +38,7 @@ def in_stable_states(model: Fluid | Mixture, measured: Comparison) -> Comparison
     """From the values of the phases that were `measured`. Rows measured in two phases stay as they are."""
     rows, calculated = measured.rows, measured.calculated.copy()
     wrong = np.full(len(rows), "", object)
-    saturated = np.isin(rows.phase, [PhaseLabel.SATURATED_LIQUID, PhaseLabel.SATURATED_VAPOR])
-    single = rows.is_kind(*_IN_ONE_PHASE) & (measured.region != TWO_PHASE) & ~saturated
+    single = rows.is_kind(*_IN_ONE_PHASE) & (measured.region != TWO_PHASE) & ~rows.is_saturated
     by_pressure = single & np.isfinite(rows.p)
     # A pure fluid's dome already decides the rows at a given density, and its saturated states are stable.
     by_density = single & ~by_pressure & np.isfinite(rows.rho) & isinstance(model, Mixture)
@@ -66,7 +51,7 @@ def in_stable_states(model: Fluid | Mixture, measured: Comparison) -> Comparison
     if isinstance(model, Mixture) and boiling.any():
         own = rows[boiling]
         state = at_saturation(model, own, "T").state
-        calculated[boiling] = _read(state, own, _AT_SATURATION)
+        calculated[boiling] = _read(state, own, np.ones(len(own), bool))
         wrong[boiling] = np.where((state.phase == Phase.TWO_PHASE) & ~has_two_liquids(own), SPLITS, "")
     return dataclasses.replace(measured, calculated=calculated, wrong_phase=wrong)
 
@@ -77,41 +62,34 @@ def _single_phases(
     if isinstance(model, Mixture):
         x = given_fractions(rows)
         found = model.phases(T=rows.T, x=x, **given)
-        state, lightest, rho_critical = (
-            found.state,
-            found.light,
-            1 / (x @ (1 / model.equation.estimates.rhoc)),
-        )
+        state, lightest = found.state, found.light
+        rho_critical = 1 / (x @ (1 / model.equation.estimates.rhoc))
     else:
-        state = lightest = model.state(T=rows.T, **given)
+        state = lightest = model.state(T=rows.T, phase=None, **given)
         rho_critical = model.equation.curve.rhoc
     # Beyond the equation's spinodal the measured phase has no root, and `region` is that of the other one.
-    is_density, far = (
-        rows.is_kind(Kind.DENSITY),
-        abs(calculated - rows.value) > _OTHER_PHASE * abs(rows.value),
-    )
+    is_density = rows.is_kind(Kind.DENSITY)
+    far = abs(calculated - rows.value) > _OTHER_PHASE * abs(rows.value)
     claimed = np.where(is_density, np.where(rows.value > rho_critical, "liquid", "vapor"), rows.phase)
     side = np.where(far & (claimed != PhaseLabel.UNKNOWN), claimed, region)
     several = np.isin(state.phase, (Phase.TWO_PHASE, Phase.THREE_PHASE))
-    wrong = np.select(
-        [
-            (side == "vapor") & (several | (state.phase == Phase.LIQUID)),
-            (side == "liquid") & (lightest.phase == Phase.VAPOR),
-            several,
-        ],
-        [CONDENSES, BOILS, SPLITS],
-        "",
-    )
-    # In the right phase a transport property is known already, and reading it would compile a kernel.
-    stale = ~rows.is_kind(*TRANSPORT_KINDS) | (wrong != "")
-    return np.where(stale, _read(state, rows, _IN_ONE_PHASE, stale), calculated), wrong
+    condenses = (side == "vapor") & (several | (state.phase == Phase.LIQUID))
+    boils = (side == "liquid") & (lightest.phase == Phase.VAPOR)
+    wrong = np.select([condenses, boils, several], [CONDENSES, BOILS, SPLITS], "")
+    # In the right phase a value is known already. A state may not have it, and reading a transport property
+    # would compile a kernel.
+    kept = [kind for kind in _IN_ONE_PHASE if kind in TRANSPORT_KINDS or not kind.quantity.on_state]
+    stale = ~rows.is_kind(*kept) | (wrong != "")
+    return np.where(stale, _read(state, rows, stale), calculated), wrong
 
 
-def _read(state: State, rows: Measurements, names: dict[Kind, str], wanted: Array = True) -> Array:
+def _read(state: State, rows: Measurements, wanted: Array) -> Array:
+    """NaN for a property that a state does not have."""
     values = np.full(len(rows), np.nan)
-    for kind, name in names.items():
-        if (own := rows.is_kind(kind) & wanted).any():
-            values[own] = getattr(state, name)[own]
+    for kind in map(Kind, set(rows.kind[wanted])):
+        if kind.quantity.on_state:
+            own = rows.is_kind(kind) & wanted
+            values[own] = getattr(state, kind.quantity.on_state)[own]
     return np.where(rows.is_kind(Kind.KINEMATIC_VISCOSITY), values / state.rho_mass, values)
 
 

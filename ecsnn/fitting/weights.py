@@ -5,49 +5,41 @@ from __future__ import annotations
 import collections
 import dataclasses
 import re
+from typing import final
 
 import numpy as np
 
 from ecsnn.data.config import Config
-from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.optimiser.objective import Group, Role
+from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array
 
-# Relative and absolute parts of the standard uncertainty of a routine measurement, in molar SI units.
-DEFAULT_UNCERTAINTY = {
-    Kind.DENSITY: (1e-3, 0.0),
-    Kind.VAPOR_PRESSURE: (1e-3, 1.0),
-    Kind.LIQUID_DENSITY: (1e-3, 0.0),
-    Kind.VAPOR_DENSITY: (3e-3, 0.0),
-    Kind.VAPORIZATION_ENTHALPY: (5e-3, 0.0),
-    Kind.SOUND_SPEED: (1e-3, 0.0),
-    Kind.CP: (1e-2, 0.0),
-    Kind.CV: (1e-2, 0.0),
-    Kind.JOULE_THOMSON: (2e-2, 2e-8),
-    Kind.SECOND_VIRIAL: (1e-2, 1e-6),
-    Kind.IDEAL_CP: (5e-3, 0.0),
-    Kind.EQUILIBRIUM: (2e-3, 1.0),
-    Kind.EXCESS_ENTHALPY: (1e-2, 2.0),
-    Kind.MIXING_ENTHALPY: (1e-2, 2.0),
-}
-_OTHER_KINDS = (1e-2, 0.0)
 _BEST_CREDIBLE = 5e-5  # a stated relative uncertainty below this is a rounding or a typing error
 _FINEST_PRESSURE = 0.02  # Pa; vapour pressures known better than this were derived, not measured
-DEFAULT_U_T = 0.005  # K
-DEFAULT_U_P = 5e-5  # relative
-_GAUSSIAN = 1e6  # degrees of freedom
-SECONDARY_SCALE = 10.0
-_SMALLEST_ZONE = 20
-_LEAST_SCATTER, _LEAST_SYSTEMATIC, _USUAL_SYSTEMATIC = 0.1, 0.2, 0.7  # in stated uncertainties
-_CALORIMETER_ROWS = 15
-_OVERLAP_REACH = 0.1  # in ln T
+DEFAULT_U_T = 0.005  # K, as of a calibrated platinum thermometer
+DEFAULT_U_P = 5e-5  # relative, as of a pressure balance
+_GAUSSIAN = 1e6  # degrees of freedom at which Student's distribution is the normal one
+_SMALLEST_ZONE = 20  # rows; fewer do not fix a scale of their own
+_CALORIMETER_ROWS = 15  # a calorimeter's uncertainty is mostly its calibration, which more do not average out
+_OVERLAP_REACH = 0.1  # in ln T: about as far as another laboratory's rows pin the equation down
+
+# A source's scale multiplies its uncertainties, and is fitted between bounds. Scatter hides a source's bias,
+# so little scatter earns little extra weight: least where the source states an uncertainty, more where the
+# default is a guess, and nearly any where no other source could be outweighed.
+_LOWEST_IF_STATED, _LOWEST_IF_SEVERAL, _LOWEST_IF_ALONE = 0.6, 0.2, 4e-3
+_HIGHEST = 1e4  # a source at this scale has no say
+SECONDARY_SCALE = 10.0  # the lowest of a secondary source, which then has a hundredth of the weight
+_SECONDARY_FROM = 2.5  # times the scale of the best source of its kind, at which it has a sixth of the weight
+# Beside a systematic error, which is then most of a stated uncertainty; neither part may vanish.
+_LEAST_SCATTER, _LEAST_SYSTEMATIC, _USUAL_SYSTEMATIC = 0.1, 0.2, 0.7
 
 
 def with_uncertainties(rows: Measurements, config: Config) -> Measurements:
     """The rows with every uncertainty filled in."""
     u_value = rows.u_value.copy()
     for kind in map(Kind, set(rows.kind)):
-        relative, absolute = DEFAULT_UNCERTAINTY.get(kind, _OTHER_KINDS)
+        relative, absolute = kind.quantity.uncertainty
         chosen = rows.is_kind(kind)
         size, stated = abs(rows.value[chosen]), u_value[chosen]
         default = np.hypot(config.default_uncertainty.get(kind, relative) * size, absolute)
@@ -59,7 +51,7 @@ def with_uncertainties(rows: Measurements, config: Config) -> Measurements:
 
 
 def _laboratory(source: str) -> str:
-    """One author's papers share an apparatus, so they are no rivals."""
+    """One author's papers share an apparatus, so they do not count as overlapping sources."""
     return re.sub(r" \d{4}[a-z]?$", "", source)
 
 
@@ -75,6 +67,7 @@ def overlap(rows: Measurements) -> Array:
     return np.exp(-((gap / _OVERLAP_REACH) ** 2))
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Sources:
     """One group per source and kind, and per zone of the surface where a source has rows enough."""
@@ -98,27 +91,29 @@ class Sources:
         index = {key: number for number, key in enumerate(sorted(set(row_keys)))}
         of_row = np.array([index[key] for key in row_keys], dtype=int)
         stated = np.bincount(of_row, rows.u_value > 0) > 0.5 * np.bincount(of_row)
-        rivals = collections.Counter(kind for _, kind in largest)
+        sources_of = collections.Counter(kind for _, kind in largest)
         groups = []
         for (source, kind, _), is_stated in zip(index, stated, strict=True):
-            # Scatter hides a source's bias, so little scatter earns little extra weight against rivals.
-            lowest = 0.6 if is_stated else 0.2 if rivals[kind] > 1 else 4e-3
-            bounds = {"primary": (lowest, 1.0), "secondary": (SECONDARY_SCALE, 1e4)}
+            several = sources_of[kind] > 1
+            lowest = _LOWEST_IF_STATED if is_stated else _LOWEST_IF_SEVERAL if several else _LOWEST_IF_ALONE
+            bounds = {"primary": (lowest, 1.0), "secondary": (SECONDARY_SCALE, _HIGHEST)}
             role = config.source(source, kind).role
-            lowest, highest = bounds.get(role or "", (lowest, 1e4))
-            # A calorimeter's uncertainty is mostly its calibration, which more rows do not average out.
+            lowest, highest = bounds.get(role or "", (lowest, _HIGHEST))
             most = _CALORIMETER_ROWS if is_stated and kind in (Kind.CP, Kind.CV) else np.inf
             group = Group(f"{source}: {kind}", Role.DATA, max(lowest, 1.0), lowest, highest)
-            # A primary source that differs from the rest throughout is right, and not biased.
-            doubts = {"correlated": rivals[kind] > 1 and role != "primary", "most_rows": most}
-            groups.append(dataclasses.replace(group, **({"freedom": _GAUSSIAN} if plain else doubts)))
+            if plain:
+                groups.append(dataclasses.replace(group, freedom=_GAUSSIAN))
+            else:
+                # A primary source that differs from the rest throughout is right, and not biased.
+                correlated = several and role != "primary"
+                groups.append(dataclasses.replace(group, correlated=correlated, most_rows=most))
         return cls([key[:2] for key in index], groups, of_row)
 
     def with_systematic_error(self, config: Config) -> Sources:
-        """The same with a drift for each source that has rivals; a lone one would drift towards the priors.
+        """The same with a systematic error for each overlapping source; a lone one's would follow the priors.
 
-        The stated uncertainty then sizes the drift, and the source's own scale is only its scatter. The
-        drifts' groups come last, and have no keys.
+        The stated uncertainty then sizes that error, and the source's own scale is only its scatter. The
+        groups of the systematic errors come last, and have no keys.
         """
         systematics: list[Group] = []
         groups, laboratories = list(self.groups), collections.defaultdict(set)
@@ -129,36 +124,24 @@ class Sources:
             if len(laboratories[key[1]]) == 1:
                 groups[index] = dataclasses.replace(group, correlated=False)
             elif group.correlated and role != "secondary":
-                systematic, lowest = len(groups) + len(systematics), _LEAST_SCATTER
                 groups[index] = dataclasses.replace(
-                    group, lowest=lowest, most_rows=np.inf, systematic=systematic
+                    group, lowest=_LEAST_SCATTER, most_rows=np.inf, systematic=len(groups) + len(systematics)
                 )
-                systematics.append(
-                    Group(
-                        f"{group.name} drift",
-                        Role.SYSTEMATIC,
-                        _USUAL_SYSTEMATIC,
-                        _LEAST_SYSTEMATIC,
-                        group.highest,
-                    )
-                )
+                scales = _USUAL_SYSTEMATIC, _LEAST_SYSTEMATIC, group.highest
+                systematics.append(Group(f"{group.name}, systematic error", Role.SYSTEMATIC, *scales))
         return dataclasses.replace(self, groups=groups + systematics)
 
     def verdicts(self, scales: Array, config: Config) -> list[dict[str, object]]:
         """Each source's fitted scale, and whether it ended among the thesis's primary or secondary data."""
         systematics = [0.0 if group.systematic is None else scales[group.systematic] for group in self.groups]
         scales = np.hypot(scales[: len(systematics)], systematics)
-        typical = {
-            key: float(
-                np.median(scales[self.of_row[np.array([known == key for known in self.keys])[self.of_row]]])
-            )
-            for key in dict.fromkeys(self.keys)
-        }
+        rows_of = {key: np.array([known == key for known in self.keys])[self.of_row] for key in self.keys}
+        typical = {key: float(np.median(scales[self.of_row[own]])) for key, own in rows_of.items()}
         found: list[dict[str, object]] = []
         for (source, kind), scale in typical.items():
             best = min(other for key, other in typical.items() if key[1] == kind)
             chosen = config.source(source, kind).role
-            role = chosen or ("secondary" if scale > 2.5 * max(1.0, best) else "primary")
+            role = chosen or ("secondary" if scale > _SECONDARY_FROM * max(1.0, best) else "primary")
             found.append(
                 {"source": source, "kind": kind, "scale": scale, "role": role, "by_config": bool(chosen)}
             )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import operator
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,22 +26,24 @@ from ecsnn.integrations._models import Model, is_pseudo_pure
 from ecsnn.integrations._notices import transport_with_notice, warn_once
 from ecsnn.integrations._searched_pairs import vapor_mass_fraction
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.inputs import INPUT_NAMES
 from ecsnn.properties.point import Point
 from ecsnn.properties.state import State
+from ecsnn.quantities import AT_ANY_STATE, INPUT_NAMES, Kind
 from ecsnn.runtime.arrays import Array
 from ecsnn.text import quoted
 
 Reader = Callable[[Model, State], Array]
+_Entry = TypeVar("_Entry")
 
 
-def _by_each_key(table: dict[str, Any]) -> dict[str, Any]:
+def _by_each_key(table: dict[str, _Entry]) -> dict[str, _Entry]:
     # CoolProp also takes every key in capitals.
     return {
         form: value for keys, value in table.items() for key in keys.split() for form in (key, key.upper())
     }
 
 
+_ON_STATE = [kind.quantity for kind in Kind if kind.quantity.formula and kind.quantity.on_state]
 # The keys that may be inputs or stand in a derivative, by the name of the state's attribute if there is one.
 VARIABLES: dict[str, str] = _by_each_key(
     {
@@ -50,13 +53,10 @@ VARIABLES: dict[str, str] = _by_each_key(
         "Qmass": "q_mass",
         "Tau": "tau",
         "Delta": "delta",
-        **{f"{key} {key}mass": f"{name}_mass" for key, name in zip("DHSUG", ("rho", *"hsug"), strict=True)},
-        **{f"{key}molar": f"{name}_molar" for key, name in zip("DHSUG", ("rho", *"hsug"), strict=True)},
-        "C Cpmass": "cp_mass",
-        "O Cvmass": "cv_mass",
-        "Cpmolar": "cp_molar",
-        "Cvmolar": "cv_molar",
-        "A speed_of_sound": "w",
+        **{f"{key} {key}mass": f"{key.lower()}_mass" for key in "HSUG"},
+        **{f"{key}molar": f"{key.lower()}_molar" for key in "HSUG"},
+        **{each.props_si: each.on_state for each in _ON_STATE},
+        **{each.props_si_by_mass: f"{each.name}_mass" for each in _ON_STATE},
     }
 )
 # CoolProp's phase indices are the positions here.
@@ -104,11 +104,12 @@ def _ideal_cp(model: Model, state: State) -> Array:
     return model.state(T=state.T, rho_molar=1e-30, phase="vapor").cp_molar
 
 
+def _transport(name: str) -> Reader:
+    return lambda model, state: transport_with_notice(model.name, state, name)
+
+
 def _prandtl(model: Model, state: State) -> Array:
-    viscosity, conductivity = (
-        transport_with_notice(model.name, state, name) for name in ("viscosity", "conductivity")
-    )
-    return state.cp_mass * viscosity / conductivity
+    return state.cp_mass * _transport("viscosity")(model, state) / _transport("conductivity")(model, state)
 
 
 def _fundamental_derivative(model: Model, state: State) -> Array:
@@ -152,25 +153,29 @@ def _per_mass(molar: Callable[[Point], Array]) -> Reader:
 
 FORMULAS: dict[str, Reader] = _by_each_key(
     {
+        **{
+            kind.quantity.props_si: _of_point(operator.attrgetter(kind.quantity.formula))
+            for kind in AT_ANY_STATE
+            if not kind.quantity.on_state
+        },
         "Q": lambda model, s: np.where(np.isnan(s.q), -1.0, s.q),
         "Qmass": vapor_mass_fraction,
         "Phase": phase_index,
         "Z": _compressibility_factor,
         "Tau": lambda model, s: reducing_state(model)[0] / s.T,
         "Delta": _delta,
-        "V viscosity": lambda model, s: transport_with_notice(model.name, s, "viscosity"),
-        "L conductivity": lambda model, s: transport_with_notice(model.name, s, "conductivity"),
+        **{kind.quantity.props_si: _transport(kind.value) for kind in (Kind.VISCOSITY, Kind.CONDUCTIVITY)},
         "Prandtl": _prandtl,
         "Helmholtzmass": lambda model, s: s.u_mass - s.T * s.s_mass,
         "Helmholtzmolar": lambda model, s: s.u_molar - s.T * s.s_molar,
-        "Cp0molar": _ideal_cp,
-        "Cp0mass": lambda model, s: _ideal_cp(model, s) / s.molar_mass,
+        Kind.IDEAL_CP.quantity.props_si: _ideal_cp,
+        Kind.IDEAL_CP.quantity.props_si_by_mass: lambda model, s: _ideal_cp(model, s) / s.molar_mass,
         "isothermal_compressibility": lambda model, s: s.derivative("rho_molar", "p", "T") / s.rho_molar,
         "isobaric_expansion_coefficient": lambda model, s: -s.derivative("rho_molar", "T", "p") / s.rho_molar,
         "isentropic_expansion_coefficient": lambda model, s: s.w**2 * s.rho_mass / s.p,
         "fundamental_derivative_of_gas_dynamics": _fundamental_derivative,
         "PIP": _phase_identification,
-        "Bvirial": lambda model, s: model.second_virial(s.T),
+        Kind.SECOND_VIRIAL.quantity.props_si: lambda model, s: model.second_virial(s.T),
         "Cvirial": _virial("a_rhorho", "value"),
         "dBvirial_dT": _virial("a_rho", "by_T"),
         "dCvirial_dT": _virial("a_rhorho", "by_T"),
@@ -236,7 +241,7 @@ def output_reader(key: str) -> Reader:
     if key in VARIABLES:
         return lambda model, state: getattr(state, VARIABLES[key])
     if key in CONSTANTS:
-        return lambda model, state: CONSTANTS[key](model)
+        return lambda model, state: np.asarray(CONSTANTS[key](model))
     for pattern, derivative, allowed in _DERIVATIVES:
         found = re.fullmatch(pattern, key)
         names = [VARIABLES.get(part, "") for part in found.groups()] if found else [""]

@@ -27,7 +27,7 @@ CAUSES = {
 
 
 class TransportStatus(IntEnum):
-    """What backs a viscosity or a thermal conductivity at a state."""
+    """The validity of a viscosity or a thermal conductivity at a state."""
 
     OK = 0  # within the range of the measurements that it was fitted to
     EXTRAPOLATED = 1

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, final
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase, Status, TransportStatus
-from ecsnn.properties.point import Gradient
+from ecsnn.quantities import INPUT_NAMES, in_both_bases
 from ecsnn.runtime.arrays import Array, float64, namespace
 
 
@@ -40,6 +41,9 @@ class Values(NamedTuple):
         return cls._make([number] * (len(cls._fields) - 2) + [code, code])
 
 
+_Children = tuple[Values, Array, Array, Array | None]
+
+
 class TransportSource(Protocol):
     """The model behind a state, asked for a transport property only when one is read."""
 
@@ -48,6 +52,7 @@ class TransportSource(Protocol):
     def _transport_status(self, name: str, state: State) -> Array: ...
 
 
+@final
 class _Origin:
     """Carries a concrete model through a transformation without making it part of the per-point data."""
 
@@ -61,7 +66,7 @@ class _Origin:
         return id(self.model)
 
 
-def _derived(formula: Callable[[Any], Array]) -> Any:
+def _derived(formula: Callable[[State], Array]) -> Any:
     """A property computed on reading; JAX would drop to float32 for a caller who has not enabled x64."""
 
     @functools.wraps(formula)
@@ -79,6 +84,7 @@ def _stored(name: str, doc: str) -> Any:
     return property(lambda state: state._values[index], doc=doc)
 
 
+@final
 @jax.tree_util.register_pytree_node_class
 class State:
     """One state or an array of them. Units are SI, and the basis is in the name."""
@@ -100,38 +106,41 @@ class State:
         initialise(self, "_x", x)
         initialise(self, "_model", model)
 
-    T = _stored("T", "Temperature, K.")
-    p = _stored("p", "Pressure, Pa.")
-    rho_molar = _stored("rho", "Density, mol/m3.")
-    q = _stored("q", "Vapour fraction by amount; NaN away from saturation.")
-    Z = _stored("Z", "Compressibility factor.")
-    h_molar = _stored("h", "Enthalpy, J/mol.")
-    s_molar = _stored("s", "Entropy, J/(mol K).")
-    cv_molar = _stored("cv", "Isochoric heat capacity, J/(mol K).")
-    cp_molar = _stored("cp", "Isobaric heat capacity, J/(mol K).")
-    w = _stored("w", "Speed of sound, m/s.")
-    mu_jt = _stored("mu_jt", "Joule-Thomson coefficient, K/Pa.")
-    ln_phi = _stored("ln_phi", "Logarithm of the fugacity coefficient; a mixture has one per component.")
+    T: Array = _stored("T", "Temperature, K.")
+    p: Array = _stored("p", "Pressure, Pa.")
+    rho_molar: Array = _stored("rho", "Density, mol/m3.")
+    q: Array = _stored("q", "Vapour fraction by amount; NaN away from saturation.")
+    Z: Array = _stored("Z", "Compressibility factor.")
+    h_molar: Array = _stored("h", "Enthalpy, J/mol.")
+    s_molar: Array = _stored("s", "Entropy, J/(mol K).")
+    cv_molar: Array = _stored("cv", "Isochoric heat capacity, J/(mol K).")
+    cp_molar: Array = _stored("cp", "Isobaric heat capacity, J/(mol K).")
+    w: Array = _stored("w", "Speed of sound, m/s.")
+    mu_jt: Array = _stored("mu_jt", "Joule-Thomson coefficient, K/Pa.")
+    ln_phi: Array = _stored("ln_phi", "ln of the fugacity coefficient; a mixture has one per component.")
 
-    u_molar = _derived(lambda state: state.h_molar - state.Z * state._R * state.T)
-    g_molar = _derived(lambda state: state.h_molar - state.T * state.s_molar)
-    rho_mass = _derived(lambda state: state.rho_molar * state._molar_mass)
-    h_mass = _derived(lambda state: state.h_molar / state._molar_mass)
-    s_mass = _derived(lambda state: state.s_molar / state._molar_mass)
-    u_mass = _derived(lambda state: state.u_molar / state._molar_mass)
-    g_mass = _derived(lambda state: state.g_molar / state._molar_mass)
-    cv_mass = _derived(lambda state: state.cv_molar / state._molar_mass)
-    cp_mass = _derived(lambda state: state.cp_molar / state._molar_mass)
+    u_molar: Array = _derived(lambda state: state.h_molar - state.Z * state._R * state.T)
+    g_molar: Array = _derived(lambda state: state.h_molar - state.T * state.s_molar)
+    rho_mass: Array = _derived(lambda state: state.rho_molar * state._molar_mass)
+    h_mass: Array = _derived(lambda state: state.h_molar / state._molar_mass)
+    s_mass: Array = _derived(lambda state: state.s_molar / state._molar_mass)
+    u_mass: Array = _derived(lambda state: state.u_molar / state._molar_mass)
+    g_mass: Array = _derived(lambda state: state.g_molar / state._molar_mass)
+    cv_mass: Array = _derived(lambda state: state.cv_molar / state._molar_mass)
+    cp_mass: Array = _derived(lambda state: state.cp_molar / state._molar_mass)
 
     @property
     def molar_mass(self) -> Array:
         """kg/mol."""
         return self._molar_mass
 
-    @_derived
-    def x(self) -> Array:
+    @property
+    def x(self) -> Float[Array, "*points components"]:
         """Overall mole fractions, on the last axis."""
-        return namespace(self.T).ones((*np.shape(self.T), 1)) if self._x is None else self._x
+        if self._x is not None:
+            return self._x
+        with float64():
+            return namespace(self.T).ones((*np.shape(self.T), 1))
 
     @property
     def phase(self) -> Array:
@@ -170,10 +179,11 @@ class State:
         if by.split("_")[0] == constant.split("_")[0]:
             raise InputError(f"cannot vary {by} while holding {constant} constant")
         with float64(), np.errstate(all="ignore"):
-            a, b, c = (self._gradient(name) for name in (of, by, constant))
-            return (a.by_T * c.by_rho - a.by_rho * c.by_T) / (b.by_T * c.by_rho - b.by_rho * c.by_T)
+            (a_T, a_rho), (b_T, b_rho), (c_T, c_rho) = map(self._slopes, (of, by, constant))
+            return (a_T * c_rho - a_rho * c_T) / (b_T * c_rho - b_rho * c_T)
 
-    def _gradient(self, name: str) -> Gradient:
+    def _slopes(self, name: str) -> tuple[Array, Array]:
+        """By T at constant rho, and by rho at constant T."""
         if name not in _DIFFERENTIABLE:
             raise InputError(f"no derivative of or by {name!r}; choose from {', '.join(_DIFFERENTIABLE)}")
         v, (quantity, _, basis) = self._values, name.partition("_")
@@ -189,21 +199,20 @@ class State:
             "g": (v.dp_dT / v.rho - v.s, v.dp_drho / v.rho),
         }[quantity]
         scale = 1.0 if basis != "mass" else self._molar_mass if quantity == "rho" else 1 / self._molar_mass
-        return Gradient(None, scale * by_T, scale * by_rho)
+        return scale * by_T, scale * by_rho
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], _Origin]:
+    def tree_flatten(self) -> tuple[_Children, _Origin]:
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self._model))
         return (self._values, self._R, self._molar_mass, self._x), _Origin(None if traced else self._model)
 
     @classmethod
-    def tree_unflatten(cls, origin: _Origin, children: tuple[Any, ...]) -> State:
-        values, R, molar_mass, x = children
-        return cls(values, R, molar_mass, x, origin.model)
+    def tree_unflatten(cls, origin: _Origin, children: _Children) -> State:
+        return cls(*children, origin.model)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a State is immutable")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[State], tuple[object, ...]]:
         return State, (self._values, self._R, self._molar_mass, self._x, self._model)
 
     def __repr__(self) -> str:
@@ -211,17 +220,11 @@ class State:
         return f"State({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
+_DIFFERENTIABLE = ("T", "p", *in_both_bases("rho", "h", "s", "u", "g"))
 PROPERTY_NAMES = (
-    "T",
-    "p",
-    "q",
-    *(f"{name}_{basis}" for name in ("rho", "h", "s", "u", "g", "cv", "cp") for basis in ("molar", "mass")),
+    *INPUT_NAMES,
+    *in_both_bases("g", "cv", "cp"),
     *("w", "Z", "mu_jt", "ln_phi", "viscosity", "conductivity"),
-)
-_DIFFERENTIABLE = (
-    "T",
-    "p",
-    *(f"{name}_{basis}" for name in ("rho", "h", "s", "u", "g") for basis in ("molar", "mass")),
 )
 
 

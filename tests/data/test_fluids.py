@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecsnn.data.compounds import identify, reference_index, reference_name
-from ecsnn.data.config import CriticalPoint, read_config
+from ecsnn.data.config import CriticalPointConfig, read_config
 from ecsnn.data.constants import fluid_constants
 from ecsnn.data.measurements import Kind
 from ecsnn.errors import InputError
@@ -99,7 +99,7 @@ def test_config(save, encoding):
     assert roles == ["exclude", "secondary", None]
     assert config.default_uncertainty == {Kind.DENSITY: 0.002}
     assert (config.fit.hidden, config.fit.seed) == (8, None)
-    assert config.fit.critical_point == CriticalPoint(374.2, pytest.approx(4.06e6))
+    assert config.fit.critical_point == CriticalPointConfig(374.2, pytest.approx(4.06e6))
 
 
 @pytest.mark.parametrize(

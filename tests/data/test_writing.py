@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from ecsnn.data.compounds import identify
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.data.series import AT_ANY_STATE, CRITICAL, OF_MIXING
 from ecsnn.data.tables.writing import write_table
 from ecsnn.errors import InputError
+from ecsnn.quantities import AT_ANY_STATE, CRITICAL, OF_MIXING
 from ecsnn.runtime.atomic import check_output, replacing
 from ecsnn.text import printable
 

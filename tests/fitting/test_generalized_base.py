@@ -16,9 +16,9 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import PURE
-from ecsnn.fitting.model_selection import _entrants
+from ecsnn.fitting.model_selection import _candidates
+from ecsnn.fitting.priors.horizon import horizon
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.horizon import horizon
 from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import choose_base
 from ecsnn.physical_constants import GAS_CONSTANT
@@ -95,7 +95,7 @@ def test_it_is_only_for_a_pure_fluid_under_a_network():
         base_of(fluid_constants("R32"), base="generalized", hidden=0)
     with pytest.raises(ecsnn.InputError, match="generalized"):
         ecsnn.mix(["R32", "R134a"], base="generalized")
-    entrants = [(each.base, each.hidden) for each in _entrants(FitConfig(), ["generalized", "pr"])]
+    entrants = [(each.base, each.hidden) for each in _candidates(FitConfig(), ["generalized", "pr"])]
     assert entrants == [("generalized", None), ("pr", 0), ("pr", None)]
 
 

@@ -96,8 +96,8 @@ def entry_of_name(name: str) -> Entry:
         isomers = (other for other in _everything() if other.formula == entry.formula)
         is_common = any(each.CAS == entry.CAS for _, each in namesakes)
         namesakes = namesakes if is_common else _by_stem(isomers).get(wanted.stem, [])
-    if rivals := _completions(name, namesakes, entry):
-        raise _ambiguous(name, rivals)
+    if candidates := _completions(name, namesakes, entry):
+        raise _ambiguous(name, candidates)
     return entry
 
 
@@ -152,16 +152,16 @@ def _completions(name: str, namesakes: list[tuple[Parsed, Entry]], entry: Entry)
         return _distinct([*shaped, *(other for _, other in located)])
     if entry and (_is_own_name(wanted, entry) or _is_straight_chain(name, entry)):
         return []
-    rivals = _distinct(other for _, other in located)
-    if entry and not any(other.CAS == entry.CAS for other in rivals):
+    candidates = _distinct(other for _, other in located)
+    if entry and not any(other.CAS == entry.CAS for other in candidates):
         return []  # it has no fuller name, so this one lacks nothing
     if entry:  # against a listed name, one stray synonym of another compound is not enough
         votes = collections.Counter(other.CAS for _, other in located)
-        backed = {
+        confirmed = {
             other.CAS for parsed, other in located if votes[other.CAS] > 1 or _is_own_name(parsed, other)
         }
-        rivals = rivals if backed - {entry.CAS} else []
-    return rivals if len({other.InChI_key[:14] for other in rivals}) > 1 else []
+        candidates = candidates if confirmed - {entry.CAS} else []
+    return candidates if len({other.InChI_key[:14] for other in candidates}) > 1 else []
 
 
 def _is_straight_chain(name: str, entry: Entry) -> bool:

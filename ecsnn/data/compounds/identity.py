@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
+from typing import final
 
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
@@ -11,6 +12,7 @@ from ecsnn.text import quoted
 _MOST_CANDIDATES = 12
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Compound:
     name: str
@@ -35,6 +37,7 @@ class Compound:
         return self.cas == other.cas if self.cas and other.cas else self.inchikey == other.inchikey
 
 
+@final
 class AmbiguousNameError(InputError):
     """A name that several compounds answer to."""
 

@@ -8,6 +8,7 @@ import functools
 import itertools
 import re
 from collections.abc import Iterator
+from typing import final
 
 from ecsnn.data.compounds.spelling import name_key
 
@@ -34,6 +35,7 @@ def is_blend_number(name: str) -> bool:
     return bool(_BLEND.fullmatch(name_key(name)))
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class RefrigerantNumber:
     kind: str  # "", "c" for a ring, or "e" for an ether

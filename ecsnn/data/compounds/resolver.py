@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Protocol
 
 from ecsnn.data.compounds import database, structure
 from ecsnn.data.compounds.abbreviations import ABBREVIATIONS
@@ -18,22 +17,7 @@ from ecsnn.text import quoted
 _REFRIGERANT_PREFIXES = ("r", "hfc", "hfo", "hcfc", "cfc", "fc", "pfc", "freon ", "refrigerant ")
 
 
-class Description(structure.Described, Protocol):
-    """What a config says of a fluid's identity."""
-
-    @property
-    def cas(self) -> str | None: ...
-    @property
-    def inchikey(self) -> str | None: ...
-    @property
-    def formula(self) -> str | None: ...
-    @property
-    def molar_mass(self) -> float | None: ...
-    @property
-    def aliases(self) -> tuple[str, ...]: ...
-
-
-def identify(name: str, described: Description | None = None) -> Compound:
+def identify(name: str, described: structure.Described | None = None) -> Compound:
     """The compound of a name, refrigerant number, CAS number or InChIKey, or the one a config describes."""
     name = name.strip()
     if described is None:

@@ -11,8 +11,18 @@ from ecsnn.text import quoted
 
 
 class Described(Protocol):
-    """A structure as a config gives it."""
+    """What a config says of a fluid's identity and structure."""
 
+    @property
+    def cas(self) -> str | None: ...
+    @property
+    def inchikey(self) -> str | None: ...
+    @property
+    def formula(self) -> str | None: ...
+    @property
+    def molar_mass(self) -> float | None: ...
+    @property
+    def aliases(self) -> tuple[str, ...]: ...
     @property
     def smiles(self) -> str | None: ...
     @property

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Iterable
+from typing import final
 
 from ecsnn.data.compounds import database, structure
 from ecsnn.data.compounds.identity import AmbiguousNameError, Compound
@@ -22,6 +23,7 @@ from ecsnn.data.compounds.spelling import (
 )
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Substance:
     """A compound as a file names it. With no name or identifier, it is one that the file leaves unnamed."""

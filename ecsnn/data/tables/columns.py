@@ -5,24 +5,26 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Sequence
+from typing import final
 
 import numpy as np
 
 from ecsnn.data import limits
-from ecsnn.data.measurements import Floats
-from ecsnn.data.series import Mask
-from ecsnn.data.tables.headers import Column, Role
+from ecsnn.data.measurements import Floats, Mask
+from ecsnn.data.tables.headers import Column, ColumnRole
 from ecsnn.data.tables.layout import mapping_example
 from ecsnn.data.tables.numbers import BLANKS, NumberReader
 from ecsnn.data.units import Unit, parse_unit, usual_units
 from ecsnn.errors import InputError
+from ecsnn.quantities import heading
 from ecsnn.text import from_spreadsheet_cell, quoted
 
 _SAME_VALUE = 2e-3  # two columns of one quantity may differ by the rounding of the coarser
 
 
+@final
 @dataclasses.dataclass(frozen=True)
-class Quantity:
+class ColumnValues:
     values: Floats
     by_mass: Mask
 
@@ -30,8 +32,7 @@ class Quantity:
 def unit_of(column: Column, place: str, text: str | None = None) -> Unit:
     """The unit of a column of values, or `text` in its place; never a guess."""
     text = text or column.unit
-    usual = usual_units(column.name).split(" or ")[0]
-    usual = f"{column.name}/{usual}" if usual.isalpha() else f"{column.name}/({usual})"
+    usual = heading(column.name, usual_units(column.name).split(" or ")[0])
     try:
         if text is None:
             raise InputError("it has no unit, and units are never guessed")
@@ -39,12 +40,13 @@ def unit_of(column: Column, place: str, text: str | None = None) -> Unit:
         if column.by_mass is not None and column.by_mass != unit.by_mass:
             raise InputError("its name and its unit disagree on whether it is molar or by mass")
     except InputError as error:
-        meaning = f"u({column.name})/%" if column.role is Role.UNCERTAINTY else usual
+        meaning = f"u({column.name})/%" if column.role is ColumnRole.UNCERTAINTY else usual
         example = mapping_example(place, column.header, meaning)
         raise InputError(f"{place}: column {quoted(column.header)}: {error}. {example}") from None
     return unit
 
 
+@final
 class TableColumns:
     def __init__(
         self, place: str, columns: list[Column], rows: list[list[str]], lines: list[int], decimal: str | None
@@ -59,7 +61,8 @@ class TableColumns:
         numeric = [
             cells
             for column, cells in zip(self.columns, self._cells, strict=True)
-            if column.role in (Role.VALUE, Role.UNCERTAINTY, Role.FRACTION) or column.name == "weight"
+            if column.role in (ColumnRole.VALUE, ColumnRole.UNCERTAINTY, ColumnRole.FRACTION)
+            or column.name == "weight"
         ]
         if any("," in "".join(cells) for cells in numeric):
             for cells in numeric:
@@ -67,7 +70,7 @@ class TableColumns:
 
     def _add(self, column: Column, cells: Sequence[str]) -> None:
         """A cell such as [0.2, 0.8] holds a whole composition, and becomes a column for each component."""
-        if column.role is not Role.FRACTION or not any(cell.lstrip().startswith("[") for cell in cells):
+        if column.role is not ColumnRole.FRACTION or not any(cell.lstrip().startswith("[") for cell in cells):
             self.columns.append(column)
             self._cells.append(cells)
             return
@@ -81,7 +84,7 @@ class TableColumns:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def find(self, role: Role, name: str | None = None) -> list[int]:
+    def find(self, role: ColumnRole, name: str | None = None) -> list[int]:
         """The columns of that role and name that hold anything."""
         return [
             index
@@ -94,12 +97,14 @@ class TableColumns:
         return [tidy[cell] for cell in self._cells[index]]
 
     def label(self, name: str) -> list[str]:
-        found = self.find(Role.LABEL, name)
+        found = self.find(ColumnRole.LABEL, name)
         return self.texts(found[0]) if found else [""] * len(self)
 
     def numbers(self, index: int) -> Floats:
         column = self.columns[index]
-        takes_percent = column.role is Role.FRACTION or (column.role is Role.UNCERTAINTY and column.relative)
+        takes_percent = column.role is ColumnRole.FRACTION or (
+            column.role is ColumnRole.UNCERTAINTY and column.relative
+        )
         # A cell that carries its own per cent sign must not be scaled again by the header's.
         percent = (1.0 if column.factor <= 0.01 else 0.01) if takes_percent else None
         values, bad = self._numbers.read(self._cells[index], self.lines, percent)
@@ -108,20 +113,22 @@ class TableColumns:
         return np.clip(values, -1e100, 1e100) * column.factor
 
     def units_column(self, index: int) -> int | None:
-        for other in self.find(Role.UNITS):
+        for other in self.find(ColumnRole.UNITS):
             name = self.columns[other].name
             if name == self.columns[index].name or (not name and other == index + 1):
                 return other
         return None
 
-    def quantity(self, name: str) -> Quantity | None:
+    def quantity(self, name: str) -> ColumnValues | None:
         """All columns of a quantity as one: a later column fills the gaps of an earlier one."""
         merged, first = None, ""
-        for index in self.find(Role.VALUE, name) + (self.find(Role.VALUE, "v") if name == "rho" else []):
+        for index in self.find(ColumnRole.VALUE, name) + (
+            self.find(ColumnRole.VALUE, "v") if name == "rho" else []
+        ):
             column, part = self.columns[index], self._converted(index)
             if column.name == "v":
                 volumes = np.where(np.abs(part.values) < 1e-100, -1.0, part.values)
-                part = Quantity(1 / volumes, part.by_mass)
+                part = ColumnValues(1 / volumes, part.by_mass)
             if merged is None:
                 merged, first = part, column.header
                 continue
@@ -133,17 +140,17 @@ class TableColumns:
                     + mapping_example(self.place, column.header, "ignore")
                 )
             gaps = np.isnan(merged.values)
-            merged = Quantity(
+            merged = ColumnValues(
                 np.where(gaps, part.values, merged.values), np.where(gaps, part.by_mass, merged.by_mass)
             )
         return merged
 
-    def _converted(self, index: int) -> Quantity:
+    def _converted(self, index: int) -> ColumnValues:
         column, values = self.columns[index], self.numbers(index)
         units_index = self.units_column(index)
         if units_index is None:
             unit = unit_of(column, self.place)
-            return Quantity(unit.to_si(values), np.full(len(self), unit.by_mass))
+            return ColumnValues(unit.to_si(values), np.full(len(self), unit.by_mass))
         texts = np.array(self.texts(units_index), dtype=object)
         spellings = dict.fromkeys(texts[~np.isnan(values)])
         limits.check(len(spellings), limits.UNITS_IN_COLUMN, "different units in one column", self.place)
@@ -155,9 +162,9 @@ class TableColumns:
                 continue
             unit = unit_of(column, self.place, None if text.lower() in BLANKS else text)
             values[rows], by_mass[rows] = unit.to_si(values[rows]), unit.by_mass
-        return Quantity(values, by_mass)
+        return ColumnValues(values, by_mass)
 
-    def uncertainty(self, index: int, name: str, quantity: Quantity) -> Floats:
+    def uncertainty(self, index: int, name: str, quantity: ColumnValues) -> Floats:
         """Column `index` as the absolute standard uncertainty of `quantity`."""
         column, values = dataclasses.replace(self.columns[index], name=name), self.numbers(index)
         if column.relative:

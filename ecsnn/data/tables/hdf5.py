@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, final
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecsnn.data import limits
+from ecsnn.data.decoding import damage_errors
 from ecsnn.data.sources import Source
-from ecsnn.data.tables.headers import Role, parse_header
+from ecsnn.data.tables.headers import ColumnRole, parse_header
 from ecsnn.data.tables.sheets import CELL_BREAK, Line, Sheet
 from ecsnn.errors import InputError
-from ecsnn.text import printable, quoted
+from ecsnn.text import quoted
 
 _ROWS_AT_A_TIME = 4096
+_DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+hdf5_errors = functools.partial(damage_errors, fault="not a readable HDF5 file", errors=_DAMAGE)
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Hdf5Column:
     header: str
@@ -33,27 +37,18 @@ class Hdf5Column:
     def is_numeric(self) -> bool:
         return (self.dataset.dtype[self.field] if self.field else self.dataset.dtype).kind in "fiu"
 
-    def read(self, start: int, stop: int) -> NDArray[Any]:
+    def read(self, start: int, stop: int) -> np.ndarray:
         block = self.dataset[start:stop]
         block = block[self.field] if self.field else block
         return np.asarray(block if self.index is None else block[:, self.index])
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Hdf5Table:
     columns: list[Hdf5Column]
     rows: int
     comments: list[str]
-
-
-@contextlib.contextmanager
-def hdf5_errors(path: Source) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"{path}: not a readable HDF5 file ({printable(str(error)[:120])})") from error
 
 
 @contextlib.contextmanager
@@ -84,7 +79,7 @@ def open_hdf5_table(path: Source) -> Iterator[Hdf5Table]:
         yield Hdf5Table(columns, next(iter(lengths)), comments)
 
 
-def hdf5_sheets(path: Source) -> Iterator[Sheet]:
+def hdf5_sheets(path: Source) -> Generator[Sheet]:
     with open_hdf5_table(path) as table:
         limits.check(table.rows, limits.ROWS, "rows", path)
         limits.check(table.rows * len(table.columns), limits.CELLS, "cells", path)
@@ -107,14 +102,14 @@ def _lines(table: Hdf5Table, path: Source) -> Iterator[Line]:
         yield from enumerate(lines, start + 1)
 
 
-def _cells(values: NDArray[Any]) -> list[str]:
+def _cells(values: np.ndarray) -> list[str]:
     if values.dtype.kind == "f":
         # As text, a 32-bit float keeps the decimal digits that it was made from.
         return ["" if text == "nan" else text for text in values.astype(str).tolist()]
     return [_text(value) for value in values.tolist()]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return " ".join((value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)).split())
 
 
@@ -160,7 +155,7 @@ def _columns(name: str, dataset: Any, path: Source) -> list[Hdf5Column]:
     # A slash makes groups: T/K is the dataset K of a group T. Groups above the header are not part of it.
     parts = name.split("/")
     tails = ["/".join(parts[start:]) for start in range(len(parts))]
-    header = next((tail for tail in tails if parse_header(tail).role is not Role.UNKNOWN), name)
+    header = next((tail for tail in tails if parse_header(tail).role is not ColumnRole.UNKNOWN), name)
     if dataset.ndim == 2 and width > 1:
         return [Hdf5Column(f"{header}[{index}]", dataset, index=index) for index in range(width)]
     unit = _attribute(dataset, "unit", " ") or _attribute(dataset, "units", " ")

@@ -7,13 +7,15 @@ import functools
 import re
 from collections.abc import Iterator
 from enum import Enum, auto
+from typing import final
 
 from ecsnn.data.unit_symbols import plain_text
 from ecsnn.data.units import find_unit
 from ecsnn.errors import InputError
+from ecsnn.quantities import QUANTITIES
 
 
-class Role(Enum):
+class ColumnRole(Enum):
     VALUE = auto()
     UNCERTAINTY = auto()
     FRACTION = auto()
@@ -24,10 +26,11 @@ class Role(Enum):
     UNKNOWN = auto()
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Column:
     header: str
-    role: Role
+    role: ColumnRole
     name: str = ""  # a quantity, a label, or the x, y, x2 or z of a fraction
     unit: str | None = None
     factor: float = 1.0  # multiplies the cells before the unit applies
@@ -40,37 +43,10 @@ class Column:
 
 
 # The names are keys (see `_key`). A name may stand for several quantities: its unit decides.
-_SPELLINGS = {
-    "T": "t temp temperature t90 temperatur température temperatura",
+_SPELLINGS = {name: quantity.aliases for name, quantity in QUANTITIES.items()} | {
     "T saturated": "tsat ts tb tboil boilingtemperature boilingpoint saturationtemperature",
-    "p": "p pres press pressure pabs absolutepressure druck pression pressione presión",
-    "psat": "psat ps pvap pv psigma pσ vaporpressure saturationpressure saturatedvaporpressure "
-    "pbub pbubble bubblepressure bubblepointpressure",
-    "pdew": "pdew dewpressure dewpointpressure",
-    "rho": "rho ρ dens density massdensity molardensity amountdensity rhom ρm dichte densité densità d",
-    "rho_liq": "rholiq ρliq rho' ρ' rhosatliq saturatedliquiddensity",
     "rho_liq loose": "rhol ρl rholiquid liquiddensity densityliquid",
-    "rho_vap": "rhovap ρvap rho'' ρ'' rhosatvap saturatedvapordensity",
     "rho_vap loose": "rhov ρv rhog rhogas rhovapor vapordensity gasdensity densityvapor",
-    "v": "v vm specificvolume molarvolume",
-    "hvap": "hvap dhvap δhvap δvaph δvaphm hfg enthalpyofvaporization heatofvaporization latentheat",
-    "w": "w speedofsound soundspeed soundvelocity velocityofsound sos c u",
-    "cp": "cp cpm isobaricheatcapacity",
-    "cv": "cv cvm isochoricheatcapacity",
-    "cp0": "cp0 cp° cpideal cpig idealgascp idealgasheatcapacity",
-    "mu_jt": "mujt μjt joulethomson joulethomsoncoefficient mu μ",
-    "B": "b secondvirial secondvirialcoefficient",
-    "hE": "he hme hexcess excessenthalpy excessmolarenthalpy",
-    "hmix": "hmix",
-    "viscosity": "viscosity visc dynamicviscosity eta η mu μ",
-    "kinematic_viscosity": "kinematicviscosity viscosity nu ν",
-    "conductivity": "conductivity thermalconductivity lambda λ k",
-    "Tc": "tc tcrit criticaltemperature",
-    "pc": "pc pcrit criticalpressure",
-    "rhoc": "rhoc ρc rhocrit criticaldensity",
-    "h": "h enthalpy",
-    "s": "s entropy",
-    "u": "u internalenergy",
 }
 _MEANINGS: dict[str, list[tuple[str, str]]] = {}
 for _meaning, _keys in _SPELLINGS.items():
@@ -134,12 +110,12 @@ _LONGEST_HEADER = 200
 def parse_header(header: str) -> Column:
     """Never fails, so that any line can be tried as a header: a unit is checked when its column is read."""
     if len(header) > _LONGEST_HEADER:
-        return Column(header, Role.UNKNOWN)
+        return Column(header, ColumnRole.UNKNOWN)
     text = " ".join(plain_text(header).split())
     if label := _label(header, text):
         return label
     if _CALCULATED.search(text):
-        return Column(header, Role.CALCULATED)
+        return Column(header, ColumnRole.CALCULATED)
     text = _MEASURED.sub("", text).strip()
     splits = [*_splits(text), (text, None, True)]
     for name, unit, _ in splits:
@@ -148,7 +124,7 @@ def parse_header(header: str) -> Column:
     for name, unit, is_marked in reversed(splits):
         if is_marked and (column := _interpret(header, name, unit, must_fit=False)):
             return column
-    return Column(header, Role.UNKNOWN)
+    return Column(header, ColumnRole.UNKNOWN)
 
 
 def _key(name: str) -> str:
@@ -159,14 +135,14 @@ def _key(name: str) -> str:
 def _label(header: str, text: str) -> Column | None:
     key = _key(re.sub(r" ?/ ?[-1]$", "", text))
     if key in _LABELS:
-        return Column(header, Role.LABEL, _LABELS[key])
+        return Column(header, ColumnRole.LABEL, _LABELS[key])
     if fluid := _FLUID_LABEL.fullmatch(key):
-        return Column(header, Role.LABEL, "fluid", component=int(fluid[1]) if fluid[1] else None)
+        return Column(header, ColumnRole.LABEL, "fluid", component=int(fluid[1]) if fluid[1] else None)
     if units := re.fullmatch(r"(.*?)units?", key):
         if not units[1]:
-            return Column(header, Role.UNITS)
+            return Column(header, ColumnRole.UNITS)
         if units[1] in _MEANINGS:
-            return Column(header, Role.UNITS, _MEANINGS[units[1]][0][0])
+            return Column(header, ColumnRole.UNITS, _MEANINGS[units[1]][0][0])
     return None
 
 
@@ -201,14 +177,15 @@ def _fits(unit: str, quantity: str) -> bool:
 
 
 def _value(header: str, name: str, unit: str | None, must_fit: bool) -> Column | None:
-    stem, basis = re.fullmatch(r"(.*?)(?:[_ ](mass|molar))?", name, re.IGNORECASE).groups()  # type: ignore[union-attr]
+    with_basis = re.fullmatch(r"(.*)[_ ](mass|molar)", name, re.IGNORECASE)
+    stem, basis = with_basis.groups() if with_basis else (name, None)
     key = _key(stem)
     if key not in _MEANINGS or (header.strip() in ("T_c", "p_c") and unit):
         return None
     is_weak = (key in _WEAK and not basis) or stem == "t"
     by_mass = basis.lower() == "mass" if basis else None
     for quantity, qualifier in _MEANINGS[key]:
-        column = Column(header, Role.VALUE, quantity, unit, by_mass=by_mass, qualifier=qualifier)
+        column = Column(header, ColumnRole.VALUE, quantity, unit, by_mass=by_mass, qualifier=qualifier)
         if unit is None:
             return dataclasses.replace(column, is_weak=is_weak)
         # An underscore may stand for the slash, as in rho_kg_m3.
@@ -236,7 +213,9 @@ def _fraction(header: str, name: str, unit: str | None) -> Column | None:
     else:
         return None
     component = int(component) if component and re.fullmatch("[0-9]{1,2}", component) else component
-    return Column(header, Role.FRACTION, phase, factor=factor, by_mass=bool(by_mass), component=component)
+    return Column(
+        header, ColumnRole.FRACTION, phase, factor=factor, by_mass=bool(by_mass), component=component
+    )
 
 
 def _uncertainty(header: str, name: str, unit: str | None, must_fit: bool) -> Column | None:
@@ -246,7 +225,7 @@ def _uncertainty(header: str, name: str, unit: str | None, must_fit: bool) -> Co
     if match is None:
         return None
     symbol, marks, subject = match["symbol"], match["marks"].lower(), match["inner"] or match["after"]
-    target = _subject_of_uncertainty(subject) if subject else Column("", Role.UNKNOWN)
+    target = _subject_of_uncertainty(subject) if subject else Column("", ColumnRole.UNKNOWN)
     is_scatter = symbol.lower() in ("sigma", "σ")
     if target is None or (not subject and (is_scatter or (len(symbol) == 1 and _key(unit or "") != "%"))):
         return None
@@ -259,7 +238,7 @@ def _uncertainty(header: str, name: str, unit: str | None, must_fit: bool) -> Co
         relative, factor, unit = True, factor * _RELATIVE_UNITS[unit_key], None
     elif unit and subject and unit_key == _key(subject):
         relative, unit = True, None
-    elif target.role is Role.FRACTION or relative:
+    elif target.role is ColumnRole.FRACTION or relative:
         if unit_key not in _FRACTION_UNITS:
             return None
         factor, unit = factor * _FRACTION_UNITS[unit_key][0], None
@@ -267,7 +246,7 @@ def _uncertainty(header: str, name: str, unit: str | None, must_fit: bool) -> Co
         return None
     return Column(
         header,
-        Role.UNCERTAINTY,
+        ColumnRole.UNCERTAINTY,
         target.name,
         unit,
         factor,
@@ -282,5 +261,5 @@ def _subject_of_uncertainty(subject: str) -> Column | None:
     # The letter r is a rho that has lost its Symbol font.
     name = {"r": "rho", "u": "w"}.get(subject, subject)
     if name.lower() == "z":
-        return Column("", Role.FRACTION, "z")
+        return Column("", ColumnRole.FRACTION, "z")
     return _value("", name, None, must_fit=True) or _fraction("", name, None)

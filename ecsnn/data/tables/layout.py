@@ -7,11 +7,12 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Iterator
+from typing import final
 
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance
 from ecsnn.data.config import FileConfig
-from ecsnn.data.tables.headers import Column, Role, parse_header
+from ecsnn.data.tables.headers import Column, ColumnRole, parse_header
 from ecsnn.data.tables.numbers import is_number
 from ecsnn.data.tables.sheets import CELL_BREAK, Line, Sheet
 from ecsnn.data.units import find_unit
@@ -31,12 +32,14 @@ _REMARK = re.compile(r" \((?![EZ]\))(?![^()]*[0-9]-[0-9]{2}-[0-9]\))[^()]*\)")
 _WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,60}\)|\[[^\]]{0,60}\]|[^\s"])+)')
 
 
+@final
 class NoHeaderError(InputError):
     """The sheet holds nothing that looks like a table."""
 
 
+@final
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class TableLayout:
     place: str
     line: int
     columns: list[Column]
@@ -105,7 +108,7 @@ def mapping_example(place: str, header: str = "Druck", meaning: str = "p/bar") -
     )
 
 
-def find_layout(sheet: Sheet, settings: FileConfig) -> Layout:
+def find_layout(sheet: Sheet, settings: FileConfig) -> TableLayout:
     """The header is the line above the first row of numbers that names the most columns."""
     above: list[Line] = []
     best: tuple[tuple[bool, float], int, str] | None = None
@@ -135,7 +138,7 @@ def find_layout(sheet: Sheet, settings: FileConfig) -> Layout:
     if below and (with_units := _with_units(columns, _header_cells(below[0][1], delimiter), sheet.place)):
         columns, below = with_units, below[1:]
     comments = [comment_text(line) for _, line in above[:position]]
-    return Layout(sheet.place, number, columns, delimiter, comments, itertools.chain(below, sheet.lines))
+    return TableLayout(sheet.place, number, columns, delimiter, comments, itertools.chain(below, sheet.lines))
 
 
 def header_score(line: str, delimiter: str | None, settings: FileConfig) -> tuple[float, str]:
@@ -147,8 +150,8 @@ def header_score(line: str, delimiter: str | None, settings: FileConfig) -> tupl
             columns = [mapped_column(cell, settings) for cell in cells if cell]
             score = sum(map(_evidence, columns))
             if candidate == SPACES:  # any sentence splits at spaces, and may well mention T and p
-                score -= 0.5 * sum(column.role is Role.UNKNOWN for column in columns)
-            if score >= best[0] and any(column.role is Role.VALUE for column in columns):
+                score -= 0.5 * sum(column.role is ColumnRole.UNKNOWN for column in columns)
+            if score >= best[0] and any(column.role is ColumnRole.VALUE for column in columns):
                 best = score, candidate
     return best
 
@@ -157,9 +160,9 @@ def mapped_column(header: str, settings: FileConfig) -> Column:
     for original, meaning in (settings.columns or {}).items():
         if same_header(original, header):
             if meaning.lower() == "ignore":
-                return Column(header, Role.IGNORED)
+                return Column(header, ColumnRole.IGNORED)
             column = parse_header(meaning)
-            if column.role in (Role.UNKNOWN, Role.CALCULATED):
+            if column.role in (ColumnRole.UNKNOWN, ColumnRole.CALCULATED):
                 raise InputError(
                     f"the config maps {quoted(header)} to {quoted(meaning)}, which is not a header such as "
                     'p/MPa, u(rho)/% or x(water), nor "ignore"'
@@ -173,9 +176,9 @@ def same_header(first: str, second: str) -> bool:
 
 
 def _evidence(column: Column) -> float:
-    if column.role is Role.VALUE:
+    if column.role is ColumnRole.VALUE:
         return 0.25 if column.is_weak and column.name != "T" else 1.0 if column.unit is None else 2.0
-    return 0.0 if column.role is Role.UNKNOWN else 0.5
+    return 0.0 if column.role is ColumnRole.UNKNOWN else 0.5
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -211,7 +214,11 @@ def _continues(header: str, word: str) -> bool:
 
 
 def has_valid_unit(column: Column) -> bool:
-    if column.unit is None or column.role not in (Role.VALUE, Role.UNCERTAINTY) or not column.name:
+    if (
+        column.unit is None
+        or column.role not in (ColumnRole.VALUE, ColumnRole.UNCERTAINTY)
+        or not column.name
+    ):
         return False
     try:
         return find_unit(column.unit, column.name) is not None
@@ -223,13 +230,20 @@ def _with_units(columns: list[Column], cells: list[str], place: str) -> list[Col
     """The columns completed by `cells`, if those are a row of units."""
     completed, is_units_row = list(columns), False
     for index, (column, cell) in enumerate(zip(columns, cells, strict=False)):
-        if not cell or column.role in (Role.LABEL, Role.IGNORED, Role.CALCULATED, Role.UNITS):
+        if not cell or column.role in (
+            ColumnRole.LABEL,
+            ColumnRole.IGNORED,
+            ColumnRole.CALCULATED,
+            ColumnRole.UNITS,
+        ):
             continue
         if column.unit is None:
             joined = dataclasses.replace(parse_header(f"{column.header} / {cell}"), header=column.header)
-            completed[index] = joined if joined.role is not Role.UNKNOWN or column.is_weak else column
-            is_units_row |= joined.role is Role.VALUE and has_valid_unit(joined)
-        elif column.role is Role.VALUE and has_valid_unit(stated := dataclasses.replace(column, unit=cell)):
+            completed[index] = joined if joined.role is not ColumnRole.UNKNOWN or column.is_weak else column
+            is_units_row |= joined.role is ColumnRole.VALUE and has_valid_unit(joined)
+        elif column.role is ColumnRole.VALUE and has_valid_unit(
+            stated := dataclasses.replace(column, unit=cell)
+        ):
             if has_valid_unit(column) and find_unit(cell, stated.name) != find_unit(
                 column.unit or "", column.name
             ):

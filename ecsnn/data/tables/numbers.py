@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,7 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or _NUMBER_LIKE.fullmatch(_tidy(cell)))
 
 
+@final
 class NumberReader:
     """Reads the cells of one table, having learnt its decimal mark from those that show it."""
 

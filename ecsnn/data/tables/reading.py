@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import itertools
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
+from contextlib import closing
+from typing import final
 
 from ecsnn.data import limits
 from ecsnn.data.compounds import Substance, reference_name
@@ -15,11 +16,11 @@ from ecsnn.data.series import FileContent, System
 from ecsnn.data.sources import Source
 from ecsnn.data.tables.columns import TableColumns
 from ecsnn.data.tables.hdf5 import hdf5_sheets
-from ecsnn.data.tables.headers import Column, Role, parse_header
+from ecsnn.data.tables.headers import Column, ColumnRole, parse_header
 from ecsnn.data.tables.layout import (
     SPACES,
-    Layout,
     NoHeaderError,
+    TableLayout,
     comment_text,
     declared_components,
     find_layout,
@@ -51,12 +52,9 @@ def _is_text(line: str, cells: list[str]) -> bool:
     return not any(map(is_number, cells))
 
 
-@contextlib.contextmanager
-def open_sheets(path: Source, file_format: Format, settings: FileConfig) -> Iterator[Iterator[Sheet]]:
+def open_sheets(path: Source, file_format: Format, settings: FileConfig) -> closing[Generator[Sheet]]:
     opener = {Format.XLSX: xlsx_sheets, Format.HDF5: hdf5_sheets}.get(file_format)
-    sheets: Generator[Sheet] = opener(path) if opener else text_sheets(path, settings.encoding)  # type: ignore[assignment]
-    with contextlib.closing(sheets):
-        yield sheets
+    return closing(opener(path) if opener else text_sheets(path, settings.encoding))
 
 
 def read_tables(path: Source, file_format: Format, settings: FileConfig) -> FileContent:
@@ -81,6 +79,7 @@ def read_tables(path: Source, file_format: Format, settings: FileConfig) -> File
     return reader.content
 
 
+@final
 class _FileReader:
     def __init__(self, path: Source, settings: FileConfig) -> None:
         self.path, self.settings = path, settings
@@ -90,7 +89,7 @@ class _FileReader:
 
     def read_sheet(self, sheet: Sheet) -> None:
         """A sheet may hold several tables below one another, each with its own header or fluid."""
-        layout: Layout | None = find_layout(sheet, self.settings)
+        layout: TableLayout | None = find_layout(sheet, self.settings)
         declared: System = (Substance.named(sheet.title),) if reference_name(sheet.title) else ()
         while layout:
             self.tables += 1
@@ -101,7 +100,7 @@ class _FileReader:
                 sheet, layout, tuple(map(Substance.named, self.settings.components)) or declared
             )
 
-    def _read_table(self, sheet: Sheet, layout: Layout, declared: System) -> Layout | None:
+    def _read_table(self, sheet: Sheet, layout: TableLayout, declared: System) -> TableLayout | None:
         """Reads rows up to the next table, and returns that one's layout."""
         width = len(layout.columns)
         rows: list[list[str]] = []
@@ -146,7 +145,7 @@ class _FileReader:
         return header_score(line, sheet.delimiter, self.settings)[0] >= (4 if is_comment(line) else 2)
 
     def _pass_over(
-        self, lines: list[Line], layout: Layout, declared: System, is_last: bool = False
+        self, lines: list[Line], layout: TableLayout, declared: System, is_last: bool = False
     ) -> list[str]:
         """Counts lines of text among the rows, unless they would change the meaning of the rows below."""
         for number, line in lines:
@@ -172,7 +171,7 @@ class _FileReader:
             self.content.skip(declared, "a line of text, not numbers", 1, f"{self.path.name}:{number}")
         return [comment_text(line) for _, line in lines]
 
-    def _fit_to_header(self, cells: list[str], layout: Layout, number: int, declared: System) -> bool:
+    def _fit_to_header(self, cells: list[str], layout: TableLayout, number: int, declared: System) -> bool:
         width = len(layout.columns)
         surplus = "".join(cells[width:]).strip()
         if surplus and not surplus.startswith("#"):
@@ -193,7 +192,7 @@ class _FileReader:
         return False
 
     def _convert(
-        self, sheet: Sheet, layout: Layout, rows: list[list[str]], numbers: list[int], declared: System
+        self, sheet: Sheet, layout: TableLayout, rows: list[list[str]], numbers: list[int], declared: System
     ) -> None:
         constants = self.settings.constants or {}
         for row in rows if constants else ():
@@ -202,9 +201,11 @@ class _FileReader:
         table = TableColumns(layout.place, columns, rows, numbers, self.settings.decimal)
         for index, column in enumerate(table.columns):
             if column.is_weak and column.name != "T" and table.units_column(index) is None:
-                table.columns[index] = Column(column.header, Role.UNKNOWN)
+                table.columns[index] = Column(column.header, ColumnRole.UNKNOWN)
         self._review_columns(table)
-        if not table.find(Role.FRACTION) and any(_STATED_FRACTION.search(text) for text in layout.comments):
+        if not table.find(ColumnRole.FRACTION) and any(
+            _STATED_FRACTION.search(text) for text in layout.comments
+        ):
             self.content.note(
                 "the text above the table gives a fraction, but rows without one are taken as pure"
             )
@@ -222,24 +223,26 @@ class _FileReader:
         def headers(indices: list[int]) -> str:
             return ", ".join(dict.fromkeys(quoted(table.columns[index].header, 40) for index in indices[:20]))
 
-        unknown = table.find(Role.UNKNOWN)
+        unknown = table.find(ColumnRole.UNKNOWN)
         for column in (table.columns[index] for index in unknown):
-            if _LOOKS_LIKE_COMPOSITION.search(column.header) and not table.find(Role.FRACTION):
+            if _LOOKS_LIKE_COMPOSITION.search(column.header) and not table.find(ColumnRole.FRACTION):
                 raise InputError(
                     f"{table.place}: column {quoted(column.header)} looks like a composition, "
                     "without which the rows would pass for a pure fluid. "
                     + mapping_example(table.place, column.header, "x(water)")
                 )
-        if unknown := unknown + [index for name in "hsu" for index in table.find(Role.VALUE, name)]:
+        if unknown := unknown + [index for name in "hsu" for index in table.find(ColumnRole.VALUE, name)]:
             self.content.note(f"columns not used: {headers(unknown)}")
-        if calculated := table.find(Role.CALCULATED):
+        if calculated := table.find(ColumnRole.CALCULATED):
             self.content.note(f"columns not used, as calculated and not measured: {headers(calculated)}")
         if doubtful := _capitals_as_standard(table):
             self.content.note(
                 "the header is in capitals or title case, so taken as standard uncertainties "
                 f"and not halved: {headers(doubtful)}. For expanded ones write U_k=2(...)"
             )
-        if expanded := [index for index in table.find(Role.UNCERTAINTY) if table.columns[index].expanded]:
+        if expanded := [
+            index for index in table.find(ColumnRole.UNCERTAINTY) if table.columns[index].expanded
+        ]:
             self.content.note(f"taken as expanded uncertainties with k = 2, and halved: {headers(expanded)}")
         if any(column.unit == "mPa" for column in table.columns):
             self.content.note("mPa is read as millipascal; if megapascal was meant, write MPa")
@@ -252,10 +255,10 @@ def _capitals_as_standard(table: TableColumns) -> list[int]:
     if not is_recased and not any(map(_UNCERTAINTY_IN_CAPITALS.match, headers)):
         return []
     doubtful = []
-    for index in table.find(Role.UNCERTAINTY):
+    for index in table.find(ColumnRole.UNCERTAINTY):
         column = table.columns[index]
         lowered = parse_header(column.header.replace("U", "u", 1))
-        if column.expanded and lowered.role is Role.UNCERTAINTY and not lowered.expanded:
+        if column.expanded and lowered.role is ColumnRole.UNCERTAINTY and not lowered.expanded:
             table.columns[index] = dataclasses.replace(lowered, header=column.header)
             doubtful.append(index)
     return doubtful

@@ -7,32 +7,19 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol, final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecsnn.errors import InputError
+from ecsnn.quantities import QUANTITIES, heading
 from ecsnn.runtime.atomic import PathLike, replacing
 from ecsnn.text import printable, spreadsheet_cell
 
 Labels = Mapping[str, Mapping[int, str]]  # for columns of codes, such as status: the name of each code
 
-UNITS = {
-    "T": "K",
-    "p": "Pa",
-    "rho_molar": "mol/m3",
-    "rho_mass": "kg/m3",
-    **{f"{name}_molar": "J/mol" for name in "hu"},
-    **{f"{name}_mass": "J/kg" for name in "hu"},
-    **{f"{name}_molar": "J/(mol K)" for name in ("s", "cp", "cv", "cp0")},
-    **{f"{name}_mass": "J/(kg K)" for name in ("s", "cp", "cv", "cp0")},
-    "w": "m/s",
-    "mu_jt": "K/Pa",
-    "viscosity": "Pa s",
-    "kinematic_viscosity": "m2/s",
-    "conductivity": "W/(m K)",
-}
+_UNITS = {name: unit for quantity in QUANTITIES.values() for name, unit in quantity.si_units.items()}
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _TEXT_SUFFIXES = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 _HDF5_CHUNK_ROWS = 65_536
@@ -45,7 +32,7 @@ class ResultWriter(Protocol):
 
 def unit_of_result(name: str) -> str | None:
     """The SI unit of a property or of `u(property)`; None if it has none."""
-    return UNITS.get(name[2:-1] if name.startswith("u(") else name)
+    return _UNITS.get(name[2:-1] if name.startswith("u(") else name)
 
 
 def check_result_suffix(path: PathLike) -> None:
@@ -76,6 +63,7 @@ def open_results(
             guarded.raise_failure()
 
 
+@final
 class CsvResults:
     """Writes to a binary stream, such as `sys.stdout.buffer`. NaN is an empty cell; text comes last."""
 
@@ -86,12 +74,8 @@ class CsvResults:
         labels: Labels | None = None,
         delimiter: str = ",",
     ) -> None:
-        self._file, self._components, self._labels, self._delimiter = (
-            file,
-            components,
-            labels or {},
-            delimiter,
-        )
+        self._file, self._components, self._delimiter = file, components, delimiter
+        self._labels = labels or {}
         self._has_header = False
 
     def write(self, columns: Mapping[str, ArrayLike]) -> None:
@@ -122,12 +106,11 @@ class CsvResults:
             pieces[:, index] = np.array([self._row(["", word]) for word in words], dtype=object)[which]
         self._file.write(b"".join(pieces.ravel().tolist()))
 
-    def _headers(self, name: str, array: np.ndarray[Any, Any]) -> list[str]:
+    def _headers(self, name: str, array: np.ndarray) -> list[str]:
         unit = unit_of_result(name)
-        suffix = "" if unit is None else f"/{unit}" if unit.isalpha() else f"/({unit})"
         if array.ndim == 1:
-            return [name + suffix]
-        return [f"{name}({component}){suffix}" for component in self._components or range(array.shape[1])]
+            return [heading(name, unit)]
+        return [heading(f"{name}({each})", unit) for each in self._components or range(array.shape[1])]
 
     def _row(self, cells: list[str]) -> bytes:
         line = io.StringIO()
@@ -136,6 +119,7 @@ class CsvResults:
         return line.getvalue().encode()
 
 
+@final
 class _DeferredFailure:
     """Holds a failed write back from the HDF5 library, which could not close its file after one."""
 
@@ -159,6 +143,7 @@ class _DeferredFailure:
             raise self._failure
 
 
+@final
 class _Hdf5Results:
     """One dataset per column, with its unit, or the names of its codes, as attributes."""
 
@@ -179,7 +164,7 @@ class _Hdf5Results:
             dataset[start:] = array.astype(object) if array.dtype.kind == "U" else array
             self._file.raise_failure()
 
-    def _create(self, name: str, array: np.ndarray[Any, Any]) -> Any:
+    def _create(self, name: str, array: np.ndarray) -> Any:
         import h5py
 
         dataset = self._hdf5.create_dataset(

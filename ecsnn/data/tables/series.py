@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
-from ecsnn.data.measurements import Floats, Kind, Measurements, PhaseLabel
-from ecsnn.data.series import AT_ANY_STATE, CRITICAL, OF_MIXING, FileContent, Mask, Series, System
-from ecsnn.data.tables.columns import Quantity, TableColumns
-from ecsnn.data.tables.headers import Role
+from ecsnn.data.measurements import Floats, Mask, Measurements, PhaseLabel
+from ecsnn.data.series import DataSeries, FileContent, System
+from ecsnn.data.tables.columns import ColumnValues, TableColumns
+from ecsnn.data.tables.headers import ColumnRole
 from ecsnn.data.tables.layout import mapping_example
 from ecsnn.data.tables.numbers import BLANKS
 from ecsnn.data.tables.systems import SystemRows, systems_of
 from ecsnn.errors import InputError
+from ecsnn.quantities import AT_A_PRESSURE, AT_ANY_STATE, CRITICAL, Given, Kind, kinds_given
 from ecsnn.text import quoted
 
 _PROPERTIES = [kind for kind in Kind if kind is not Kind.EQUILIBRIUM]
-_SATURATED = (Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY, Kind.VAPORIZATION_ENTHALPY)
-_AT_A_PRESSURE = (Kind.DENSITY, *AT_ANY_STATE, *OF_MIXING)
+_SATURATED = set(kinds_given(Given.SATURATION)) - {Kind.VAPOR_PRESSURE, Kind.EQUILIBRIUM}
 _NOT_ONE_FLUID_PHASE = "two phases or a solid"
 _PHASES = {
     PhaseLabel.SATURATED_LIQUID.value: r"sat(urated|\.)?[ _-]?l(iq(uid)?)?\.?|bubble",
@@ -28,12 +28,18 @@ _PHASES = {
     PhaseLabel.VAPOR.value: r"[vg]|gas(eous)?|(superheated )?vap(ou?r)?\.?",
     _NOT_ONE_FLUID_PHASE: r"(two|2)[ _-]?phases?|solid|crystal|cr",
 }
+_STATED_KINDS = {
+    "bubble": r"bub(ble)?( point)?|ptx|vle|psat",
+    "dew": r"dew( point)?",
+    "critical": r"(pt)?crit(ical)?( point)?",
+}
 _CALCULATED_ROW = re.compile(
     r"(?<![a-z])(eos|calc|calculated|predicted|extrapolated)(?![a-z])", re.IGNORECASE
 )
 _NO = frozenset(("0", "0.0", "no", "n", "false", "f")) | BLANKS
 
 
+@final
 class TableSeries:
     """Reads `table` into `content`."""
 
@@ -48,18 +54,11 @@ class TableSeries:
         self.source = np.array(self._read_sources(source), dtype=object)
         self.place = np.array([f"{file_label}:{line}" for line in table.lines], dtype=object)
         self.phase = self._classified("phase", _PHASES)
-        self.stated_kind = self._classified(
-            "kind",
-            {
-                "bubble": r"bub(ble)?( point)?|ptx|vle|psat",
-                "dew": r"dew( point)?",
-                "critical": r"(pt)?crit(ical)?( point)?",
-            },
-        )
+        self.stated_kind = self._classified("kind", _STATED_KINDS)
         self.added = np.array(table.label("added"), dtype=object)
-        weights = [table.numbers(index) for index in table.find(Role.LABEL, "weight")]
+        weights = [table.numbers(index) for index in table.find(ColumnRole.LABEL, "weight")]
         self.weight = np.where(np.isnan(weights[0]), 1.0, weights[0]) if weights else np.ones(len(table))
-        self.qualifiers = {c.qualifier for c in (table.columns[i] for i in table.find(Role.VALUE))}
+        self.qualifiers = {c.qualifier for c in (table.columns[i] for i in table.find(ColumnRole.VALUE))}
         self._check_meaning()
 
     def read(self, declared: System) -> None:
@@ -80,11 +79,13 @@ class TableSeries:
 
     def _check_meaning(self) -> None:
         table, names = self.table, self.quantities.keys()
-        unknown = next((c.header for c in table.columns if c.role is Role.UNKNOWN and c.header), "Value")
+        unknown = next(
+            (c.header for c in table.columns if c.role is ColumnRole.UNKNOWN and c.header), "Value"
+        )
         if "T" not in names and not names & set(CRITICAL):
             example = mapping_example(table.place, unknown, "T/K")
             raise InputError(f"{table.place}: found no column of temperatures. {example}")
-        has_phases = table.find(Role.FRACTION, "y") or table.find(Role.FRACTION, "x2")
+        has_phases = table.find(ColumnRole.FRACTION, "y") or table.find(ColumnRole.FRACTION, "x2")
         is_equilibrium = has_phases or (self.stated_kind != "").any() or "saturated" in self.qualifiers
         if not names & {*_PROPERTIES, "pdew"} and not (is_equilibrium and "p" in names):
             raise InputError(
@@ -117,7 +118,7 @@ class TableSeries:
         found: dict[str, Floats] = {}
         # The scatter of repeated readings stands in only where no uncertainty is stated.
         for index in sorted(
-            table.find(Role.UNCERTAINTY), key=lambda i: table.columns[i].qualifier == "scatter"
+            table.find(ColumnRole.UNCERTAINTY), key=lambda i: table.columns[i].qualifier == "scatter"
         ):
             column = table.columns[index]
             if column.name in ("x", "y", "z", "x2"):
@@ -134,9 +135,8 @@ class TableSeries:
                 )
             for target in targets:
                 values = table.uncertainty(index, target, self.quantities[target])
-                found[target] = np.where(
-                    np.isnan(found.get(target, values)), values, found.get(target, values)
-                )
+                earlier = found.get(target, values)
+                found[target] = np.where(np.isnan(earlier), values, earlier)
         return found
 
     def _read_sources(self, default: str) -> list[str]:
@@ -148,7 +148,7 @@ class TableSeries:
                 self.content.citations.setdefault(labels[-1], f"{labels[-1]}. doi:{doi}")
         return labels
 
-    def _classified(self, label: str, patterns: dict[str, str]) -> Any:
+    def _classified(self, label: str, patterns: dict[str, str]) -> np.ndarray:
         texts = self.table.label(label)
         classes = {
             text: next(
@@ -170,9 +170,9 @@ class TableSeries:
         if smoothed := sum("smooth" in note.lower() for _, _, note in remarks):
             self.content.note(f"{smoothed} rows are marked as smoothed, and are taken")
         has_one_phase = np.zeros(len(table), dtype=bool)
-        for name in self.quantities.keys() & set(_AT_A_PRESSURE):
+        for name in self.quantities.keys() & set(AT_A_PRESSURE):
             has_one_phase |= ~np.isnan(self.quantities[name].values)
-        quality = [table.numbers(index) for index in table.find(Role.LABEL, "q")]
+        quality = [table.numbers(index) for index in table.find(ColumnRole.LABEL, "q")]
         is_wet = (quality[0] > 0) & (quality[0] < 1) if quality else False
         return {
             "marked to be skipped": marked,
@@ -192,13 +192,13 @@ class TableSeries:
             for name in ("x", "y", "x2", "z")
         )
         stated, phase = self.stated_kind[rows], self.phase[rows]
-        one_phase_value = np.any([has[kind] for kind in _AT_A_PRESSURE], axis=0)
+        one_phase_value = np.any([has[kind] for kind in AT_A_PRESSURE], axis=0)
         critical = (stated == "critical") & keep
         sat_liquid = (phase == PhaseLabel.SATURATED_LIQUID) | ((stated == "bubble") & ~y)
         sat_vapor = (phase == PhaseLabel.SATURATED_VAPOR) | ((stated == "dew") & ~y)
         # Without a vapour composition, T, p and x alone are a bubble point only in a table of equilibria.
         of_equilibria = "y" in group.fractions or any(c.name == "y" for c in self.table.columns)
-        of_equilibria &= not self.quantities.keys() & set(_AT_A_PRESSURE)
+        of_equilibria &= not self.quantities.keys() & set(AT_A_PRESSURE)
         saturated_value = np.any([has[kind] for kind in _SATURATED], axis=0)
         coexist = (x & y) | x2 | (stated == "bubble") | (stated == "dew") | ("saturated" in self.qualifiers)
         coexist |= ~one_phase_value & (y | saturated_value | of_equilibria | sat_liquid | sat_vapor)
@@ -218,7 +218,8 @@ class TableSeries:
             add(Kind.EQUILIBRIUM, name, mask & ~x & z & y, y="y")
             add(Kind.EQUILIBRIUM, name, mask & ~y & dew & x, y="x")
             add(Kind.EQUILIBRIUM, name, mask & ~y & dew & ~x, y="z")
-        for kind, name in zip(CRITICAL, ("T", "p", "rho"), strict=True):
+        for kind in CRITICAL:
+            name = kind.quantity.on_state.removesuffix("_molar")
             add(kind, name, critical & has[name] & z, x="z")
             add(kind, name, critical & has[name] & ~z, x="x")
         unclear = one_phase_value & ((x & y) | x2) & (len(group.system) > 1) & ~critical
@@ -227,7 +228,7 @@ class TableSeries:
         for kind in _PROPERTIES:
             if kind is Kind.VAPOR_PRESSURE or not has[kind].any():
                 continue
-            mask = has[kind] & ~(unclear | critical) if kind in _AT_A_PRESSURE else has[kind]
+            mask = has[kind] & ~(unclear | critical) if kind in AT_A_PRESSURE else has[kind]
             parts = [(kind, mask)]
             if kind is Kind.DENSITY:
                 single = mask & ~(sat_liquid | sat_vapor | only_state)
@@ -253,7 +254,7 @@ class TableSeries:
             return
         value = self.quantities[name]
         density = self.quantities.get("rho") if kind in AT_ANY_STATE else None
-        density = density or Quantity(np.broadcast_to(np.nan, value.values.shape), value.by_mass)
+        density = density or ColumnValues(np.broadcast_to(np.nan, value.values.shape), value.by_mass)
         phases = {phase: given for phase, given in phases.items() if given in group.fractions}
         mass_phases = {phase for phase, given in phases.items() if given in group.by_mass}
         basis = value.by_mass[group.rows] * 2 + density.by_mass[group.rows]
@@ -265,9 +266,7 @@ class TableSeries:
                 columns[phase] = group.fractions[given][local]
                 if phase != "x2" and f"u_{given}" in group.fractions:
                     columns[f"u_{phase}"] = group.fractions[f"u_{given}"][local]
-            states = (
-                {"T": "T", "p": "p"} if kind in _AT_A_PRESSURE else {} if kind in CRITICAL else {"T": "T"}
-            )
+            states = {"T": "T", "p": "p"} if kind in AT_A_PRESSURE else {} if kind in CRITICAL else {"T": "T"}
             for field, quantity in {"value": name, **states}.items():
                 if quantity in self.quantities:
                     columns[field] = self.quantities[quantity].values[rows]
@@ -287,4 +286,4 @@ class TableSeries:
                 **columns,
             )
             by_mass = mass_phases | {field for field, flag in (("value", 2), ("rho", 1)) if code & flag}
-            self.content.add(Series(group.system, measurements, frozenset(by_mass)))
+            self.content.add(DataSeries(group.system, measurements, frozenset(by_mass)))

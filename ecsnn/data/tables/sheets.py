@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
+import functools
 import io
 import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any
+from typing import Any, final
 
 from ecsnn.data import limits
-from ecsnn.data.decoding import decode, encoding_of, file_errors
+from ecsnn.data.decoding import damage_errors, decode, encoding_of, file_errors
 from ecsnn.data.sources import Source, size_of
 from ecsnn.errors import InputError
-from ecsnn.text import printable, quoted
+from ecsnn.text import quoted
 
 CELL_BREAK = "\x1f"  # parts the cells of formats that have real cells, so that all formats share one reader
 Line = tuple[int, str]
+# A damaged workbook surfaces as any error of zipfile, zlib, XML or openpyxl.
+_xlsx_errors = functools.partial(damage_errors, fault="not a readable xlsx workbook", errors=(Exception,))
 
 
 class Format(Enum):
@@ -32,6 +34,7 @@ class Format(Enum):
     JSON = auto()
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Sheet:
     place: str
@@ -73,7 +76,7 @@ def format_of(path: Source) -> Format:
     return {"<": Format.XML, "{": Format.JSON}.get(text[:1], Format.TEXT)
 
 
-def text_sheets(path: Source, encoding: str | None) -> Iterator[Sheet]:
+def text_sheets(path: Source, encoding: str | None) -> Generator[Sheet]:
     with file_errors(path), path.open("rb") as raw:
         size = max(size_of(path), 1)
         codec, errors = encoding_of(raw.read(400), encoding)
@@ -96,7 +99,7 @@ def _text_lines(text: io.TextIOWrapper, path: Source) -> Iterator[Line]:
         yield number, rest
 
 
-def xlsx_sheets(path: Source) -> Iterator[Sheet]:
+def xlsx_sheets(path: Source) -> Generator[Sheet]:
     import openpyxl
 
     with file_errors(path), path.open("rb") as file:
@@ -168,13 +171,3 @@ def _cell_text(cell: Any) -> str:
     # The exponent keeps a true number from being taken for one with a thousands separator.
     text = " ".join(str(value).split())
     return text + "e0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text
-
-
-@contextlib.contextmanager
-def _xlsx_errors(path: Source) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook surfaces as any error of zipfile, zlib, XML or openpyxl
-        raise InputError(f"{path}: not a readable xlsx workbook ({printable(str(error)[:100])})") from error

@@ -11,8 +11,8 @@ import numpy as np
 
 from ecsnn.data.config import FileConfig
 from ecsnn.data.measurements import Floats
-from ecsnn.data.tables.headers import Role
-from ecsnn.data.tables.layout import SPACES, Layout, header_score, is_comment, split_cells, whole_rows
+from ecsnn.data.tables.headers import ColumnRole
+from ecsnn.data.tables.layout import SPACES, TableLayout, header_score, is_comment, split_cells, whole_rows
 from ecsnn.data.tables.numbers import NumberReader, is_number
 from ecsnn.data.tables.sheets import Line
 from ecsnn.errors import InputError
@@ -20,12 +20,14 @@ from ecsnn.errors import InputError
 _LINES_AT_A_TIME = 4096  # one bad cell sends no more than these down the slow path
 
 
-class Block(NamedTuple):
+class StateBlock(NamedTuple):
     columns: list[Floats]
     lines: Sequence[int]
 
 
-def text_blocks(layout: Layout, indices: list[int], settings: FileConfig, rows: int) -> Iterator[Block]:
+def text_blocks(
+    layout: TableLayout, indices: list[int], settings: FileConfig, rows: int
+) -> Iterator[StateBlock]:
     """Blocks of exactly `rows` rows, but for the last: equal shapes spare the caller from compiling anew."""
     numbers = NumberReader(layout.place, settings.decimal)
     pending: list[Floats] = []  # each has the line numbers as its last row
@@ -42,12 +44,12 @@ def text_blocks(layout: Layout, indices: list[int], settings: FileConfig, rows: 
         yield _block(np.concatenate(pending, axis=1))
 
 
-def _block(values: Floats) -> Block:
-    return Block(list(values[:-1]), values[-1].astype(int))
+def _block(values: Floats) -> StateBlock:
+    return StateBlock(list(values[:-1]), values[-1].astype(int))
 
 
 def _read_clean(
-    batch: list[Line], layout: Layout, indices: list[int], numbers: NumberReader
+    batch: list[Line], layout: TableLayout, indices: list[int], numbers: NumberReader
 ) -> Floats | None:
     lines = [line for _, line in batch]
     text, delimiter, width = "\n".join(lines), layout.delimiter, len(layout.columns)
@@ -88,7 +90,7 @@ def _parse(lines: list[str], delimiter: str, width: int, indices: list[int]) -> 
 
 
 def _read_any(
-    batch: list[Line], layout: Layout, indices: list[int], numbers: NumberReader, settings: FileConfig
+    batch: list[Line], layout: TableLayout, indices: list[int], numbers: NumberReader, settings: FileConfig
 ) -> Floats:
     width = len(layout.columns)
     rows, lines = [], []
@@ -115,12 +117,14 @@ def _read_any(
     values = []
     for index, column in zip(indices, columns, strict=True):
         header = layout.columns[index]
-        is_fraction = header.role is Role.FRACTION or header.name == "q"
+        is_fraction = header.role is ColumnRole.FRACTION or header.name == "q"
         values.append(numbers.read(column, lines, 0.01 / header.factor if is_fraction else None)[0])
     return np.vstack([*values, lines])
 
 
-def _repeats_header(cells: list[str], line: str, number: int, layout: Layout, settings: FileConfig) -> bool:
+def _repeats_header(
+    cells: list[str], line: str, number: int, layout: TableLayout, settings: FileConfig
+) -> bool:
     if any(map(is_number, cells)) or header_score(line, layout.delimiter, settings)[0] < 2:
         return False
     if "".join("".join(cells).split()) != "".join("".join(c.header for c in layout.columns).split()):

@@ -7,6 +7,7 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import final
 
 import numpy as np
 
@@ -17,11 +18,11 @@ from ecsnn.data.measurements import Floats
 from ecsnn.data.series import FRACTION_TOLERANCE
 from ecsnn.data.tables.columns import unit_of
 from ecsnn.data.tables.hdf5 import hdf5_errors, open_hdf5_table
-from ecsnn.data.tables.headers import Column, Role
+from ecsnn.data.tables.headers import Column, ColumnRole
 from ecsnn.data.tables.layout import declared_components, find_layout, mapped_column, mapping_example
 from ecsnn.data.tables.reading import open_sheets
 from ecsnn.data.tables.sheets import Format, format_of
-from ecsnn.data.tables.state_blocks import Block, text_blocks
+from ecsnn.data.tables.state_blocks import StateBlock, text_blocks
 from ecsnn.data.units import Unit
 from ecsnn.errors import InputError
 from ecsnn.runtime.atomic import PathLike
@@ -30,15 +31,17 @@ from ecsnn.text import quoted
 CHUNK_ROWS = 65_536
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class _Source:
     place: str
     columns: list[Column]
     comments: list[str]
-    blocks: Callable[[list[int]], Iterator[Block]]  # reads the columns with these indices
+    blocks: Callable[[list[int]], Iterator[StateBlock]]  # reads the columns with these indices
     progress: Callable[[], float]
 
 
+@final
 class StateTable:
     """Iterating gives dicts from input name to array, with `x` or `x_mass` as (rows, components) if given.
 
@@ -124,7 +127,7 @@ def open_states(
             raise InputError(f"{path}: the workbook has no visible sheet")
         layout = find_layout(sheet, settings)
 
-        def blocks(indices: list[int]) -> Iterator[Block]:
+        def blocks(indices: list[int]) -> Iterator[StateBlock]:
             yield from text_blocks(layout, indices, settings, chunk_rows)
             for other in sheets:
                 if any(line.strip() for _, line in itertools.islice(other.lines, limits.LINES_ABOVE_HEADER)):
@@ -141,7 +144,7 @@ def _hdf5_source(path: Path, settings: FileConfig, chunk_rows: int) -> Iterator[
         limits.check(table.rows, limits.STATE_ROWS, "rows", path)
         done = 0
 
-        def blocks(indices: list[int]) -> Iterator[Block]:
+        def blocks(indices: list[int]) -> Iterator[StateBlock]:
             nonlocal done
             chosen = [table.columns[index] for index in indices]
             if text := next((column for column in chosen if not column.is_numeric), None):
@@ -150,7 +153,7 @@ def _hdf5_source(path: Path, settings: FileConfig, chunk_rows: int) -> Iterator[
                 done = min(start + chunk_rows, table.rows)
                 with hdf5_errors(path), np.errstate(all="ignore"):
                     values = [column.read(start, done).astype(float) for column in chosen]
-                yield Block(values, range(start + 1, done + 1))
+                yield StateBlock(values, range(start + 1, done + 1))
 
         columns = [mapped_column(column.header, settings) for column in table.columns]
         yield _Source(str(path), columns, table.comments, blocks, lambda: done / max(table.rows, 1))
@@ -159,12 +162,12 @@ def _hdf5_source(path: Path, settings: FileConfig, chunk_rows: int) -> Iterator[
 def _input_columns(source: _Source, wanted: Sequence[str] | None) -> dict[str, tuple[int, Unit]]:
     found: dict[str, tuple[int, Unit]] = {}
     stems = {name.partition("_")[0] for name in wanted or ("T", "p", "q", "rho", "h", "s", "u")}
-    if units := next((column for column in source.columns if column.role is Role.UNITS), None):
+    if units := next((column for column in source.columns if column.role is ColumnRole.UNITS), None):
         raise InputError(
             f"{source.place}: {quoted(units.header)}: a table of states takes its units from its header"
         )
     for index, column in enumerate(source.columns):
-        if column.name not in stems or column.role not in (Role.VALUE, Role.LABEL):
+        if column.name not in stems or column.role not in (ColumnRole.VALUE, ColumnRole.LABEL):
             continue
         unit = Unit() if column.name == "q" else unit_of(column, source.place)
         name = column.name
@@ -188,7 +191,7 @@ def _input_columns(source: _Source, wanted: Sequence[str] | None) -> dict[str, t
 
 def _fraction_columns(source: _Source, components: Sequence[str | Compound]) -> tuple[str, dict[int, int]]:
     """The name of the composition, and the component of each column of fractions."""
-    given = {index: c for index, c in enumerate(source.columns) if c.role is Role.FRACTION}
+    given = {index: c for index, c in enumerate(source.columns) if c.role is ColumnRole.FRACTION}
     phase = next((name for name in "zxy" if any(c.name == name for c in given.values())), None)
     given = {index: column for index, column in given.items() if column.name == phase}
     if not given or not components:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 from collections.abc import Iterator
+from typing import final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +15,13 @@ from ecsnn.data.compounds import Substance, name_key, reference_name, same_fluid
 from ecsnn.data.measurements import Floats
 from ecsnn.data.series import FRACTION_TOLERANCE, System
 from ecsnn.data.tables.columns import TableColumns
-from ecsnn.data.tables.headers import Column, Role
+from ecsnn.data.tables.headers import Column, ColumnRole
 from ecsnn.data.tables.layout import file_name, mapping_example
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class SystemRows:
     system: System
@@ -30,11 +32,11 @@ class SystemRows:
 
 def systems_of(table: TableColumns, declared: System) -> Iterator[SystemRows]:
     """`declared` are the components that the comments or the config name for the whole table."""
-    fraction_columns = table.find(Role.FRACTION)
-    uncertainty_columns = [i for name in "xyz" for i in table.find(Role.UNCERTAINTY, name)]
+    fraction_columns = table.find(ColumnRole.FRACTION)
+    uncertainty_columns = [i for name in "xyz" for i in table.find(ColumnRole.UNCERTAINTY, name)]
     numbers = {index: table.numbers(index) for index in fraction_columns + uncertainty_columns}
     fluid_columns = sorted(
-        table.find(Role.LABEL, "fluid"), key=lambda i: int(table.columns[i].component or 0)
+        table.find(ColumnRole.LABEL, "fluid"), key=lambda i: int(table.columns[i].component or 0)
     )
     if all(table.columns[index].component is None for index in fluid_columns):
         fluid_columns = fluid_columns[:1]  # a name and a CAS number side by side are one compound
@@ -71,7 +73,7 @@ def _composed(
     limits.check(len(system), limits.COMPONENTS, "components", place)
     positions: list[int | None] = []
     for column, values in filled:
-        is_shared = column.role is Role.UNCERTAINTY and not isinstance(column.component, str)
+        is_shared = column.role is ColumnRole.UNCERTAINTY and not isinstance(column.component, str)
         is_padding = isinstance(column.component, int) and column.component - first_number >= len(listed) > 0
         if is_shared or (is_padding and not np.nansum(np.abs(values))):
             positions.append(None)
@@ -82,7 +84,7 @@ def _composed(
     fractions: dict[str, Floats] = {}
     bases: dict[str, bool | None] = {}
     for (column, values), position in zip(filled, positions, strict=True):
-        if column.role is not Role.FRACTION or position is None:
+        if column.role is not ColumnRole.FRACTION or position is None:
             continue
         target = fractions.setdefault(column.name, np.full((len(rows), len(system)), np.nan))
         if bases.setdefault(column.name, column.by_mass) != column.by_mass:
@@ -107,7 +109,7 @@ def _composed(
         phase_fractions[(phase_fractions == 0).all(axis=1)] = np.nan
     fractions = fractions or {"x": np.ones((len(rows), 1))}
     for (column, values), position in zip(filled, positions, strict=True):
-        if column.role is Role.UNCERTAINTY and (given := fractions.get(column.name)) is not None:
+        if column.role is ColumnRole.UNCERTAINTY and (given := fractions.get(column.name)) is not None:
             target = fractions.setdefault(f"u_{column.name}", np.full_like(given, np.nan))
             absolute = values[:, None] * (given if column.relative else np.ones_like(given))
             which = slice(None) if position is None else position

@@ -5,28 +5,14 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
-from ecsnn.data.measurements import Floats, Kind, Measurements
-from ecsnn.data.series import AT_ANY_STATE, DENSITIES, OF_MIXING
+from ecsnn.data.measurements import Floats, Measurements
+from ecsnn.quantities import AT_A_PRESSURE, DENSITIES, QUANTITIES, Kind, heading
 from ecsnn.runtime.atomic import PathLike, replacing
 from ecsnn.text import printable, spreadsheet_cell
 
-# The unit of each column, and its value in SI.
-_UNITS = {
-    **dict.fromkeys(("T", "Tc"), ("K", 1.0)),
-    **dict.fromkeys(("p", "psat", "pc"), ("MPa", 1e6)),
-    **dict.fromkeys(("hvap", "hE", "hmix"), ("(J/mol)", 1.0)),
-    **dict.fromkeys(("cp", "cv", "cp0"), ("(J/(mol K))", 1.0)),
-    "w": ("(m/s)", 1.0),
-    "mu_jt": ("(K/MPa)", 1e-6),
-    "B": ("(m3/mol)", 1.0),
-    "viscosity": ("(Pa s)", 1.0),
-    "kinematic_viscosity": ("(m2/s)", 1.0),
-    "conductivity": ("(W/(m K))", 1.0),
-}
 _ROWS_AT_A_TIME = 20_000
 
 
@@ -60,7 +46,7 @@ def write_table(
 def _number_columns(rows: Measurements, molar_masses: Sequence[float] | Floats | None) -> dict[str, Floats]:
     is_equilibrium = rows.is_kind(Kind.VAPOR_PRESSURE, Kind.EQUILIBRIUM)
     # Beside a saturated density, a pressure would read back as one more vapour pressure.
-    has_p = rows.is_kind(Kind.DENSITY, *AT_ANY_STATE, *OF_MIXING) & ~np.isnan(rows.p)
+    has_p = rows.is_kind(*AT_A_PRESSURE) & ~np.isnan(rows.p)
     values = {"T": rows.T, "p": np.where(has_p, rows.p, np.nan), "rho": np.where(has_p, np.nan, rows.rho)}
     uncertainties = {"T": rows.u_T, "p": np.where(has_p, rows.u_p, np.nan)}
     for kind in Kind:
@@ -68,15 +54,17 @@ def _number_columns(rows: Measurements, molar_masses: Sequence[float] | Floats |
             mask = is_equilibrium if kind is Kind.VAPOR_PRESSURE else rows.is_kind(kind)
             values[kind] = np.where(mask, rows.value, values.get(kind, np.nan))
             uncertainties[kind] = np.where(mask, rows.u_value, np.nan)
-    density = (
-        ("(mol/m3)", 1.0) if molar_masses is None else ("(kg/m3)", 1 / (rows.x @ np.asarray(molar_masses)))
-    )
-    units: dict[str, tuple[str, Any]] = {**_UNITS, **{kind.value: density for kind in DENSITIES}}
-    columns = {f"{name}/{units[name][0]}": column / units[name][1] for name, column in values.items()}
+    units: dict[str, tuple[str, float | Floats]] = {
+        name: quantity.units.written or (quantity.units.si, 1.0) for name, quantity in QUANTITIES.items()
+    }
+    if molar_masses is not None:
+        units |= dict.fromkeys(DENSITIES, ("kg/m3", 1 / (rows.x @ np.asarray(molar_masses))))
+    columns = {heading(name, units[name][0]): column / units[name][1] for name, column in values.items()}
     for phase in ("x", "y", "x2"):
         columns |= {f"{phase}({name})": getattr(rows, phase)[:, i] for i, name in enumerate(rows.components)}
     columns |= {
-        f"u({name})/{units[name][0]}": column / units[name][1] for name, column in uncertainties.items()
+        heading(f"u({name})", units[name][0]): column / units[name][1]
+        for name, column in uncertainties.items()
     }
     for phase in ("x", "y"):
         given = getattr(rows, f"u_{phase}")

@@ -6,7 +6,7 @@ import dataclasses
 import math
 import statistics
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, final
 from xml.etree.ElementTree import Element
 
 from ecsnn.data import limits
@@ -21,6 +21,7 @@ class Value(NamedTuple):
     uncertainty: float  # standard; NaN if none is given
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Field:
     """A property, a variable or a constraint."""
@@ -44,6 +45,7 @@ class Field:
         return _USUAL_COVERAGE
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Block:
     place: str

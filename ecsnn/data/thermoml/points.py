@@ -5,42 +5,24 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
+from typing import final
 
-from ecsnn.data.measurements import Kind, PhaseLabel
-from ecsnn.data.series import AT_ANY_STATE, CRITICAL, OF_MIXING
+from ecsnn.data.measurements import PhaseLabel
 from ecsnn.data.thermoml.blocks import Block, Field, Value, compound_key, text_of
 from ecsnn.data.thermoml.methods import why_not_measured
 from ecsnn.physical_constants import ATMOSPHERE, GAS_CONSTANT
+from ecsnn.quantities import AT_A_PRESSURE, AT_ANY_STATE, CRITICAL, Kind
 
 _ATMOSPHERE = Value(ATMOSPHERE, math.nan)
 _AIR = "Air at 1 atmosphere"
 _PRESSURE, _PARTIAL_PRESSURE = "Pressure, kPa", "Partial pressure, kPa"
 _FRACTIONS = ("Mole fraction", "Mass fraction")
-# The schema's names hold the unit. For each: the kind, the factor to SI, and whether it is by mass.
+# By the schema's name: the kind, the factor to SI, and whether it is by mass.
 PROPERTIES = {
-    "Mass density, kg/m3": (Kind.DENSITY, 1.0, True),
-    "Amount density, mol/m3": (Kind.DENSITY, 1.0, False),
-    "Specific volume, m3/kg": (Kind.DENSITY, 1.0, True),
-    "Molar volume, m3/mol": (Kind.DENSITY, 1.0, False),
-    "Compressibility factor": (Kind.DENSITY, 1.0, False),
-    "2nd virial coefficient, m3/mol": (Kind.SECOND_VIRIAL, 1.0, False),
-    "Molar enthalpy of vaporization or sublimation, kJ/mol": (Kind.VAPORIZATION_ENTHALPY, 1e3, False),
-    "Speed of sound, m/s": (Kind.SOUND_SPEED, 1.0, False),
-    "Molar heat capacity at constant pressure, J/K/mol": (Kind.CP, 1.0, False),
-    "Specific heat capacity at constant pressure, J/K/kg": (Kind.CP, 1.0, True),
-    "Molar heat capacity at constant volume, J/K/mol": (Kind.CV, 1.0, False),
-    "Specific heat capacity at constant volume, J/K/kg": (Kind.CV, 1.0, True),
-    "Joule-Thomson coefficient, K/kPa": (Kind.JOULE_THOMSON, 1e-3, False),
-    "Excess molar enthalpy (molar enthalpy of mixing), kJ/mol": (Kind.EXCESS_ENTHALPY, 1e3, False),
-    "Viscosity, Pa*s": (Kind.VISCOSITY, 1.0, False),
-    "Fluidity, 1/Pa/s": (Kind.VISCOSITY, 1.0, False),
-    "Kinematic viscosity, m2/s": (Kind.KINEMATIC_VISCOSITY, 1.0, False),
-    "Thermal conductivity, W/m/K": (Kind.CONDUCTIVITY, 1.0, False),
-    "Critical temperature, K": (Kind.CRITICAL_TEMPERATURE, 1.0, False),
-    "Critical pressure, kPa": (Kind.CRITICAL_PRESSURE, 1e3, False),
-    "Critical density, kg/m3": (Kind.CRITICAL_DENSITY, 1.0, True),
-    "Critical molar volume, m3/mol": (Kind.CRITICAL_DENSITY, 1.0, False),
-    "Critical specific volume, m3/kg": (Kind.CRITICAL_DENSITY, 1.0, True),
+    name: (kind, factor, by_mass)
+    for kind in Kind
+    for by_mass, names in ((False, kind.quantity.thermoml), (True, kind.quantity.thermoml_by_mass))
+    for name, factor in names.items()
 }
 EQUILIBRIUM_PROPERTIES = {
     "Vapor or sublimation pressure, kPa": _PRESSURE,
@@ -57,21 +39,17 @@ _RECIPROCAL = re.compile(r"(?i)volume, m3|Fluidity|Compressibility factor")
 _LIQUIDS = dict.fromkeys(("Liquid", "Liquid mixture 1", "Solution", "Solution 1", "Metastable liquid"), "x")
 _SECOND_LIQUIDS = {"Liquid mixture 2": "x2", "Solution 2": "x2"}
 _FLUID = "Fluid (supercritical or subcritical phases)"
-_PHASE_COLUMNS = {
-    **_LIQUIDS,
-    **_SECOND_LIQUIDS,
-    "Gas": "y",
-    "Ideal gas": "x",
-    _FLUID: "x",
-}
+_PHASE_COLUMNS = {**_LIQUIDS, **_SECOND_LIQUIDS, "Gas": "y", "Ideal gas": "x", _FLUID: "x"}
 
 
+@final
 class Unusable(Exception):
     """A row that is left out; the message is the reason."""
 
 
+@final
 @dataclasses.dataclass
-class Point:
+class DataPoint:
     """`numbers` may hold value, T, p and rho; `fractions` are by phase and position in the system."""
 
     kind: Kind
@@ -82,7 +60,7 @@ class Point:
     partial_pressures: dict[int, Value] = dataclasses.field(default_factory=dict)
     phase: PhaseLabel = PhaseLabel.UNKNOWN
 
-    def copy(self) -> Point:
+    def copy(self) -> DataPoint:
         return dataclasses.replace(
             self,
             numbers=dict(self.numbers),
@@ -128,14 +106,14 @@ def reason_to_leave(block: Block, field: Field) -> str | None:
     return None
 
 
-def property_point(block: Block, field: Field, value: Value, state: Point) -> Point:
+def property_point(block: Block, field: Field, value: Value, state: DataPoint) -> DataPoint:
     """`state` holds the row's conditions, and any equilibrium values measured beside the property."""
     kind, factor, by_mass = PROPERTIES[field.name]
     columns = phase_columns(block)
     column, two_phases = columns.get(field.phase, "x"), len(columns) > 1
     if state.partial_pressures and not two_phases:
         raise Unusable("state given by: Partial pressure")
-    point = Point(kind, state.place, dict(state.numbers), by_mass=state.by_mass & {"rho"})
+    point = DataPoint(kind, state.place, dict(state.numbers), by_mass=state.by_mass & {"rho"})
     if two_phases and kind not in CRITICAL:
         _saturate(block, point, column)
     elif field.phase == "Ideal gas":
@@ -143,13 +121,10 @@ def property_point(block: Block, field: Field, value: Value, state: Point) -> Po
             raise Unusable("a property of the ideal gas other than cp")
         point.kind = Kind.IDEAL_CP
     elif kind not in CRITICAL:
-        point.phase = (
-            PhaseLabel.LIQUID
-            if field.phase in _LIQUIDS | _SECOND_LIQUIDS
-            else PhaseLabel.VAPOR
-            if column == "y"
-            else point.phase
-        )
+        if field.phase in _LIQUIDS | _SECOND_LIQUIDS:
+            point.phase = PhaseLabel.LIQUID
+        elif column == "y":
+            point.phase = PhaseLabel.VAPOR
         if _AIR in block.phases:
             point.numbers.setdefault("p", _ATMOSPHERE)
     if kind is Kind.VAPORIZATION_ENTHALPY or not two_phases or kind in CRITICAL:
@@ -161,12 +136,12 @@ def property_point(block: Block, field: Field, value: Value, state: Point) -> Po
             raise Unusable("compressibility factor without temperature and pressure")
         factor = point.numbers["p"].number / (GAS_CONSTANT * point.numbers["T"].number)
     point.numbers["value"] = _converted(field.name, value, factor)
-    if point.kind not in (Kind.DENSITY, *AT_ANY_STATE, *OF_MIXING):
+    if point.kind not in AT_A_PRESSURE:
         point.numbers.pop("p", None)
     return point
 
 
-def _saturate(block: Block, point: Point, column: str) -> None:
+def _saturate(block: Block, point: DataPoint, column: str) -> None:
     if "x2" in phase_columns(block).values():
         raise Unusable("a property of one of two liquids")
     if point.kind in (Kind.CV, Kind.EXCESS_ENTHALPY):
@@ -179,7 +154,9 @@ def _saturate(block: Block, point: Point, column: str) -> None:
         point.numbers.pop("p", None)
 
 
-def put(point: Point, field: Field, value: Value, positions: dict[str, int], columns: dict[str, str]) -> None:
+def put(
+    point: DataPoint, field: Field, value: Value, positions: dict[str, int], columns: dict[str, str]
+) -> None:
     """Enters a condition, or a measured part of an equilibrium, into `point`.
 
     `positions` has the place in the system of each key by which the file refers to a component.
@@ -225,7 +202,7 @@ def _is_of_one(field: Field, positions: dict[str, int]) -> bool:
     return bool(field.component) and any(positions.values())
 
 
-def sum_partial_pressures(point: Point, components: int) -> None:
+def sum_partial_pressures(point: DataPoint, components: int) -> None:
     """Those of all components give the pressure and the vapour's composition.
 
     Fewer do not. The solvent's share would have to come from a model, and a total pressure stated beside

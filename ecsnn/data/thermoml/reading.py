@@ -7,21 +7,21 @@ import contextlib
 import gc
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, final
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ecsnn.data.compounds import Substance
 from ecsnn.data.measurements import Kind, Measurements
-from ecsnn.data.series import PHASES, FileContent, Series, System
+from ecsnn.data.series import PHASES, DataSeries, FileContent, System
 from ecsnn.data.sources import Source
 from ecsnn.data.thermoml.blocks import Block, Field, Value, compound_keys, text_of
 from ecsnn.data.thermoml.document import count_in_outline, parse_document, parse_outline
 from ecsnn.data.thermoml.methods import is_indirect, method_of
 from ecsnn.data.thermoml.points import (
     EQUILIBRIUM_PROPERTIES,
-    Point,
+    DataPoint,
     Unusable,
     is_partial_pressure,
     phase_columns,
@@ -34,6 +34,8 @@ from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
 OTHER_COMPOUNDS = "of other compounds"
+_Conditions = frozenset[tuple[str, float]]
+_Measured = tuple[str, str, str | None]  # a quantity, and the phase and component that it is of
 
 
 @contextlib.contextmanager
@@ -98,7 +100,7 @@ def _read_block(
     positions: dict[str, int],
     joined: _Equilibria,
     content: FileContent,
-) -> list[Point]:
+) -> list[DataPoint]:
     reasons = {field: reason_to_leave(block, field) for field in block.properties.values()}
     for field, reason in reasons.items():
         if reason is None and is_indirect(method := method_of(field)):
@@ -107,7 +109,7 @@ def _read_block(
             )
     points, columns = [], phase_columns(block)
     for number, (conditions, measured) in enumerate(block.rows(), 1):
-        state = Point(Kind.EQUILIBRIUM, f"{place}, row {number}")
+        state = DataPoint(Kind.EQUILIBRIUM, f"{place}, row {number}")
         usable: dict[Field, Value] = {}
         for field, value in measured.items():
             reason = reasons[field] or ("only a bound, or not a number" if math.isnan(value.number) else None)
@@ -142,19 +144,20 @@ def _read_block(
     return points
 
 
-def _what_is_measured(field: Field) -> tuple[str, str, str | None]:
+def _what_is_measured(field: Field) -> _Measured:
     return EQUILIBRIUM_PROPERTIES[field.name], field.phase if field.component else "", field.component
 
 
+@final
 class _Equilibria:
     """Joins rows that measure different things under equal conditions; repeated rows pair up in order."""
 
     def __init__(self, components: int) -> None:
         self.components = components
-        self.points: dict[Any, list[Point]] = collections.defaultdict(list)
-        self.seen: collections.Counter[Any] = collections.Counter()
+        self.points: dict[_Conditions, list[DataPoint]] = collections.defaultdict(list)
+        self.seen: collections.Counter[tuple[_Conditions, _Measured]] = collections.Counter()
 
-    def key_of(self, state: Point) -> Any:
+    def key_of(self, state: DataPoint) -> _Conditions:
         numbers = [(name, value.number) for name, value in state.numbers.items()]
         numbers += [(f"p {position}", value.number) for position, value in state.partial_pressures.items()]
         for phase, fractions in state.fractions.items():
@@ -165,7 +168,7 @@ class _Equilibria:
                 numbers.append((f"{phase} {0 if flip else position} {phase in state.by_mass}", fraction))
         return frozenset(numbers)
 
-    def add(self, key: Any, measured: frozenset[Any], state: Point) -> None:
+    def add(self, key: _Conditions, measured: frozenset[_Measured], state: DataPoint) -> None:
         turn = max(self.seen[key, part] for part in measured)
         self.seen.update((key, part) for part in measured)
         candidates = self.points[key]
@@ -179,7 +182,7 @@ class _Equilibria:
         for phase, fractions in state.fractions.items():
             point.fractions[phase] = fractions | point.fractions.get(phase, {})
 
-    def finished(self, system: System, columns: frozenset[str], content: FileContent) -> list[Point]:
+    def finished(self, system: System, columns: frozenset[str], content: FileContent) -> list[DataPoint]:
         points = []
         for key, candidates in self.points.items():
             for point in candidates:
@@ -191,7 +194,7 @@ class _Equilibria:
                     points.append(point)
         return points
 
-    def _complete(self, point: Point, columns: frozenset[str], conditions: set[str]) -> None:
+    def _complete(self, point: DataPoint, columns: frozenset[str], conditions: set[str]) -> None:
         if len(columns) < 2 and self.components > 1:
             raise Unusable("equilibrium without its phases")
         if "y" not in columns and point.partial_pressures:
@@ -210,11 +213,11 @@ class _Equilibria:
         point.numbers["value"] = point.numbers.pop("p")
 
 
-def _bases_clash(first: Point, second: Point) -> bool:
+def _bases_clash(first: DataPoint, second: DataPoint) -> bool:
     return bool((first.by_mass ^ second.by_mass) & first.fractions.keys() & second.fractions.keys())
 
 
-def _add_points(points: list[Point], system: System, source: str, content: FileContent) -> None:
+def _add_points(points: list[DataPoint], system: System, source: str, content: FileContent) -> None:
     groups = collections.defaultdict(list)
     for point in points:
         groups[point.kind, frozenset(point.by_mass)].append(point)
@@ -234,7 +237,7 @@ def _add_points(points: list[Point], system: System, source: str, content: FileC
             place=[point.place for point in group],
             **{name: column for name, column in columns.items() if name not in ("u_rho", "u_x2")},
         )
-        content.add(Series(system, rows, by_mass))
+        content.add(DataSeries(system, rows, by_mass))
 
 
 def _substance(compound: Element) -> Substance:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
-from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
+from ecsnn.data.measurements import Measurements, PhaseLabel
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS, mixing_enthalpy
 from ecsnn.fitting.mixture.liquids import (
     TWO_LIQUIDS,
@@ -17,10 +18,12 @@ from ecsnn.fitting.mixture.liquids import (
     liquid_errors,
 )
 from ecsnn.fitting.mixture.roots import both_roots, chosen_root
-from ecsnn.fitting.mixture.rows import COEXISTENCE_KINDS, PHASE_KINDS, phase_values
+from ecsnn.fitting.mixture.rows import COEXISTENCE_KINDS, PHASE_KINDS
 from ecsnn.fitting.pure.placement import TWO_PHASE, kind_index
+from ecsnn.fitting.pure.rows import single_phase_values
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Point
+from ecsnn.quantities import AT_ZERO_DENSITY, Kind
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.conditions import Problem, homogeneous
 from ecsnn.solvers.mixture.density import branch_root
@@ -29,15 +32,21 @@ from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.saturation import saturate
 from ecsnn.solvers.mixture.surface import Surface
 
+# Successive substitution converges in some tens of steps, but only below this share of the mean Tc.
 _FAR_FROM_CRITICAL, _SUBSTITUTIONS = 0.9, 40
+_LONGEST_STEP, _RETREAT = 0.5, -0.2  # in ln p; the second leads back to where the vapour has a root
+_CONVERGED, _ACCEPTED = 1e-9, 1e-7  # in ln p, both far below any measurement's uncertainty
+_LEAST_CONTRAST = 2  # of the densities that it finds; that far from a critical point, less is a false root
 _THIN_GAS = 1e-6  # mol/m3, at which a virial coefficient is read
 # Where the two roots' Gibbs energies over RT are closer than this, a row itself says which was measured.
 _NEAR_SATURATION = 0.3
+_TELLING_REACH = 5.0  # the same for a density or a speed of sound, which leave no doubt about the phase
+_CLEAR_DIFFERENCE = 0.2  # between the roots' values, relative; less may be an unfinished fit's error
 _WRONG_PHASE = 0.1  # a density this far from the homogeneous one may have been measured in two phases
 
 
-def given_fractions(rows: Measurements) -> Array:
-    """(rows, components): the liquid's or overall composition, or the vapour's at a dew point."""
+def given_fractions(rows: Measurements) -> Float[Array, "rows components"]:
+    """The liquid's or overall composition, or the vapour's at a dew point."""
     return np.where(
         is_dew(rows)[:, None] & np.isfinite(rows.y), rows.y, np.where(np.isnan(rows.x), rows.y, rows.x)
     )
@@ -53,30 +62,32 @@ def can_calculate(rows: Measurements) -> Array:
     return rows.is_kind(*PHASE_KINDS, *COEXISTENCE_KINDS, *ENTHALPY_KINDS) & located & whole
 
 
-def point_at(surface: Surface, T: Array, rho: Array, x: Array) -> Point:
-    """Homogeneous phases; x is (components, points)."""
+def point_at(surface: Surface, T: Array, rho: Array, x: Float[Array, "components points"]) -> Point:
+    """Homogeneous phases."""
     phases = Phases(np.zeros_like(x)[:, None], rho[None], np.ones((1, len(T))), T, 0 * T)
     at = evaluate(surface, x[:, None], T, phases.p, phases.ln_ratio, phases.rho)
     found = homogeneous(surface, phases, at, surface.thermal(T))
     return jax.tree.map(lambda entry: entry.reshape(len(T)), found)
 
 
-class Coexistence(NamedTuple):
+class PhaseBoundary(NamedTuple):
     """The phase of the given composition and the one that forms from it. NaN where there is none."""
 
     T: Array
     p: Array
-    rho: Array  # (2, rows): given, other
-    ln_ratio: Array  # (components, rows): ln of the other's mole fractions over the given one's
+    rho: Float[Array, "2 rows"]  # given, other
+    ln_ratio: Float[Array, "components rows"]  # ln of the other's mole fractions over the given one's
     given_is_liquid: Array
 
 
-def coexistence(surface: Surface, name: str, fixed: Array, x: Array, dew: Array) -> Coexistence:
+def coexistence(
+    surface: Surface, name: str, fixed: Array, x: Float[Array, "components rows"], dew: Array
+) -> PhaseBoundary:
     """At a `fixed` T or p. A liquid is not tested for a split: an unfinished fit may wrongly have one."""
     found = saturate((name, "q"), surface, Problem(x, fixed, dew.astype(float)), np.isfinite(fixed))
     phases = jax.tree.map(lambda entry: np.where(found.status == Status.OK, entry, np.nan), found.phases)
     ln_ratio = np.where(dew, phases.ln_ratio[:, 0], phases.ln_ratio[:, 1])
-    solved = Coexistence(phases.T, phases.p, np.where(dew, phases.rho[::-1], phases.rho), ln_ratio, ~dew)
+    solved = PhaseBoundary(phases.T, phases.p, np.where(dew, phases.rho[::-1], phases.rho), ln_ratio, ~dew)
     lost = np.isnan(phases.p) & np.isfinite(fixed) & ~dew
     if name == "T" and (lost := lost & (fixed < _FAR_FROM_CRITICAL * surface.estimates.temperature(x))).any():
         for column, values in zip(solved, _by_substitution(surface, fixed[lost], x[:, lost]), strict=False):
@@ -97,48 +108,43 @@ def _by_substitution(surface: Surface, T: Array, x: Array) -> tuple[Array, ...]:
         change = np.log((x * np.exp(mu[:, 0] - mu[:, 1])).sum(axis=0))
         # Beyond the vapour's spinodal there is no root to go on from.
         ln_ratio = np.where(np.isnan(change), ln_ratio, mu[:, 0] - mu[:, 1] - change)
-        p = p * np.exp(np.nan_to_num(change, nan=-0.2).clip(-0.5, 0.5))
-        if (abs(change) < 1e-9).all():
+        p = p * np.exp(np.nan_to_num(change, nan=_RETREAT).clip(-_LONGEST_STEP, _LONGEST_STEP))
+        if (abs(change) < _CONVERGED).all():
             break
-    solved = (abs(change) < 1e-7) & (rho[0] > 2 * rho[1])
+    solved = (abs(change) < _ACCEPTED) & (rho[0] > _LEAST_CONTRAST * rho[1])
     return tuple(np.where(solved, column, np.nan) for column in (T, p, rho, ln_ratio))
 
 
-def saturation_of(surface: Surface, rows: Measurements, name: str = "T") -> Coexistence:
+def saturation_of(surface: Surface, rows: Measurements, name: str = "T") -> PhaseBoundary:
     """Of rows of COEXISTENCE_KINDS, at their T or else at their measured pressure."""
     return coexistence(
         surface, name, rows.T if name == "T" else rows.value, given_fractions(rows).T, is_dew(rows)
     )
 
 
-class Placement(NamedTuple):
-    """Of rows of PHASE_KINDS."""
-
-    p: Array  # NaN where the density fixes the state
-    rho: Array  # the equation's root, or the given density
-
-
 def phase_value(surface: Surface, rows: Measurements, T: Array, rho: Array) -> Array:
-    values = phase_values(point_at(surface, T, rho, given_fractions(rows).T))
+    values = single_phase_values(point_at(surface, T, rho, given_fractions(rows).T), PHASE_KINDS)
     return np.choose(kind_index(rows, PHASE_KINDS), values)
 
 
-def place(surface: Surface, rows: Measurements) -> Placement:
+def place(surface: Surface, rows: Measurements) -> tuple[Array, Array]:
+    """Of rows of PHASE_KINDS: p, NaN where the density fixes the state, and that density or the root."""
     x = given_fractions(rows).T
     boiling, condensing = rows.phase == PhaseLabel.SATURATED_LIQUID, rows.phase == PhaseLabel.SATURATED_VAPOR
-    saturated = (boiling | condensing) & np.isnan(rows.rho) & np.isnan(rows.p)
+    saturated = rows.is_saturated & np.isnan(rows.rho) & np.isnan(rows.p)
     p = np.where(
         saturated, coexistence(surface, "T", np.where(saturated, rows.T, np.nan), x, condensing).p, rows.p
     )
-    p = np.where(rows.is_kind(Kind.SECOND_VIRIAL), np.nan, p)
+    p = np.where(rows.is_kind(*AT_ZERO_DENSITY), np.nan, p)
     roots = both_roots(surface, rows.T, p, x)
     sides = np.array([phase_value(surface, rows, rows.T, root.rho) for root in roots])
-    misses, clear = abs(sides - rows.value), abs(sides[0] - sides[1]) > 0.2 * abs(sides).max(axis=0)
-    reach = np.where(rows.is_kind(Kind.DENSITY, Kind.SOUND_SPEED), 5.0, _NEAR_SATURATION)
+    misses = abs(sides - rows.value)
+    clear = abs(sides[0] - sides[1]) > _CLEAR_DIFFERENCE * abs(sides).max(axis=0)
+    reach = np.where(rows.is_kind(Kind.DENSITY, Kind.SOUND_SPEED), _TELLING_REACH, _NEAR_SATURATION)
     leaning = np.where(clear, np.where(misses[0] < misses[1], reach, -reach), 0.0)
     leaning = np.select([boiling, condensing], [np.inf, -np.inf], leaning)
-    given = np.where(rows.is_kind(Kind.SECOND_VIRIAL), _THIN_GAS, rows.rho)
-    return Placement(p, np.where(np.isnan(p), given, chosen_root(*roots, leaning)))
+    given = np.where(rows.is_kind(*AT_ZERO_DENSITY), _THIN_GAS, rows.rho)
+    return p, np.where(np.isnan(p), given, chosen_root(*roots, leaning))
 
 
 def predict(surface: Surface, rows: Measurements) -> tuple[Array, Array]:
@@ -160,18 +166,18 @@ def predict(surface: Surface, rows: Measurements) -> tuple[Array, Array]:
 
 
 def _predict_in_phase(surface: Surface, rows: Measurements) -> tuple[Array, Array]:
-    where, x, estimates = place(surface, rows), given_fractions(rows).T, surface.estimates
-    calculated = phase_value(surface, rows, rows.T, where.rho)
+    (_, rho), x, estimates = place(surface, rows), given_fractions(rows).T, surface.estimates
+    calculated = phase_value(surface, rows, rows.T, rho)
     doubtful = rows.is_kind(Kind.DENSITY) & ~(abs(calculated / rows.value - 1) < _WRONG_PHASE)
     split = doubtful & flash(surface, Problem(x, rows.T, rows.p), None, doubtful).split
-    warm, p = estimates.temperature(x) <= rows.T, point_at(surface, rows.T, where.rho, x).p
-    conditions = [split, warm & (p >= estimates.pc @ x), where.rho * estimates.volume(x) > 1]
+    warm, p = estimates.temperature(x) <= rows.T, point_at(surface, rows.T, rho, x).p
+    conditions = [split, warm & (p >= estimates.pc @ x), rho * estimates.volume(x) > 1]
     return np.where(split, np.nan, calculated), np.select(
         conditions, [TWO_PHASE, "supercritical", "liquid"], "vapor"
     )
 
 
-def worst(misses: Array) -> Array:
+def worst(misses: Float[Array, "rows components"]) -> Array:
     return misses[np.arange(len(misses)), np.nan_to_num(abs(misses)).round(12).argmax(axis=1)]
 
 

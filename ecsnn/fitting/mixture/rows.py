@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, final
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
-from ecsnn.data.measurements import Kind
 from ecsnn.eos.mixing import weighted
-from ecsnn.fitting.optimiser.rows import Rows
-from ecsnn.fitting.pure.rows import single_phase_values
+from ecsnn.fitting.pure.rows import SINGLE_PHASE_KINDS, Solved, SolvedRows, of_kind, single_phase_values
 from ecsnn.properties.point import Point
 from ecsnn.properties.potentials import potentials
+from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
 
-PHASE_KINDS = (Kind.SOUND_SPEED, Kind.CP, Kind.CV, Kind.JOULE_THOMSON, Kind.SECOND_VIRIAL, Kind.DENSITY)
+# No fit of a mixture changes the ideal gas.
+PHASE_KINDS = (*(kind for kind in SINGLE_PHASE_KINDS if kind is not Kind.IDEAL_CP), Kind.DENSITY)
 COEXISTENCE_KINDS = (Kind.EQUILIBRIUM, Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
+_LEAST_GAP = 0.01  # in ln of two phases' reduced densities; less is the trivial solution, one phase twice
 
 
-def phase_values(at: Point) -> list[Array]:
-    """In the order of PHASE_KINDS."""
-    return [*single_phase_values(at)[:5], at.rho]
-
-
-class PhaseRows(Rows):
+@final
+class PhaseRows(SolvedRows):
     """A property of one phase at T, x and either p or rho. The unknown is ln of the density over `rho`.
 
     A density row has a `give` of sigma_p/sigma_rho, as for a pure fluid; any other has none.
@@ -36,13 +34,13 @@ class PhaseRows(Rows):
     T: Array
     p: Array
     rho: Array
-    x: Array
+    x: Float[Array, "rows components"]
     by_pressure: Array
     give: Array
-    ideal: Array  # `Point.ideal`, which no fit of a mixture changes
+    ideal: Float[Array, "rows 3"]  # `Point.ideal`, which no fit of a mixture changes
     value: Array
 
-    def with_slope(self, model: MixtureEquation, z: Array) -> tuple[Array, tuple[Array, Array]]:
+    def with_slope(self, model: MixtureEquation, z: Array) -> Solved:
         rho, R = self.rho * jnp.exp(z[0]), self.x @ model.R
         found = potentials(model.residual, model.R, self.T[None], rho[None], self.x[:, None]).residual
         residual = jax.tree.map(lambda entry: entry[0], found)
@@ -50,14 +48,12 @@ class PhaseRows(Rows):
         unit = self.rho * R * self.T
         gap = jnp.where(self.by_pressure, (at.p - self.p + self.give * (rho - self.rho)) / unit, z[0])
         slope = jnp.where(self.by_pressure, (at.dp_drho + self.give) * rho / unit, 1.0)
-        value = sum(jnp.where(self.kind == k, each, 0.0) for k, each in enumerate(phase_values(at)))
+        value = of_kind(self.kind, single_phase_values(at, PHASE_KINDS))
         return slope[None, None], (gap[None], jnp.where(slope > 0, value - self.value, jnp.nan)[None])
 
-    def evaluate(self, model: MixtureEquation, z: Array) -> tuple[Array, Array]:
-        return self.with_slope(model, z)[1]
 
-
-class CoexistenceRows(Rows):
+@final
+class CoexistenceRows(SolvedRows):
     """A bubble or dew point at T, solved for every row, so that any one measured quantity is enough.
 
     The deviations are ln of the pressure or of the given phase's density, then the other phase's mole
@@ -66,20 +62,18 @@ class CoexistenceRows(Rows):
 
     block: ClassVar[int] = 64
     T: Array
-    x: Array  # of the given phase
+    x: Float[Array, "rows components"]  # of the given phase
     rho: Array  # its starting density
-    ln_ratios: Array  # the starting ln(rho_i of the other phase/x_i)
-    stride: Array  # per unit of z, of the given and of the other phase
+    ln_ratios: Float[Array, "rows components"]  # the starting ln(rho_i of the other phase/x_i)
+    stride: Float[Array, "rows 2"]  # per unit of z, of the given and of the other phase
     given_is_liquid: Array
     is_density: Array
     value: Array
-    other_x: Array
+    other_x: Float[Array, "rows components"]
 
-    def with_slope(self, model: MixtureEquation, z: Array) -> tuple[Array, tuple[Array, Array]]:
-        ln_given, ln_other = (
-            jnp.log(self.rho) + self.stride[0] * z[0],
-            self.ln_ratios + self.stride[1] * z[1:],
-        )
+    def with_slope(self, model: MixtureEquation, z: Array) -> Solved:
+        ln_given = jnp.log(self.rho) + self.stride[0] * z[0]
+        ln_other = self.ln_ratios + self.stride[1] * z[1:]
         amounts = self.x * jnp.exp(ln_other)
         rho = jnp.stack([jnp.exp(ln_given), amounts.sum()])
         x = jnp.stack([self.x, amounts / rho[1]], axis=1)
@@ -96,11 +90,8 @@ class CoexistenceRows(Rows):
         slope = jnp.concatenate([by_given * self.stride[0], by_densities[:, :, 1] * self.stride[1]], axis=1)
 
         packing = rho * weighted(1 / model.estimates.rhoc, x)
-        apart = jnp.where(self.given_is_liquid, 1, -1) * jnp.log(packing[0] / packing[1]) > 0.01
+        apart = jnp.where(self.given_is_liquid, 1, -1) * jnp.log(packing[0] / packing[1]) > _LEAST_GAP
         sound = apart & (1 + rho * (2 * a.a_rho + rho * a.a_rhorho) > 0).all()
         measured = jnp.where(self.is_density, rho[0], jnp.where(self.given_is_liquid, p[1], p[0]))
         deviations = jnp.append(jnp.log(measured / self.value), (x[:, 1] - self.other_x)[:-1])
         return slope, (gaps, jnp.where(sound, deviations, jnp.nan))
-
-    def evaluate(self, model: MixtureEquation, z: Array) -> tuple[Array, Array]:
-        return self.with_slope(model, z)[1]

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias, final
 
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.data.compounds import reference_name
-from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.measurements import Measurements
 from ecsnn.errors import InputError
-from ecsnn.fitting.mixture.validation import compositions, valid_range
+from ecsnn.fitting.mixture.validation import compositions
 from ecsnn.fitting.sampling import GENERATED, grid
 from ecsnn.model.mixture import Mixture
+from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array
 
+Fractions: TypeAlias = Float[Array, "points components"]
 COOLPROP_PREFIX = "coolprop:"
-_IN_ONE_PHASE = {
-    Kind.DENSITY: ("rho_molar", "rhomolar"),
-    Kind.SOUND_SPEED: ("w", "speed_sound"),
-    Kind.CP: ("cp_molar", "cpmolar"),
-    Kind.CV: ("cv_molar", "cvmolar"),
-}
+_IN_ONE_PHASE = (Kind.DENSITY, Kind.SOUND_SPEED, Kind.CP, Kind.CV)
+_MOST_STATES = 5_000_000
 _AT_BOILING = (Kind.EQUILIBRIUM, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
 _TRANSPORT = (Kind.VISCOSITY, Kind.CONDUCTIVITY)
 SAMPLED_KINDS = (*_IN_ONE_PHASE, *_AT_BOILING, *_TRANSPORT)
@@ -37,40 +36,38 @@ class Source(Protocol):
     composition: tuple[float, ...] | None
     valid: tuple[float, float, float]  # T_min, T_max and p_max
 
-    def one_phase(self, T: Array, p: Array, x: Array) -> Array:
-        """Columns of rho, w, cp and cv."""
+    def one_phase(self, T: Array, p: Array, x: Fractions) -> Array:
+        """A column for each kind of `_IN_ONE_PHASE`."""
 
-    def transport(self, name: str, T: Array, p: Array, x: Array) -> Array:
+    def transport(self, name: str, T: Array, p: Array, x: Fractions) -> Array:
         """The viscosity or the conductivity."""
 
-    def boiling(self, T: Array, x: Array) -> Array:
+    def boiling(self, T: Array, x: Fractions) -> Array:
         """Columns of p, the liquid's and the vapour's density, and the vapour's mole fractions."""
 
 
+@final
 class ModelSource:
     def __init__(self, model: Mixture) -> None:
-        self.model, self.label, self.names, self.composition = (
-            model,
-            model.name,
-            model.names,
-            model.composition,
-        )
-        self.molar_masses, self.valid = model.equation.molar_mass, valid_range(model)
+        self.model, self.label = model, model.name
+        self.names, self.composition = model.names, model.composition
+        self.molar_masses, self.valid = model.equation.molar_mass, model._limits
 
-    def one_phase(self, T: Array, p: Array, x: Array) -> Array:
+    def one_phase(self, T: Array, p: Array, x: Fractions) -> Array:
         state = self.model.state(T=T, p=p, x=x)
-        values = np.column_stack([getattr(state, name) for name, _ in _IN_ONE_PHASE.values()])
+        values = np.column_stack([getattr(state, kind.quantity.on_state) for kind in _IN_ONE_PHASE])
         return np.where(np.isnan(state.q)[:, None], values, np.nan)
 
-    def transport(self, name: str, T: Array, p: Array, x: Array) -> Array:
+    def transport(self, name: str, T: Array, p: Array, x: Fractions) -> Array:
         return getattr(self.model.state(T=T, p=p, x=x), name)
 
-    def boiling(self, T: Array, x: Array) -> Array:
+    def boiling(self, T: Array, x: Fractions) -> Array:
         liquid, vapor = self.model.bubble(T=T, x=x)
         values = np.column_stack([vapor.p, liquid.rho_molar, vapor.rho_molar, vapor.x])
         return np.where(np.isnan(liquid.cv_molar)[:, None], np.nan, values)  # a row holds only one liquid
 
 
+@final
 class CoolPropSource:
     """CoolProp's own mixture model of "A+B"."""
 
@@ -106,18 +103,20 @@ class CoolPropSource:
             return None
         return self._state
 
-    def one_phase(self, T: Array, p: Array, x: Array) -> Array:
+    def one_phase(self, T: Array, p: Array, x: Fractions) -> Array:
         values = np.full((len(T), len(_IN_ONE_PHASE)), np.nan)
+        index = self._library.CoolProp.get_parameter_index
+        keys = [index(kind.quantity.props_si.split()[0]) for kind in _IN_ONE_PHASE]
         for row, point in enumerate(zip(p, T, strict=True)):
             state = self._at(x[row], "PT_INPUTS", *point)
             if state is not None and state.phase() != self._library.iphase_twophase:
-                values[row] = [getattr(state, name)() for _, name in _IN_ONE_PHASE.values()]
+                values[row] = [state.keyed_output(key) for key in keys]
         return values
 
-    def transport(self, name: str, T: Array, p: Array, x: Array) -> Array:
+    def transport(self, name: str, T: Array, p: Array, x: Fractions) -> Array:
         raise InputError(f"the {name} of a mixture is sampled from ecsnn's own models only, not {self.label}")
 
-    def boiling(self, T: Array, x: Array) -> Array:
+    def boiling(self, T: Array, x: Fractions) -> Array:
         values, density = np.full((len(T), 3 + len(self.names)), np.nan), self._library.iDmolar
         for row, temperature in enumerate(T):
             if (state := self._at(x[row], "QT_INPUTS", 0.0, temperature)) is not None:
@@ -129,7 +128,7 @@ class CoolPropSource:
         return values
 
 
-def crossed(x: Array, *columns: Array) -> tuple[Array, ...]:
+def crossed(x: Fractions, *columns: Array) -> tuple[Array, ...]:
     """Every entry of the columns at every composition: the columns, then x."""
     return *(np.tile(column, len(x)) for column in columns), np.repeat(x, len(columns[0]), axis=0)
 
@@ -142,11 +141,8 @@ def sample_at(
 
     def add(kind: Kind, value: Array, **columns: Array) -> None:
         if kind in kinds:
-            parts.append(
-                Measurements.of(
-                    source.names, value, kind=kind.value, source=GENERATED + source.label, **columns
-                )
-            )
+            label = GENERATED + source.label
+            parts.append(Measurements.of(source.names, value, kind=kind.value, source=label, **columns))
 
     if set(kinds) & set(_IN_ONE_PHASE):
         T, p, x = states
@@ -175,14 +171,14 @@ def sample_grid(
     """`sizes` count the points along T and p, the boiling temperatures, and each component's fractions."""
     side, boiling, steps = sizes
     x = np.array([source.composition]) if source.composition else compositions(len(source.names), steps)
-    if len(x) * side**2 > 5_000_000:
+    if len(x) * side**2 > _MOST_STATES:
         raise InputError(f"{len(x)} compositions on a grid of {side} by {side} are too many states")
     return sample_at(source, kinds, crossed(x, *grid(T, p, side)), crossed(x, np.linspace(*T, boiling)))
 
 
 def rows_from_mixture(other: Mixture, model: Mixture) -> Measurements:
     """The values of `other` on a grid over the range in which both models are valid."""
-    T_min, T_max, p_max = np.transpose([valid_range(other), valid_range(model)])
+    T_min, T_max, p_max = np.transpose([other._limits, model._limits])
     if T_min.max() >= T_max.min():
         raise InputError(f"{model.name} and {other.name} have no temperature range in common")
     sizes = 13, 13, 5 if len(model.names) < 4 else 2

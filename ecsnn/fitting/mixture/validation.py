@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.liquids import has_two_liquids, with_vapors_marked
 from ecsnn.fitting.mixture.placement import (
@@ -21,12 +22,17 @@ from ecsnn.fitting.mixture.placement import (
     worst,
 )
 from ecsnn.model.assembly import position, reordered
+from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Phases
 from ecsnn.properties.codes import Phase, Status
+from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 MISCIBILITY_CHECK = "the liquids split only as the measurements do"
+# No second virial coefficient of a real gas is far from corresponding states, but that of a fit which has
+# followed biased low-pressure densities is. The floor, in critical volumes, is for where B passes zero.
+_VIRIAL_SHARE, _VIRIAL_FLOOR = 0.5, 0.3
 
 
 def in_order(rows: Measurements, order: Sequence[int]) -> Measurements:
@@ -36,11 +42,9 @@ def in_order(rows: Measurements, order: Sequence[int]) -> Measurements:
     return dataclasses.replace(rows, components=tuple(rows.components[i] for i in order), **fractions)
 
 
-def in_order_of(model: Any, other: Any) -> Any:
+def in_order_of(model: Fluid | Mixture, other: Fluid | Mixture) -> Fluid | Mixture:
     """`other` with its components in the order of `model`, if both are mixtures of the same ones."""
-    if not (isinstance(model, Mixture) and isinstance(other, Mixture)) or len(model.names) != len(
-        other.names
-    ):
+    if not isinstance(other, Mixture) or len(model.names) != len(other.names):
         return other
     places = [place for fluid in model.components if (place := position(fluid, other.components)) is not None]
     return reordered(other, places) if len(places) == len(model.names) else other
@@ -96,21 +100,8 @@ def equilibrium_lines(entries: list[dict[str, Any]], sets: bool = True) -> list[
     ]
 
 
-def valid_range(model: Mixture) -> tuple[float, float, float]:
-    """T_min, T_max and p_max of the blend, or else of the equimolar mixture."""
-    x, validity = (
-        np.array(model.composition or np.full(len(model.names), 1 / len(model.names))),
-        model.validity,
-    )
-    pairs = ~np.eye(len(x), dtype=bool)
-    T_min, T_max, p_max = (
-        [x @ matrix.diagonal(), *matrix[pairs]] for matrix in (validity.T_min, validity.T_max, validity.p_max)
-    )
-    return float(max(T_min)), float(min(T_max)), float(min(p_max))
-
-
-def compositions(components: int, steps: int, margin: float = 0.02) -> Array:
-    """(points, components): an even grid with `steps` fractions of each, none below the margin."""
+def compositions(components: int, steps: int, margin: float = 0.02) -> Float[Array, "points components"]:
+    """An even grid with `steps` fractions of each, none below the margin."""
     bars = np.array(list(itertools.combinations(range(steps + components - 2), components - 1)))
     edges = np.column_stack([np.full(len(bars), -1), bars, np.full(len(bars), steps + components - 2)])
     shares = (np.diff(edges) - 1) / (steps - 1) if steps > 1 else np.full((1, components), 1 / components)
@@ -119,30 +110,23 @@ def compositions(components: int, steps: int, margin: float = 0.02) -> Array:
 
 def physical_checks(model: Mixture) -> list[dict[str, Any]]:
     """On a grid over the valid range. A mixture inherits its components' behaviour inside their domes."""
-    T_min, T_max, p_max = valid_range(model)
+    T_min, T_max, p_max = model._limits
     x = compositions(len(model.names), 7 if len(model.names) == 2 else 3)
-    T, p = (
-        np.linspace(T_min, max(T_max, T_min), 9)[:, None, None],
-        np.geomspace(p_max / 100, p_max, 7)[:, None],
-    )
+    T = np.linspace(T_min, max(T_max, T_min), 9)[:, None, None]
+    p = np.geomspace(p_max / 100, p_max, 7)[:, None]
     states = model.state(T=T, p=p, x=x)
     lost = (states.status > Status.EXTRAPOLATED) & (states.status != Status.THREE_PHASES)
-    # No second virial coefficient of a real gas is far from corresponding states: a fit that has followed
-    # biased low-pressure densities shows here.
     virial, ends = model.second_virial(T, x), model.second_virial(T, np.eye(len(model.names)))
     volume = x @ (1 / model.equation.estimates.rhoc)
-    odd = abs(virial - ends @ x.T) > 0.5 * (abs(ends) @ x.T) + 0.3 * volume
+    odd = abs(virial - ends @ x.T) > _VIRIAL_SHARE * (abs(ends) @ x.T) + _VIRIAL_FLOOR * volume
 
     def verdict(check: str, failed: Array) -> dict[str, Any]:
         if not failed.any():
             return {"check": check, "passed": True, "where": None}
         i, j, k = np.argwhere(failed)[0]
         pressure = f"{p[j, 0]:.4g} Pa, " if failed.shape[1] > 1 else ""
-        return {
-            "check": check,
-            "passed": False,
-            "where": f"{T[i, 0, 0]:.5g} K, {pressure}x = {x[k].round(2).tolist()}",
-        }
+        where = f"{T[i, 0, 0]:.5g} K, {pressure}x = {x[k].round(2).tolist()}"
+        return {"check": check, "passed": False, "where": where}
 
     return [
         verdict("every T, p and x has a stable state", lost),

@@ -5,9 +5,12 @@ The propagation is Span's Eq. 4.85 (thesis Section 5.2).
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
-from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.holdout import isotherms
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.fitting.optimiser.systematic_errors import error_patterns, step_patterns
@@ -21,28 +24,34 @@ from ecsnn.fitting.pure.rows import (
     saturation_values,
 )
 from ecsnn.fitting.pure.saturation_map import SaturationMap
-from ecsnn.runtime.arrays import Array
+from ecsnn.properties.point import Point
+from ecsnn.quantities import Kind
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.solvers.pure.surface import surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on
-_EDGE = 1e-3  # of the temperature
+# A calorimeter's isochore runs through the dome's edge, where cv jumps. Above this share of Tc the equation
+# cannot place that edge well enough to say which side a row is on, if it is within `_EDGE` of T.
+_NEAR_CRITICAL, _EDGE = 0.98, 1e-3
+_CRITICAL_TIP = 2e-4  # of Tc; closer to it, a step of the fit may leave a saturation row without two phases
+# One largest step, a tenth of the stride, moves each phase by a small part of the gap between them in ln rho.
+STRIDE_PER_GAP = 1.5
+_LONGEST_STRIDES = (0.5, 10.0)  # a liquid's density hardly moves in a fit, and a thin vapour's by factors
 _DENSITY_AS_STATE = 5e-4  # relative uncertainty of a density that fixes the state of another property
 
 
 def measured_terms(
-    saturation_map: SaturationMap, rows: Measurements, group: Array, overlap: Array = 1.0
+    saturation_map: SaturationMap, rows: Measurements, group: Array, overlap: Scalar = 1.0
 ) -> list[Term]:
-    """`rows` have all their uncertainties; `group` has one index per row, and `rivalry` sizes its drift."""
+    """`rows` have all their uncertainties. `overlap` sizes the systematic error of each row's `group`."""
     makers = (
         ((Kind.DENSITY,), _density),
         (SINGLE_PHASE_KINDS, _single_phase),
         (SATURATION_KINDS, _saturation),
     )
     slow = error_patterns(rows.T, np.where(np.isnan(rows.p), rows.rho, rows.p), group)
-    terms, patterns = (
-        [],
-        np.hstack([slow * np.reshape(overlap, (-1, 1)), step_patterns(isotherms(rows), group)]),
-    )
+    patterns = np.hstack([slow * np.reshape(overlap, (-1, 1)), step_patterns(isotherms(rows), group)])
+    terms = []
     for kinds, make in makers:
         chosen = rows.is_kind(*kinds)
         if chosen.any():
@@ -66,27 +75,31 @@ def _density(saturation_map: SaturationMap, rows: Measurements) -> tuple[Density
     return DensityRows(rows.T, rows.p, rows.value, give), z[:, None], np.where(where.two_phase, np.inf, sigma)
 
 
+def errors_from_state(
+    value_at: Callable[[Array, Array], Array], at: Point, rho: Array, rows: Measurements, by_pressure: Array
+) -> tuple[Array, Array]:
+    """The uncertainties that a function of T and rho inherits from a row's T, and from its p or rho."""
+    value = value_at(rows.T, rho)
+    by_T = (value_at(rows.T * (1 + _STEP), rho) - value) / (rows.T * _STEP)
+    by_ln_rho = (value_at(rows.T, rho * (1 + _STEP)) - value) / _STEP
+    by_p = np.where(by_pressure, by_ln_rho / (rho * at.dp_drho), 0.0)
+    from_p_or_rho = np.where(by_pressure, by_p * np.nan_to_num(rows.u_p), by_ln_rho * _DENSITY_AS_STATE)
+    return (by_T - by_p * at.dp_dT) * rows.u_T, from_p_or_rho
+
+
 def _single_phase(saturation_map: SaturationMap, rows: Measurements) -> tuple[SinglePhaseRows, Array, Array]:
     where = place(saturation_map, rows)
     T, rho, by_pressure = rows.T, where.rho, ~np.isnan(where.p)
-    value, warmer, denser = (
-        single_phase_value(saturation_map, rows, T * a, rho * b)
-        for a, b in ((1, 1), (1 + _STEP, 1), (1, 1 + _STEP))
-    )
-    by_T, by_ln_rho = (warmer - value) / (T * _STEP), (denser - value) / _STEP
+    value_at = functools.partial(single_phase_value, saturation_map, rows)
     at = surface(saturation_map.helmholtz, T, rho)
-    by_p = np.where(by_pressure, by_ln_rho / (rho * at.dp_drho), 0.0)
-    from_state = np.where(by_pressure, by_p * np.nan_to_num(rows.u_p), by_ln_rho * _DENSITY_AS_STATE)
-    sigma = np.sqrt(rows.u_value**2 + ((by_T - by_p * at.dp_dT) * rows.u_T) ** 2 + from_state**2)
+    from_T, from_p_or_rho = errors_from_state(value_at, at, rho, rows, by_pressure)
+    sigma = np.sqrt(rows.u_value**2 + from_T**2 + from_p_or_rho**2)
     found = SinglePhaseRows(
         kind_index(rows, SINGLE_PHASE_KINDS), T, np.nan_to_num(where.p), rho, by_pressure, rows.value
     )
-    # A calorimeter's isochore runs through the dome's edge, where cv jumps; near the critical point the
-    # equation cannot place that edge well enough to say which side a row is on.
     colder = saturation_map.saturation(T * (1 - _EDGE))
-    unsure = (
-        ~by_pressure & (rho > colder.vapor) & (rho < colder.liquid) & (T > 0.98 * saturation_map.critical.T)
-    )
+    is_warm = T > _NEAR_CRITICAL * saturation_map.critical.T
+    unsure = ~by_pressure & (rho > colder.vapor) & (rho < colder.liquid) & is_warm
     return found, np.ones((len(rows), 1)), np.where(where.two_phase | unsure, np.inf, sigma)
 
 
@@ -98,12 +111,10 @@ def _saturation(saturation_map: SaturationMap, rows: Measurements) -> tuple[Satu
     )
     sigma = np.hypot(rows.u_value / rows.value, np.log(value / colder) / (T * _STEP) * rows.u_T)
     start = np.column_stack([dome.liquid[0], dome.vapor[0]])
-    # One largest step then moves each phase by a small part of the gap between them.
     gap = np.log(start[:, :1] / start[:, 1:])
-    stride = np.minimum(1.5 * gap, [0.5, 10.0])
-    solvable = (T < saturation_map.critical.T * (1 - 2e-4)) & (saturation_map.T_low * (1 - 1e-9) <= T)
-    return (
-        SaturationRows(kind, T, start, stride, rows.value),
-        np.zeros_like(start),
-        np.where(solvable, sigma, np.inf),
+    stride = np.minimum(STRIDE_PER_GAP * gap, _LONGEST_STRIDES)
+    solvable = (T < saturation_map.critical.T * (1 - _CRITICAL_TIP)) & (
+        saturation_map.T_low * (1 - 1e-9) <= T
     )
+    found = SaturationRows(kind, T, start, stride, rows.value)
+    return found, np.zeros_like(start), np.where(solvable, sigma, np.inf)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
+from ecsnn.data.measurements import Measurements, PhaseLabel
 from ecsnn.fitting.pure.rows import (
     SATURATION_KINDS,
     SINGLE_PHASE_KINDS,
@@ -15,6 +15,7 @@ from ecsnn.fitting.pure.rows import (
     single_phase_values,
 )
 from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.quantities import AT_ZERO_DENSITY, Kind
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.maxwell import solve_maxwell
 from ecsnn.solvers.pure.surface import surface
@@ -23,6 +24,11 @@ FITTED_KINDS = (Kind.DENSITY, *SATURATION_KINDS, *SINGLE_PHASE_KINDS)
 TWO_PHASE = "two-phase"
 # Within this factor of the vapour pressure, a row's own value says which phase was measured.
 _NEAR_SATURATION = 1.15
+# It says the metastable one if the stable one misses it by this share, and by this many times as much.
+_CLEAR_MISS, _CLEARLY_CLOSER = 0.15, 3
+# A density counts as two-phase only this share below the liquid's and twice it above the vapour's, since the
+# dome itself is being fitted.
+_DEEP_IN_DOME = 0.15
 _CV_JUMP = 0.1  # the least relative drop between neighbours that marks the edge of the dome
 _NEAR_DOME = 0.01  # of the temperature: how far outside the equation's dome such an edge may lie
 
@@ -37,56 +43,41 @@ class Placement(NamedTuple):
 
 
 def kind_index(rows: Measurements, kinds: tuple[Kind, ...]) -> Array:
-    return sum(index * rows.is_kind(kind) for index, kind in enumerate(kinds)).astype(np.int32)  # type: ignore[union-attr]
+    return np.argmax([rows.is_kind(kind) for kind in kinds], axis=0).astype(np.int32)
 
 
 def single_phase_value(saturation_map: SaturationMap, rows: Measurements, T: Array, rho: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.choose(
-            kind_index(rows, SINGLE_PHASE_KINDS),
-            single_phase_values(surface(saturation_map.helmholtz, T, rho)),
-        )
+        values = single_phase_values(surface(saturation_map.helmholtz, T, rho))
+    return np.choose(kind_index(rows, SINGLE_PHASE_KINDS), values)
 
 
 def place(saturation_map: SaturationMap, rows: Measurements) -> Placement:
     """Phase labels are not trusted: they are often wrong, and the numbers tell anyway."""
     dome, below = saturation_map.saturation(rows.T), rows.T < saturation_map.critical.T
-    is_density, dilute = rows.is_kind(Kind.DENSITY), rows.is_kind(Kind.SECOND_VIRIAL, Kind.IDEAL_CP)
+    is_density, dilute = rows.is_kind(Kind.DENSITY), rows.is_kind(*AT_ZERO_DENSITY)
     boiling = rows.phase == PhaseLabel.SATURATED_LIQUID
-    saturated = (boiling | (rows.phase == PhaseLabel.SATURATED_VAPOR)) & np.isnan(rows.rho) & ~is_density
+    saturated = rows.is_saturated & np.isnan(rows.rho) & ~is_density
     p = np.where(dilute | rows.is_kind(*SATURATION_KINDS), np.nan, np.where(saturated, dome.p, rows.p))
     given = np.where(is_density, rows.value, np.where(dilute, 0.0, rows.rho))
     dense = np.where(
         saturated, boiling, np.where(np.isnan(given), p > dome.p, given > saturation_map.critical.rho)
     )
-    unsure = (
-        below
-        & np.isnan(given)
-        & ~saturated
-        & (p < _NEAR_SATURATION * dome.p)
-        & (p * _NEAR_SATURATION > dome.p)
-    )
-    stable, metastable = (
-        abs(
-            single_phase_value(
-                saturation_map,
-                rows[unsure],
-                rows.T[unsure],
-                saturation_map.density(rows.T[unsure], p[unsure], side),
-            )
-            / rows.value[unsure]
-            - 1
-        )
-        for side in (dense[unsure], ~dense[unsure])
-    )
-    dense[unsure] ^= (stable > 0.15) & (metastable < stable / 3)
+    near = (p < _NEAR_SATURATION * dome.p) & (p * _NEAR_SATURATION > dome.p)
+    unsure = below & np.isnan(given) & ~saturated & near
+
+    def miss(side: Array) -> Array:
+        own = rows[unsure]
+        rho = saturation_map.density(own.T, p[unsure], side)
+        return abs(single_phase_value(saturation_map, own, own.T, rho) / own.value - 1)
+
+    stable, metastable = miss(dense[unsure]), miss(~dense[unsure])
+    dense[unsure] ^= (stable > _CLEAR_MISS) & (metastable < stable / _CLEARLY_CLOSER)
     rho = np.where(np.isnan(p), given, saturation_map.density(rows.T, np.nan_to_num(p), dense))
-    # A density row only counts as two-phase deep in the dome, since the dome itself is being fitted.
-    margin = np.where(is_density, 0.15, 0.0)
+    margin = np.where(is_density, _DEEP_IN_DOME, 0.0)
     inside = (given > dome.vapor * (1 + 2 * margin)) & (given < dome.liquid * (1 - margin))
-    return Placement(
-        p, rho, dense, (below & inside & (is_density | np.isnan(p))) | _before_jump(saturation_map, rows)
-    )
+    two_phase = (below & inside & (is_density | np.isnan(p))) | _before_jump(saturation_map, rows)
+    return Placement(p, rho, dense, two_phase)
 
 
 def _before_jump(saturation_map: SaturationMap, rows: Measurements) -> Array:
@@ -125,12 +116,10 @@ def predict(saturation_map: SaturationMap, rows: Measurements) -> tuple[Array, A
     calculated[on_curve] = np.choose(kind_index(rows[on_curve], SATURATION_KINDS), saturation_values(both))
     p = np.where(np.isnan(where.p), surface(saturation_map.helmholtz, rows.T, where.rho).p, where.p)
     warm = rows.T >= saturation_map.critical.T
-    conditions = [
-        rows.is_kind(*SATURATION_KINDS),
-        where.two_phase,
-        warm & (p >= saturation_map.critical.p),
-        where.dense & ~warm,
-    ]
-    return calculated, np.select(
-        conditions, ["saturation", TWO_PHASE, "supercritical", "liquid"], "vapor"
-    ).astype(object)
+    regions = {
+        "saturation": rows.is_kind(*SATURATION_KINDS),
+        TWO_PHASE: where.two_phase,
+        "supercritical": warm & (p >= saturation_map.critical.p),
+        "liquid": where.dense & ~warm,
+    }
+    return calculated, np.select(list(regions.values()), list(regions), "vapor").astype(object)
