@@ -5,48 +5,51 @@ from __future__ import annotations
 import dataclasses
 import operator
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar, final
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.eos.residual import Residual, Scales, floats
 from ecsnn.fitting.bases.parameters import BaseParameter
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Mixture
 from ecsnn.runtime.arrays import Array, namespace
 
+_Model = TypeVar("_Model", bound=Fluid | Mixture)
 
+
+@final
 class Adjustable(Residual):
-    """`start` with each knob moved by its entry of `shifts`, in prior standard deviations. Never saved."""
+    """`start` with each parameter moved by its shift, in prior standard deviations. Never saved."""
 
     start: Residual
     paths: tuple[str, ...] = eqx.field(static=True)
     shifts: Array = floats()
-    added: Array = floats()  # (numbers below `paths`, knobs)
-    scaled: Array = floats()  # likewise, of their logarithms
+    added: Float[Array, "numbers parameters"] = floats()  # to the numbers below `paths`, per shift
+    scaled: Float[Array, "numbers parameters"] = floats()  # likewise, to their logarithms
 
     @classmethod
-    def of(cls, start: Residual, base_parameters: Sequence[BaseParameter]) -> Adjustable:
-        arrays = Parameters(tuple(dict.fromkeys(parameter.path for parameter in base_parameters)))
+    def of(cls, start: Residual, parameters: Sequence[BaseParameter]) -> Adjustable:
+        arrays = Parameters(tuple(dict.fromkeys(parameter.path for parameter in parameters)))
         blank = jax.tree.map(np.zeros_like, start)
-        directions = {
-            (parameter.name, parameter.members): arrays.read(parameter.write(blank, 1.0))
-            for parameter in base_parameters
-        }
-        added, scaled = np.zeros((2, len(arrays.read(start)), len(base_parameters)))
-        for column, parameter in enumerate(base_parameters):
+        directions = {(each.name, each.members): arrays.read(each.write(blank, 1.0)) for each in parameters}
+        added, scaled = np.zeros((2, len(arrays.read(start)), len(parameters)))
+        for column, parameter in enumerate(parameters):
             moves = ((parameter.name, 1.0), *parameter.along)
             direction = sum(share * directions.get((name, parameter.members), 0.0) for name, share in moves)
             (scaled if parameter.logarithmic else added)[:, column] = parameter.unit * direction
-        return cls(start, arrays.paths, np.zeros(len(base_parameters)), added, scaled)
+        return cls(start, arrays.paths, np.zeros(len(parameters)), added, scaled)
 
     def adjusted(self) -> Residual:
         arrays, xp = Parameters(self.paths), namespace(self.shifts)
         moved = (arrays.read(self.start) + self.added @ self.shifts) * xp.exp(self.scaled @ self.shifts)
         return arrays.write(self.start, moved)
 
-    def slopes(self) -> Array:
+    def slopes(self) -> Float[Array, "numbers parameters"]:
         """Of the numbers below `paths`, by the shifts."""
         values = Parameters(self.paths).read(self.adjusted())
         return self.added * np.exp(self.scaled @ self.shifts)[:, None] + self.scaled * values[:, None]
@@ -59,12 +62,8 @@ class Adjustable(Residual):
 
 
 def settled(
-    model: Any,
-    path: str,
-    base_parameters: Sequence[BaseParameter],
-    names: Sequence[str],
-    place: str | None = None,
-) -> Any:
+    model: _Model, path: str, parameters: Sequence[BaseParameter], names: Sequence[str], place: str = ""
+) -> _Model:
     """The model with the plain equation for the `Adjustable` at `path`, and its parameters on record.
 
     `place` is where to put that equation, if it is to replace a part that holds it.
@@ -82,15 +81,9 @@ def settled(
         model = dataclasses.replace(model, covariances=(own, *others))
         errors = arrays.write(jax.tree.map(np.zeros_like, residual), np.linalg.norm(spread, axis=1))
     record = []
-    for parameter in base_parameters:
+    for parameter in parameters:
         value, error = parameter.read(residual), parameter.read(errors) if errors is not None else 0.0
         if value or error:
             record.append({"name": parameter.label(names), "value": value, "uncertainty": error or None})
     model = dataclasses.replace(model, info=model.info.adding(base_parameters=record))
-    return _replaced(model, place.split("."), residual)
-
-
-def _replaced(part: Any, names: Sequence[str], new: Any) -> Any:
-    if not names:
-        return new
-    return dataclasses.replace(part, **{names[0]: _replaced(getattr(part, names[0]), names[1:], new)})
+    return eqx.tree_at(operator.attrgetter(place), model, residual)

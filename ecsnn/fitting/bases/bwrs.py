@@ -9,24 +9,19 @@ from ecsnn.eos.interaction import Interaction
 from ecsnn.fitting.bases.guidance import Setting
 from ecsnn.fitting.bases.parameters import BaseParameter, Start, k_parameters
 
+_UNIT = 0.3  # of each constant's logarithm: the correlation in the acentric factor is only rough
+
 
 def bwrs(setting: Setting) -> Start:
     parts = tuple(Bwrs.from_constants(each.Tc, each.rhoc, each.acentric) for each in setting.constants)
     count = len(parts)
-    base_parameters = [
-        BaseParameter(
-            name,
-            (i,),
-            f"components.{i}.{name}" if count > 1 else name,
-            (0,),
-            0.3,
-            logarithmic=True,
-            calibrated=True,
-        )
-        for i in range(count)
+    prefixes = [f"components.{i}." if count > 1 else "" for i in range(count)]
+    parameters = [
+        BaseParameter(name, (i,), prefix + name, (0,), _UNIT, logarithmic=True, calibrated=True)
+        for i, prefix in enumerate(prefixes)
         for name in CONSTANTS
     ]
     if count == 1:
-        return Start(parts[0], base_parameters)
+        return Start(parts[0], parameters)
     mixture = BwrsMixture(parts, Interaction.of(np.zeros((count, count))))
-    return Start(mixture, [*base_parameters, *k_parameters(count, setting.span.T)])
+    return Start(mixture, [*parameters, *k_parameters(count, setting.span.T)])

@@ -1,10 +1,10 @@
-"""The classical equations that a fit can take as its base, and how each is made ready."""
+"""The table of the equations that a fit can take as its base, and how each is made ready."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, final
 
 from ecsnn.data.config import FitConfig
 from ecsnn.eos.cubic import FORMS
@@ -16,87 +16,89 @@ from ecsnn.fitting.bases.calibration import calibrated
 from ecsnn.fitting.bases.corresponding import corresponding
 from ecsnn.fitting.bases.cubics import cubic
 from ecsnn.fitting.bases.excess_gibbs import excess_gibbs, with_expected_pairs
+from ecsnn.fitting.bases.generalized import generalized
 from ecsnn.fitting.bases.guidance import Setting
 from ecsnn.fitting.bases.parameters import BaseParameter, Start
 from ecsnn.fitting.bases.saft import saft
 
 
+@final
 class Family(NamedTuple):
+    """All that the rest of the package knows of a base."""
+
     build: Callable[[Setting], Start]
+    classical: bool = True  # with parameters and a mixing rule; any other serves one fluid, under a network
+    simple: bool = False  # one network over the whole equation does all that its own parameters could
     single_loop: bool = True  # a multiparameter equation has false loops that no mild distortion removes
+    extrapolates: bool = False  # so well that a network should give way to it soon beyond the data
+    takes_references: bool = False
     paired: Callable[[Start, Setting], Start] | None = None  # starts the pairs, once the components stand
 
 
+GENERALIZED, CUBIC = "generalized", "srk"  # a pure fluid's default, and what stands in where that cannot
 BASES = {
-    **{form: Family(functools.partial(cubic, form)) for form in FORMS},
+    GENERALIZED: Family(generalized, classical=False, extrapolates=True),
+    **{form: Family(partial(cubic, form), simple=True) for form in FORMS},
     "bwrs": Family(bwrs, single_loop=False),
+    "ws-uniquac": Family(partial(excess_gibbs, "uniquac"), paired=with_expected_pairs),
+    "ws-nrtl": Family(partial(excess_gibbs, "nrtl"), paired=with_expected_pairs),
     **{
-        f"ws-{model}": Family(functools.partial(excess_gibbs, model), paired=with_expected_pairs)
-        for model in ("uniquac", "nrtl")
-    },
-    **{
-        model + (f"-{dipole}" if dipole else ""): Family(functools.partial(saft, model, dipole))
+        model + (f"-{dipole}" if dipole else ""): Family(partial(saft, model, dipole))
         for model in ("pc-saft", "spc-saft", "saft-vr-mie")
         for dipole in (None, "gv", "jc")
     },
-    **{
-        rule: Family(functools.partial(corresponding, rule), single_loop=False)
-        for rule in ("lee-kesler", "teja", "grigiante")
-    },
+    "lee-kesler": Family(partial(corresponding, "lee-kesler"), single_loop=False),
+    "teja": Family(partial(corresponding, "teja"), single_loop=False, takes_references=True),
+    "grigiante": Family(partial(corresponding, "grigiante"), single_loop=False, takes_references=True),
 }
 
 
+@final
 class Prepared(NamedTuple):
     residual: Residual  # an `Adjustable`, unless nothing is to be fitted
     base_parameters: Sequence[BaseParameter]
     fitted: Sequence[BaseParameter]
 
 
-def is_classical(base: str | None) -> bool:
-    return base is not None and base.lower() in BASES
+def is_classical(base: str) -> bool:
+    return base.lower() in BASES and BASES[base.lower()].classical
 
 
 def check_settings(settings: FitConfig, base: str) -> None:
     if not is_classical(base) and (settings.adjust or settings.parameters):
         raise InputError(f"the base {base} has no parameters of its own to give or to adjust")
-    if settings.references and base.lower() not in ("teja", "grigiante"):
-        raise InputError(f"references go with the bases teja and grigiante, not with {base}")
+    takers = [name for name, family in BASES.items() if family.takes_references]
+    if settings.references and base.lower() not in takers:
+        raise InputError(f"references go with the bases {' and '.join(takers)}, not with {base}")
 
 
 def prepare(name: str, setting: Setting, usual: bool = True) -> Prepared:
     """Without `usual`, only those parameters are fitted that the user names."""
-    family, names, settings = BASES[name.lower()], setting.names, setting.fit
+    family, names, settings = BASES[name], setting.names, setting.fit
+    if not family.classical and len(names) > 1:
+        raise InputError(f"the base {name} is for a pure fluid")
+    if not family.classical and settings.hidden == 0:
+        raise InputError(f"the base {name} has no parameters to fit, so it needs a network")
     start = family.build(setting)
     given = start.given(settings.parameters, names)
     for i, known in enumerate(setting.components):
-        own = {parameter.name: parameter for parameter in start.base_parameters if parameter.members == (i,)}
-        if free := [key for key, parameter in own.items() if parameter.calibrated and parameter not in given]:
+        own = {each.name: each for each in start.parameters if each.members == (i,)}
+        if any(each.calibrated and each not in given for each in own.values()):
             alone = family.build(setting.only(i))
-            alone = alone.with_values(
-                {
-                    parameter: given[own[parameter.name]]
-                    for parameter in alone.base_parameters
-                    if own[parameter.name] in given
-                }
-            )
-            base_parameters = [parameter for parameter in alone.base_parameters if parameter.name in free]
-            matched = calibrated(alone.residual, base_parameters, known)
-            start = start.with_values(
-                {own[parameter.name]: parameter.read(matched) for parameter in base_parameters}
-            )
+            twins = {each: own[each.name] for each in alone.parameters}  # each one's place in the mixture
+            alone = alone.with_values({each: given[twin] for each, twin in twins.items() if twin in given})
+            free = [each for each, twin in twins.items() if twin.calibrated and twin not in given]
+            matched = calibrated(alone.residual, free, known)
+            start = start.with_values({twins[each]: each.read(matched) for each in free})
     start = start.with_values(given)
     if family.paired and len(names) > 1:
         start = family.paired(start, setting).with_values(given)
     members = min(len(names), 2)  # a mixture's data are spent on its pairs
-    fitted = [
-        parameter
-        for parameter in start.base_parameters
-        if usual and parameter.fitted and len(parameter.members) == members and parameter not in given
-    ]
+    customary = [each for each in start.parameters if usual and each.fitted and len(each.members) == members]
+    fitted = [each for each in customary if each not in given]
     fitted = start.chosen(settings.adjust, names) if settings.adjust else fitted
-    return Prepared(
-        Adjustable.of(start.residual, fitted) if fitted else start.residual, start.base_parameters, fitted
-    )
+    residual = Adjustable.of(start.residual, fitted) if fitted else start.residual
+    return Prepared(residual, start.parameters, fitted)
 
 
 def parameter_precision(settings: FitConfig) -> float:

@@ -22,6 +22,9 @@ from ecsnn.storage.loading import load
 _CANDIDATES = ("Methane", "n-Propane", "n-Octane", "n-Dodecane", "R134a", "R152A", "R32", "Water")
 # Closer references would have to be extrapolated by far, or would make much of a small change.
 _LEAST_SPREAD = {"teja": 0.02, "grigiante": 0.005}
+# Prior widths, about what corresponding states misses by: of ln Tc, ln volume, and the pairs' k for each.
+_TC_UNIT, _VOLUME_UNIT, _K_UNIT, _K_VOLUME_UNIT = 0.03, 0.05, 0.1, 0.05
+_ACENTRIC_UNIT, _DELTA_UNIT = 0.1, 0.02  # of the third parameter; Grigiante's spans a fifth of the range
 
 
 def _reference(rule: str, name: str) -> Reference:
@@ -68,10 +71,7 @@ def _references(rule: str, setting: Setting, parameters: Array) -> Sequence[Refe
 
 
 def corresponding(rule: str, setting: Setting) -> Start:
-    Tc, pc, rhoc, parameter = (
-        np.array([getattr(each, name) for each in setting.constants])
-        for name in ("Tc", "pc", "rhoc", "acentric")
-    )
+    Tc, pc, rhoc, parameter = np.transpose([(c.Tc, c.pc, c.rhoc, c.acentric) for c in setting.constants])
     volume, count = GAS_CONSTANT * Tc / pc, len(Tc)
     critical_Z = 0.2905 - 0.085 * parameter if rule == "lee-kesler" else 1 / (rhoc * volume)
     if rule == "grigiante":
@@ -85,16 +85,15 @@ def corresponding(rule: str, setting: Setting) -> Start:
     residual = TwoReferences(
         rule, (first, second), Tc, volume, critical_Z, parameter, *np.zeros((4, count, count))
     )
-    third, unit = ("delta", 0.02) if rule == "grigiante" else ("acentric", 0.1)
-    base_parameters = [
+    third, unit = ("delta", _DELTA_UNIT) if rule == "grigiante" else ("acentric", _ACENTRIC_UNIT)
+    own = ("Tc", "Tc", _TC_UNIT), ("volume", "volume", _VOLUME_UNIT), (third, "parameter", unit)
+    parameters = [
         BaseParameter(name, (i,), path, (i,), size, logarithmic=path != "parameter")
         for i in range(count)
-        for name, path, size in (("Tc", "Tc", 0.03), ("volume", "volume", 0.05), (third, "parameter", unit))
+        for name, path, size in own
     ]
-    base_parameters += pair_parameters("k", "k", count, 0.1, fitted=rule != "grigiante")
-    base_parameters += pair_parameters("k_volume", "k_volume", count, 0.05, fitted=rule == "teja")
+    parameters += pair_parameters("k", "k", count, _K_UNIT, fitted=rule != "grigiante")
+    parameters += pair_parameters("k_volume", "k_volume", count, _K_VOLUME_UNIT, fitted=rule == "teja")
     for name in ("excess", "skew"):
-        base_parameters += pair_parameters(
-            f"{third}_{name}", name, count, 2 * unit, fitted=rule == "grigiante"
-        )
-    return Start(residual, base_parameters)
+        parameters += pair_parameters(f"{third}_{name}", name, count, 2 * unit, fitted=rule == "grigiante")
+    return Start(residual, parameters)

@@ -25,13 +25,17 @@ _NONRANDOM, _NONRANDOM_IMMISCIBLE, _IMMISCIBLE = 0.3, 0.2, 0.6
 WARMEST = 1.7  # reduced temperature; a/bRT falls to 1, where the rule has its pole, from about 2 Tc on
 # ln f of Peng-Robinson's liquid at zero pressure, as a polynomial in a/bRT (Huang and Sandler 1993).
 _ZERO_PRESSURE = -0.4347, -0.003654
+# Prior widths: of tau, the size that makes a liquid split; then of ln alpha, and of ln r and ln q.
+_NRTL_UNIT, _UNIQUAC_UNIT, _NONRANDOM_UNIT, _SIZE_UNIT = 1.5, 0.7, 0.3, 0.4
+# Weights in a pair's start: a covolume linear in x counts more than G^E, and a small tau only breaks ties.
+_LINEAR_COVOLUME, _SMALL_TAU, _WITHOUT_VALUE = 3, 0.05, 10.0
 
 
 def excess_gibbs(model: str, setting: Setting) -> Start:
-    parts, base_parameters = cubic_parts("pr", setting, mathias_copeman=True)
+    parts, parameters = cubic_parts("pr", setting, mathias_copeman=True)
     count, T = len(parts), setting.span.T
     if count == 1:
-        return Start(parts[0], base_parameters)
+        return Start(parts[0], parameters)
     for each in setting.constants:
         if setting.span.T_high > WARMEST * each.Tc:
             raise InputError(
@@ -41,15 +45,14 @@ def excess_gibbs(model: str, setting: Setting) -> Start:
     none = Interaction.of(np.zeros((count, count)))
     excess: ExcessGibbs
     if model == "nrtl":
-        excess, unit = Nrtl(none, _NONRANDOM * (1 - np.eye(count))), 1.5
-        base_parameters += pair_parameters(
-            "nonrandomness", "excess.nonrandomness", count, 0.3, logarithmic=True
-        )
+        excess, unit = Nrtl(none, _NONRANDOM * (1 - np.eye(count))), _NRTL_UNIT
+        alphas = pair_parameters("nonrandomness", "excess.nonrandomness", count, _NONRANDOM_UNIT)
+        parameters += [each._replace(logarithmic=True) for each in alphas]
     else:
         r, q = np.transpose([unifac.sizes(each) for each in setting.constants])
-        excess, unit = Uniquac(none, r, q, q), 0.7
-        base_parameters += [
-            BaseParameter(name, (i,), f"excess.{name}", (i,), 0.4, logarithmic=True, fitted=False)
+        excess, unit = Uniquac(none, r, q, q), _UNIQUAC_UNIT
+        parameters += [
+            BaseParameter(name, (i,), f"excess.{name}", (i,), _SIZE_UNIT, logarithmic=True, fitted=False)
             for name in ("r", "q", "q_residual")
             for i in range(count)
         ]
@@ -59,10 +62,9 @@ def excess_gibbs(model: str, setting: Setting) -> Start:
         ("linear", 4 * unit / T, (("tau", -2 * T), ("tau_inverse", T**2))),
     ):
         label = "tau" if name == "constant" else f"tau_{name}"
-        base_parameters += pair_parameters(
-            label, f"excess.tau.{name}", count, size, symmetric=False, along=along
-        )
-    return Start(WongSandler(parts, excess, none), [*base_parameters, *k_parameters(count, T)])
+        taus = pair_parameters(label, f"excess.tau.{name}", count, size, symmetric=False)
+        parameters += [each._replace(along=along) for each in taus]
+    return Start(WongSandler(parts, excess, none), [*parameters, *k_parameters(count, T)])
 
 
 @quick_kernel
@@ -83,29 +85,29 @@ def _at_zero_pressure(residual: WongSandler, T: Array, x: Array) -> tuple[Array,
 
 def with_expected_pairs(start: Start, setting: Setting) -> Start:
     """Each pair starts near UNIFAC's liquid, or else near an ideal one, with a covolume about linear in x."""
-    count, T = len(setting.components), setting.span.T
-    by_name = {(parameter.name, parameter.members): parameter for parameter in start.base_parameters}
-    for pair in itertools.combinations(range(count), 2):
-        x = np.zeros((len(FRACTIONS), count))
-        x[:, pair] = np.column_stack([FRACTIONS, 1 - FRACTIONS])
-        ln_gamma = unifac.ln_activity_coefficients(setting.only(*pair).constants, T, FRACTIONS)
-        expected = np.zeros(len(x)) if ln_gamma is None else (x[:, pair] * ln_gamma).sum(axis=1)
-        base_parameters = by_name["tau_inverse", pair], by_name["tau_inverse", pair[::-1]], by_name["k", pair]
-        if ("nonrandomness", pair) in by_name and expected.max() > _IMMISCIBLE:
-            start = start.with_values({by_name["nonrandomness", pair]: _NONRANDOM_IMMISCIBLE})
-
-        def trial(
-            values: Array, start: Start = start, base_parameters: tuple[BaseParameter, ...] = base_parameters
-        ) -> Start:
-            return start.with_values(dict(zip(base_parameters, values * [T, T, 1], strict=True)))
-
-        def deviations(values: Array, x: Array = x, expected: Array = expected) -> Array:
-            found, _, swelling = _at_zero_pressure(trial(values).residual, np.float64(T), x)
-            miss = (np.asarray(found) - expected) / (FRACTIONS * (1 - FRACTIONS))
-            return np.nan_to_num(
-                np.concatenate([miss, 3 * np.asarray(swelling), 0.05 * values[:2]]), nan=10.0
-            )
-
-        k = float(_at_zero_pressure(start.residual, np.float64(T), x)[1])
-        start = trial(scipy.optimize.least_squares(deviations, [0.0, 0.0, k], max_nfev=40).x)
+    for pair in itertools.combinations(range(len(setting.components)), 2):
+        start = _with_expected_pair(start, setting, pair)
     return start
+
+
+def _with_expected_pair(start: Start, setting: Setting, pair: tuple[int, ...]) -> Start:
+    by_name = {(parameter.name, parameter.members): parameter for parameter in start.parameters}
+    T, x = setting.span.T, np.zeros((len(FRACTIONS), len(setting.components)))
+    x[:, pair] = np.column_stack([FRACTIONS, 1 - FRACTIONS])
+    ln_gamma = unifac.ln_activity_coefficients(setting.only(*pair).constants, T, FRACTIONS)
+    expected = np.zeros(len(x)) if ln_gamma is None else (x[:, pair] * ln_gamma).sum(axis=1)
+    parameters = by_name["tau_inverse", pair], by_name["tau_inverse", pair[::-1]], by_name["k", pair]
+    if ("nonrandomness", pair) in by_name and expected.max() > _IMMISCIBLE:
+        start = start.with_values({by_name["nonrandomness", pair]: _NONRANDOM_IMMISCIBLE})
+
+    def trial(values: Array) -> Start:
+        return start.with_values(dict(zip(parameters, values * [T, T, 1], strict=True)))
+
+    def deviations(values: Array) -> Array:
+        found, _, swelling = map(np.asarray, _at_zero_pressure(trial(values).residual, np.float64(T), x))
+        miss = (found - expected) / (FRACTIONS * (1 - FRACTIONS))
+        misses = np.concatenate([miss, _LINEAR_COVOLUME * swelling, _SMALL_TAU * values[:2]])
+        return np.nan_to_num(misses, nan=_WITHOUT_VALUE)
+
+    k = float(_at_zero_pressure(start.residual, np.float64(T), x)[1])
+    return trial(scipy.optimize.least_squares(deviations, [0.0, 0.0, k], max_nfev=40).x)

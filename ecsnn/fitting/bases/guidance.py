@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -12,24 +12,32 @@ from ecsnn.data.compounds import Compound, reference_name
 from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.fitting.priors.corresponding_states import critical_Z
 from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
-from ecsnn.physical_constants import GAS_CONSTANT
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 _BOILING = 0.5, 0.9  # reduced temperatures: the customary range of a fit of SAFT parameters
-_POINTS = 12
+_COLDEST, _STARTS_BY = 0.4, 0.79  # T/Tc: how far estimates follow cold data; and a range must remain
+_POINTS = 12  # on the boiling curve: several for each parameter
 _IN_RANGE = 3.0  # weight of a boiling state at the data's temperatures
 
 
-class States(NamedTuple):
+@final
+class Targets(NamedTuple):
+    """States that a base is matched to."""
+
     T: Array
     p: Array
     rho: Array
     weight: Array
 
 
+_NOTHING = Targets(*np.empty((4, 0)))
+
+
+@final
 class Span(NamedTuple):
     """Where the data lie."""
 
@@ -49,17 +57,19 @@ class Span(NamedTuple):
         return (self.T_low + self.T_high) / 2
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Known:
     constants: FluidConstants
-    boiling: States  # with the liquid's density
-    liquid: States  # what a cubic's volume is translated to
-    dense: States  # single phases in the data's range
+    boiling: Targets  # with the liquid's density
+    liquid: Targets  # what a cubic's volume is translated to
+    dense: Targets  # single phases in the data's range
 
     def liquid_volume(self, reduced_T: float) -> float:
         return float(1 / np.interp(reduced_T * self.constants.Tc, self.boiling.T, self.boiling.rho))
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Setting:
     """All that a base is built from."""
@@ -89,24 +99,20 @@ def acentric_factor(curve: SaturationCurve) -> float:
 def compound_of(fluid: Fluid) -> Compound:
     known = fluid.provenance.get("compound", {})
     name = known.get("name", fluid.name)
-    identifiers = (known.get(key) for key in ("cas", "inchikey", "formula"))
-    return Compound(name, *identifiers, float(fluid.molar_mass), reference_name(name))  # type: ignore[call-arg]
+    cas, inchikey, formula = (known.get(key) for key in ("cas", "inchikey", "formula"))
+    return Compound(name, cas, inchikey, formula, float(fluid.molar_mass), reference_name(name))
 
 
 def constants_of(fluid: Fluid) -> FluidConstants:
     curve = fluid.equation.curve
     # A cubic's own critical density is far from the real one.
     rhoc = fluid.provenance.get("constants", {}).get("rhoc") or curve.rhoc
-    numbers = (float(number) for number in (curve.Tc, curve.pc, rhoc, acentric_factor(curve)))
-    return FluidConstants(compound_of(fluid), *numbers, None, None, 0.01, {})  # type: ignore[arg-type,call-arg]
-
-
-def _nothing() -> States:
-    return States(*np.empty((4, 0)))
+    Tc, pc, acentric = float(curve.Tc), float(curve.pc), acentric_factor(curve)
+    return FluidConstants(compound_of(fluid), Tc, pc, float(rhoc), acentric, None, None, 0.01, {})
 
 
 def _ladder(Tc: float, coldest: float, span: Span) -> tuple[Array, Array]:
-    low = min(max(min(_BOILING[0] * Tc, span.T_low), coldest), 0.79 * Tc)
+    low = min(max(min(_BOILING[0] * Tc, span.T_low), coldest), _STARTS_BY * Tc)
     T = np.linspace(low, _BOILING[1] * Tc, _POINTS)
     step = T[1] - T[0]
     return T, np.where((span.T_low - step < T) & (span.T_high + step > T), _IN_RANGE, 1.0)
@@ -118,32 +124,31 @@ def estimated(constants: FluidConstants, rows: Measurements, span: Span) -> Know
 
     Tc, pc, rhoc = constants.Tc, constants.pc, constants.rhoc
 
-    def rackett(T: Array) -> Array:
-        return rhoc / (pc / (rhoc * GAS_CONSTANT * Tc)) ** ((1 - T / Tc) ** (2 / 7))
+    def rackett(T: Scalar) -> Scalar:
+        return rhoc / critical_Z(constants) ** ((1 - T / Tc) ** (2 / 7))
 
-    T, weight = _ladder(Tc, 0.4 * Tc, span)
+    T, weight = _ladder(Tc, _COLDEST * Tc, span)
     p = np.array([Ambrose_Walton(each, Tc, pc, constants.acentric) for each in T])
-    own = rows[
-        rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY) & (rows.value > 2 * rhoc) & (0.9 * Tc > rows.T)
-    ]
-    liquid = States(own.T, np.nan_to_num(own.p), own.value, own.weight)
+    densities = rows[rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)]
+    own = densities[(densities.value > 2 * rhoc) & (_BOILING[1] * Tc > densities.T)]  # surely liquid
+    liquid = Targets(own.T, np.nan_to_num(own.p), own.value, own.weight)
     if not len(own):
-        liquid = States(*np.array([[0.7 * Tc], [0.0], [rackett(0.7 * Tc)], [1.0]]))
-    return Known(constants, States(T, p, rackett(T), weight), liquid, _nothing())
+        liquid = Targets(*np.array([[0.7 * Tc], [0.0], [rackett(0.7 * Tc)], [1.0]]))
+    return Known(constants, Targets(T, p, np.asarray(rackett(T)), weight), liquid, _NOTHING)
 
 
-def modelled(constants: FluidConstants, fluid: Fluid, span: Span) -> Known:
+def modelled(fluid: Fluid, span: Span) -> Known:
     """From a component's own model."""
-    curve = fluid.equation.curve
+    constants, curve = constants_of(fluid), fluid.equation.curve
 
-    def boiling(T: Array, weight: Array) -> States:
-        return States(T, curve.pressure(T), curve.densities(T)[0], weight)
+    def boiling(T: Array, weight: Array) -> Targets:
+        return Targets(T, curve.pressure(T), curve.densities(T)[0], weight)
 
-    dense = _nothing()
+    dense = _NOTHING
     if span.T_high > _BOILING[1] * curve.Tc:  # the boiling curve says little of such states
-        T = np.repeat(np.linspace(max(span.T_low, curve.T_low), span.T_high, 3), 4)
+        T = np.repeat(np.linspace(max(span.T_low, float(curve.T_low)), span.T_high, 3), 4)
         p = np.tile(np.linspace(0.25, 1, 4) * span.p_high, 3)
         rho = SaturationMap.of(fluid.equation).density(T, p, p >= curve.pressure(T))
-        dense = States(*np.array([T, p, rho, np.ones(len(T))])[:, np.isfinite(rho)])
+        dense = Targets(*np.array([T, p, rho, np.ones(len(T))])[:, np.isfinite(rho)])
     liquid = boiling(np.maximum([0.7 * curve.Tc], curve.T_low), np.ones(1))
     return Known(constants, boiling(*_ladder(float(curve.Tc), float(curve.T_low), span)), liquid, dense)

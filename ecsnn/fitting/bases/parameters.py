@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
+# A cubic's k is rarely beyond this. Its slope and curvature may move it as much over a third of T.
+_K_UNIT, _K_SLOPE, _K_CURVATURE = 0.2, 3, 10
 
+
+@final
 class BaseParameter(NamedTuple):
     """One parameter, of one component or of a pair."""
 
@@ -44,43 +48,37 @@ class BaseParameter(NamedTuple):
 
 
 def pair_parameters(
-    name: str, path: str, count: int, unit: float, *, symmetric: bool = True, **options: object
+    name: str, path: str, count: int, unit: float, symmetric: bool = True, fitted: bool = True
 ) -> list[BaseParameter]:
     pairs = (itertools.combinations if symmetric else itertools.permutations)(range(count), 2)
-    return [
-        BaseParameter(name, (i, j), path, (i * count + j, j * count + i)[: 1 + symmetric], unit, **options)  # type: ignore[arg-type]
-        for i, j in pairs
-    ]
+    places = {(i, j): (i * count + j, j * count + i)[: 1 + symmetric] for i, j in pairs}
+    return [BaseParameter(name, pair, path, places[pair], unit, fitted=fitted) for pair in places]
 
 
-def k_parameters(count: int, T: float, unit: float = 0.2) -> list[BaseParameter]:
+def k_parameters(count: int, T: float) -> list[BaseParameter]:
     """Those of an `Interaction` in the field `k`, for data around the temperature T."""
+    linear = pair_parameters("k_linear", "k.linear", count, _K_SLOPE * _K_UNIT / T, fitted=False)
+    inverse = pair_parameters("k_inverse", "k.inverse", count, _K_CURVATURE * _K_UNIT * T, fitted=False)
     return [
-        *pair_parameters("k", "k.constant", count, unit),
-        *pair_parameters("k_linear", "k.linear", count, 3 * unit / T, fitted=False, along=(("k", -T),)),
-        *pair_parameters(
-            "k_inverse",
-            "k.inverse",
-            count,
-            10 * unit * T,
-            fitted=False,
-            along=(("k", -2 / T), ("k_linear", 1 / T**2)),
-        ),
+        *pair_parameters("k", "k.constant", count, _K_UNIT),
+        *(each._replace(along=(("k", -T),)) for each in linear),
+        *(each._replace(along=(("k", -2 / T), ("k_linear", 1 / T**2))) for each in inverse),
     ]
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Start:
     """An equation to start from, with its parameters."""
 
     residual: Residual
-    base_parameters: Sequence[BaseParameter]
+    parameters: Sequence[BaseParameter]
 
     def with_values(self, values: Mapping[BaseParameter, float]) -> Start:
         residual = self.residual
         for parameter, value in values.items():
             residual = parameter.write(residual, value)
-        return Start(residual, self.base_parameters)
+        return Start(residual, self.parameters)
 
     def matching(self, text: str, names: Sequence[str]) -> list[BaseParameter]:
         """`text` is a name such as k, alone or with members as in k(CO2+N2)."""
@@ -95,16 +93,9 @@ class Start:
                 for order in orders
             )
 
-        found = [
-            parameter
-            for parameter in self.base_parameters
-            if parameter.name == name.strip() and fits(parameter)
-        ]
+        found = [each for each in self.parameters if each.name == name.strip() and fits(each)]
         if not found:
-            last, known = (
-                self.base_parameters[-1],
-                dict.fromkeys(parameter.name for parameter in self.base_parameters),
-            )
+            last, known = self.parameters[-1], dict.fromkeys(each.name for each in self.parameters)
             raise InputError(
                 f"the base has no parameter {quoted(text)}; it has {', '.join(known)}"
                 + (f". Name components as in {last.label(names)}" if len(names) > 1 else "")
@@ -123,4 +114,4 @@ class Start:
 
     def chosen(self, adjust: Iterable[str], names: Sequence[str]) -> list[BaseParameter]:
         wanted = {parameter for text in adjust if text != "none" for parameter in self.matching(text, names)}
-        return [parameter for parameter in self.base_parameters if parameter in wanted]
+        return [parameter for parameter in self.parameters if parameter in wanted]

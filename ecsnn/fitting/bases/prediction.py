@@ -20,13 +20,14 @@ from ecsnn.text import quoted
 
 def predicted_mixture(components: Sequence[Fluid], base: str) -> Mixture:
     if not isinstance(base, str) or not is_classical(base):
-        raise InputError(f"there is no classical equation {quoted(base)}; choose from {', '.join(BASES)}")
+        choices = ", ".join(filter(is_classical, BASES))
+        raise InputError(f"there is no classical equation {quoted(base)}; choose from {choices}")
     mixture, constants = assemble(components), [constants_of(fluid) for fluid in components]
     # Where a liquid of them all is most likely to be wanted.
     T = 0.7 * float(np.mean([each.Tc for each in constants]))
     span = Span(T, T, min(each.pc for each in constants))
-    known = tuple(modelled(each, fluid, span) for each, fluid in zip(constants, components, strict=True))
-    prepared = prepare(base, Setting(known, span, FitConfig()), usual=False)
+    known = tuple(modelled(fluid, span) for fluid in components)
+    prepared = prepare(base.lower(), Setting(known, span, FitConfig()), usual=False)
     mixture = dataclasses.replace(
         mixture,
         equation=equation_of(components, prepared.residual),

@@ -15,6 +15,10 @@ from ecsnn.fitting.bases.parameters import BaseParameter, Start, pair_parameters
 
 _AVOGADRO = 6.02214076e23
 _PACKING = 0.39  # of the segments' cores in a liquid that boils at 0.7 Tc
+# Prior widths of the logarithms, for the first guess's error: a volume fixes a diameter better than a chain.
+_UNITS = {"segments": 0.5, "diameter": 0.2, "energy": 0.3, "repulsion": 0.2, "attraction": 0.05}
+_UNITS |= {"moment": 0.2, "polar_segments": 0.7, "polar_fraction": 0.7}
+_K_UNIT = 0.1  # SAFT needs about half a cubic's k
 
 
 def dipole_moment(constants: FluidConstants) -> float:
@@ -27,24 +31,21 @@ def dipole_moment(constants: FluidConstants) -> float:
 def saft(model: str, dipole: str | None, setting: Setting) -> Start:
     """The first guess follows the trends of the n-alkanes."""
     constants, count = setting.constants, len(setting.components)
-    reducing = Reducing([each.Tc for each in constants], [each.rhoc for each in constants])
-    segments = np.maximum(1 + 7 * np.array([each.acentric for each in constants]), 1.0)
+    Tc, rhoc, acentric = np.transpose([(each.Tc, each.rhoc, each.acentric) for each in constants])
+    reducing, segments = Reducing(Tc, rhoc), np.maximum(1 + 7 * acentric, 1.0)
     energy = reducing.T / (1.275 * segments**0.455)
     volume = np.array([known.liquid_volume(0.7) for known in setting.components])
     diameter = 1e10 * np.cbrt(6 * _PACKING * volume / (np.pi * _AVOGADRO * segments))
 
-    def own(name: str, path: str, unit: float, usual: bool = True) -> list[BaseParameter]:
+    def own(*names: str, prefix: str = "", usual: bool = True) -> list[BaseParameter]:
         return [
-            BaseParameter(name, (i,), path, (i,), unit, True, fitted=usual, calibrated=usual)
+            BaseParameter(name, (i,), prefix + name, (i,), _UNITS[name], True, fitted=usual, calibrated=usual)
+            for name in names
             for i in range(count)
         ]
 
-    base_parameters = [
-        *own("segments", "segments", 0.5),
-        *own("diameter", "diameter", 0.2),
-        *own("energy", "energy", 0.3),
-    ]
-    moments, k = [dipole_moment(each) for each in constants], np.zeros((count, count))
+    parameters = own("segments", "diameter", "energy")
+    moments, k = np.array([dipole_moment(each) for each in constants]), np.zeros((count, count))
     dipoles: GrossVrabec | JogChapman | None = None
     if dipole:
         # A pure fluid's data cannot tell the dipole's share from dispersion (Cripwell 2017, Section 5.1).
@@ -52,19 +53,12 @@ def saft(model: str, dipole: str | None, setting: Setting) -> Start:
         dipoles = (
             GrossVrabec(moments, np.ones(count)) if dipole == "gv" else JogChapman(moments, 1 / segments)
         )
-        base_parameters += [
-            *own("moment", "dipoles.moment", 0.2, False),
-            *own(share, f"dipoles.{share}", 0.7, False),
-        ]
+        parameters += own("moment", share, prefix="dipoles.", usual=False)
     residual: Residual
     if model == "saft-vr-mie":
-        residual = SaftVrMie(
-            segments, diameter, energy, np.full(count, 12.0), np.full(count, 6.0), k, reducing, dipoles
-        )
-        base_parameters += [
-            *own("repulsion", "repulsion", 0.2),
-            *own("attraction", "attraction", 0.05, False),
-        ]
+        lennard_jones = np.full(count, 12.0), np.full(count, 6.0)
+        residual = SaftVrMie(segments, diameter, energy, *lennard_jones, k, reducing, dipoles)
+        parameters += own("repulsion") + own("attraction", usual=False)
     else:
         residual = PcSaft(segments, diameter, energy, k, reducing, dipoles, simplified=model == "spc-saft")
-    return Start(residual, [*base_parameters, *pair_parameters("k", "k", count, 0.1)])
+    return Start(residual, [*parameters, *pair_parameters("k", "k", count, _K_UNIT)])

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ecsnn.data.constants import FluidConstants
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from thermo.unifac import UNIFAC
 
 
 def _groups(constants: FluidConstants, model: str) -> dict[int, int]:
@@ -41,7 +44,7 @@ def excess_enthalpies(pair: list[FluidConstants], T: float, first: Array) -> Arr
     return None if liquids is None else np.array([each.HE() for each in liquids]) / (GAS_CONSTANT * T)
 
 
-def _liquids(pair: list[FluidConstants], T: float, first: Array) -> list[Any] | None:
+def _liquids(pair: list[FluidConstants], T: float, first: Array) -> list[UNIFAC] | None:
     from thermo import unifac
 
     groups = [_groups(each, "MODIFIED_UNIFAC") for each in pair]

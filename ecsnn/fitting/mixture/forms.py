@@ -5,19 +5,20 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Sequence
+from typing import final
 
 import numpy as np
+from jaxtyping import Bool
 
 from ecsnn.data.config import FitConfig
-from ecsnn.eos.cubic import FORMS
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.mixing_factors import OneFluidFactors, PairFactors, WholeFactors
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
-from ecsnn.fitting.bases.catalogue import Prepared, is_classical, prepare
+from ecsnn.fitting.bases.catalogue import BASES, Prepared, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, constants_of, modelled
-from ecsnn.fitting.pure.start import GENERALIZED, scaled_model
+from ecsnn.fitting.pure.start import scaled_model
 from ecsnn.model.assembly import multi_fluid, reducing_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
@@ -27,8 +28,10 @@ DEFAULT_BASE = "multi-fluid"
 # Over a rough base, networks need this much more room than the pairs of exact components do: one that mends
 # everything, and then those of one component, of a pair and of a triple.
 _WHOLE, _BY_MEMBERS = 10.0, {1: 4.0, 2: 2.0, 3: 1.0}
+_MOST_FOR_TRIPLES = 4  # components of a row; with more, it says too little of any one triple
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Form:
     """A starting equation, whose networks at the positions `fitted` are replaced for the fit."""
@@ -65,10 +68,8 @@ class Form:
     @property
     def moves_components(self) -> bool:
         """Whether the fit can change the pure fluids."""
-        base_parameters = self.classical.fitted if self.classical else ()
-        return (bool(self.fitted) and not self.is_default) or any(
-            len(parameter.members) == 1 for parameter in base_parameters
-        )
+        pure = self.classical and any(len(each.members) == 1 for each in self.classical.fitted)
+        return bool(pure or (self.fitted and not self.is_default))
 
     def prior_size(self, network: int) -> float:
         return 1.0 if self.is_default else _BY_MEMBERS[len(self.members[network])] if self.members else _WHOLE
@@ -92,17 +93,16 @@ def is_default(base: str | None) -> bool:
     return base is None or base.lower() == DEFAULT_BASE
 
 
-def groups_to_fit(present: Array, held: Sequence[set[int]]) -> list[tuple[int, ...]]:
-    """`present` is (rows, components). A `held` pair is fitted again only to rows of its own."""
+def groups_to_fit(present: Bool[Array, "rows components"], held: Sequence[set[int]]) -> list[tuple[int, ...]]:
+    """A `held` pair is fitted again only to rows of its own."""
     systems = {tuple(np.flatnonzero(row).tolist()) for row in np.unique(present, axis=0)}
     pairs = {pair for system in systems for pair in itertools.combinations(system, 2)}
-    triples = {
-        triple for system in systems if len(system) <= 4 for triple in itertools.combinations(system, 3)
-    }
+    small = [system for system in systems if len(system) <= _MOST_FOR_TRIPLES]
+    triples = {triple for system in small for triple in itertools.combinations(system, 3)}
     return sorted(pair for pair in pairs if pair in systems or set(pair) not in held) + sorted(triples)
 
 
-def pairwise_form(start: Mixture, present: Array) -> Form:
+def pairwise_form(start: Mixture, present: Bool[Array, "rows components"]) -> Form:
     """`start` is assembled from the binaries at hand. Those that the data have no rows of are kept."""
     residual, kept = start.equation.residual, {}
     if isinstance(residual, Distorted) and isinstance(residual.factors, PairFactors):
@@ -122,18 +122,16 @@ def named_form(
     name: str, components: Sequence[Fluid], present: Array, span: Span, settings: FitConfig
 ) -> Form:
     """Over a classical equation of the mixture, or ECS-NN over one reference fluid."""
-    reducing, constants = reducing_of(components), [constants_of(fluid) for fluid in components]
-    if name.lower() == GENERALIZED:
-        raise InputError(f"the base {GENERALIZED} is for a pure fluid")
-    if not is_classical(name):
-        curve, (base, _) = components[0].equation.curve, scaled_model(name, constants[0])
+    reducing = reducing_of(components)
+    if name.lower() not in BASES:
+        curve, (base, _) = components[0].equation.curve, scaled_model(name, constants_of(components[0]))
         factors = OneFluidFactors(reducing, _unset(), curve.Tc / base.f0, curve.rhoc * base.h0)
         return Form(base.name, Distorted(base.residual, factors), (0,))
-    known = tuple(modelled(each, fluid, span) for each, fluid in zip(constants, components, strict=True))
-    name, prepared = name.lower(), prepare(name, Setting(known, span, settings))
+    name = name.lower()
+    prepared = prepare(name, Setting(tuple(modelled(fluid, span) for fluid in components), span, settings))
     if settings.hidden == 0:
         return Form(name, prepared.residual, (), prepared)
-    if name in FORMS:  # the thesis's EEoS-NN
+    if BASES[name].simple:  # the thesis's EEoS-NN
         return Form(name, Distorted(prepared.residual, WholeFactors(reducing, _unset())), (0,), prepared)
     groups = [(i,) for i in range(len(components))] + groups_to_fit(present, [])
     # A network sees one difference of fractions, and a triple has two that matter.

@@ -7,10 +7,11 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ecsnn.eos.multiparameter import GaussianTerms, Multiparameter, PowerTerms
+from ecsnn.eos.multiparameter import GaussianTerms, Multiparameter, PowerTerms, Terms
 from ecsnn.eos.taylor import second_order
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.runtime.blocks import in_blocks
 from ecsnn.runtime.xla import quick_kernel
 
@@ -34,7 +35,7 @@ _GAUSSIANS = (
 _BLOCK = 128
 
 
-def bank_of_terms(Tc: float, rhoc: float) -> Multiparameter:
+def bank_of_terms(Tc: Scalar, rhoc: Scalar) -> Multiparameter:
     """Every candidate, with a coefficient of one."""
     (d, t, c), bells = (
         np.array([term for ranges in table for term in itertools.product(*ranges)], dtype=float).T
@@ -56,7 +57,7 @@ def with_coefficients(bank: Multiparameter, n: Array, padded_to: int = 0) -> Mul
 @quick_kernel
 def _block(bank: Multiparameter, T: Array, rho: Array) -> Array:
     def at_state(T: Array, rho: Array) -> Array:
-        def derivatives(terms: Array) -> Array:
+        def derivatives(terms: Terms) -> Array:
             return jnp.stack(
                 second_order(lambda T, rho: terms.each(bank.T_reducing / T, rho / bank.rho_reducing), T, rho)
             )
@@ -66,6 +67,6 @@ def _block(bank: Multiparameter, T: Array, rho: Array) -> Array:
     return jax.vmap(at_state)(T, rho)
 
 
-def term_derivatives(bank: Multiparameter, T: Array, rho: Array) -> Array:
-    """Of shape (states, the six `ResidualDerivatives`, terms)."""
+def term_derivatives(bank: Multiparameter, T: Array, rho: Array) -> Float[Array, "states 6 terms"]:
+    """The six `ResidualDerivatives` of each term."""
     return in_blocks(_block, bank, T, rho, length=_BLOCK)

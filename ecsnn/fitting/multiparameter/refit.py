@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,8 +25,14 @@ MOST_TERMS = 90
 _AIM = 0.4  # of the targets, so that they also hold in the harder parts of the range
 _BEYOND_THE_DATA, _FAR_BEYOND = 0.2, 0.01  # weights
 _HOPELESS = 25  # times the targets
+_DOME_FROM, _DOME_TO, _DOME_P = 0.7, 1.1, 2  # T/Tc and p/pc around the top of the dome, which solvers need
+# Far beyond, where solvers stray: these multiples of the exported range, and at least that T/Tc.
+_COLDER, _HOTTER, _HIGHER, _LEAST_T = 0.9, 1.6, 3, 3
+# Numbers of states: many for each term, so that none can swing between them.
+_NEAR_STATES, _FAR_STATES, _NEAR_BOILING, _FAR_BOILING, _UNSEEN_STATES = 1500, 400, 60, 24, 3000
 
 
+@final
 class Deviation(NamedTuple):
     """In per cent."""
 
@@ -41,45 +47,37 @@ class Deviation(NamedTuple):
 
 
 def exported_range(equation: PureEquation) -> Domain:
-    """The valid range, widened to hold the critical point and the top of the dome, which solvers need."""
+    """The valid range, widened to hold the critical point and the top of the dome."""
     curve, validity = equation.curve, equation.validity
-    T_low = max(min(validity.T_min, 0.7 * curve.Tc), curve.T_low)
-    return Domain(
-        float(T_low), float(max(validity.T_max, 1.1 * curve.Tc)), float(max(validity.p_max, 2 * curve.pc))
-    )
+    T_low = np.maximum(np.minimum(validity.T_min, _DOME_FROM * curve.Tc), curve.T_low)
+    T_high, p_high = np.maximum([validity.T_max, validity.p_max], [_DOME_TO * curve.Tc, _DOME_P * curve.pc])
+    return Domain(float(T_low), float(T_high), float(p_high))
 
 
 def refit(equation: PureEquation) -> PureEquation:
     """The shortest equation from the bank that follows this one closely enough. It keeps the ideal gas."""
     saturation_map, near = SaturationMap.of(equation), exported_range(equation)
-    far = Domain(
-        max(0.9 * near.T_low, saturation_map.T_low),
-        max(1.6 * near.T_high, 3 * saturation_map.critical.T),
-        3 * near.p_high,
-    )
-    bank = bank_of_terms(saturation_map.critical.T, saturation_map.critical.rho)
+    (Tc, _, rhoc), T_low = saturation_map.critical, max(_COLDER * near.T_low, saturation_map.T_low)
+    far = Domain(T_low, max(_HOTTER * near.T_high, _LEAST_T * float(Tc)), _HIGHER * near.p_high)
+    bank = bank_of_terms(Tc, rhoc)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
-        inner, outer = (
-            imitation.stable_states(saturation_map, near, 1500, 0),
-            imitation.stable_states(saturation_map, far, 400, 1),
-        )
-        backed = equation.validity.contains(*inner)
+        inner = imitation.stable_states(saturation_map, near, _NEAR_STATES, seed=0)
+        outer = imitation.stable_states(saturation_map, far, _FAR_STATES, seed=1)
+        inside = equation.validity.contains(*inner)
         single = imitation.single_phase_rows(saturation_map, bank, inner.T, inner.rho)
-        boiling = imitation.saturation_rows(
-            saturation_map, bank, imitation.boiling_temperatures(saturation_map, near.T_low, 60)
-        )
-        cold = imitation.boiling_temperatures(saturation_map, far.T_low, 24)
+        warm = imitation.boiling_temperatures(saturation_map, near.T_low, _NEAR_BOILING)
+        boiling = imitation.saturation_rows(saturation_map, bank, warm)
+        cold = imitation.boiling_temperatures(saturation_map, far.T_low, _FAR_BOILING)
         rows = imitation.stacked(
-            single * np.where(backed, 1.0, _BEYOND_THE_DATA)[:, None],
+            single * np.where(inside, 1.0, _BEYOND_THE_DATA)[:, None],
             boiling,
             imitation.critical_rows(saturation_map, bank),
             imitation.dome_rows(saturation_map, bank, cold),
             _FAR_BEYOND * imitation.single_phase_rows(saturation_map, bank, outer.T, outer.rho),
             _FAR_BEYOND * imitation.saturation_rows(saturation_map, bank, cold),
         )
-        judged = [single[k, backed if backed.any() else ...] for k in (0, 2, 3)] + [
-            boiling[k] for k in (0, 1, 6)
-        ]
+        # Density, cp and w; then the vapour pressure and both phases' densities.
+        judged = [*single[[0, 2, 3]][:, inside if inside.any() else slice(None)], *boiling[[0, 1, 6]]]
         for selection in selections(rows):
             n = np.append(selection.n, -1)
             if len(selection.chosen) == MOST_TERMS or all(abs(part @ n).mean() < _AIM for part in judged):
@@ -94,12 +92,11 @@ def refit(equation: PureEquation) -> PureEquation:
 def unseen_states(equation: PureEquation) -> imitation.States:
     """Single-phase states all over the valid range, other than those that a refit is made on."""
     saturation_map, validity = SaturationMap.of(equation), equation.validity
-    valid = Domain(
-        max(float(validity.T_min), saturation_map.T_low), float(validity.T_max), float(validity.p_max)
-    )
-    states = imitation.stable_states(saturation_map, valid, 3000, 2)
-    backed = validity.contains(*states)
-    return imitation.States(*(column[backed if backed.any() else ...] for column in states))
+    T_min, T_max, p_max = float(validity.T_min), float(validity.T_max), float(validity.p_max)
+    valid = Domain(max(T_min, saturation_map.T_low), T_max, p_max)
+    states = imitation.stable_states(saturation_map, valid, _UNSEEN_STATES, seed=2)
+    inside = validity.contains(*states)
+    return imitation.States(*(column[inside if inside.any() else ...] for column in states))
 
 
 def refit_deviations(original: PureEquation, copy: PureEquation) -> dict[str, Deviation]:

@@ -7,6 +7,7 @@ property of the equation with coefficients n is, to first order, its present val
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import final
 
 import numpy as np
 
@@ -15,16 +16,15 @@ from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.fitting.multiparameter.bank import term_derivatives
 from ecsnn.properties.derivatives import ResidualDerivatives
 from ecsnn.properties.point import Point
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.solvers.pure.surface import surface
 
 Quantity = Callable[[Point], Array]
-_STEP = (
-    1e-6  # of the differences through `Point`'s formulas; they only steer, and no result is read from them
-)
+_STEP = 1e-6  # of the differences through `Point`'s formulas; they only steer, and give no result
 _ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # in T and rho, of each residual derivative
 
 
+@final
 class Response:
     """At one-dimensional arrays of states."""
 
@@ -45,7 +45,7 @@ class Response:
         present = (slopes * np.stack(self.at.residual, 1)).sum(axis=1)
         return np.column_stack([(slopes[:, None] @ self._terms)[:, 0], present])
 
-    def at_pressure(self, quantity: Quantity, rise: Array = 0.0) -> Array:
+    def at_pressure(self, quantity: Quantity, rise: Scalar = 0.0) -> Array:
         """With the density free, and the pressure fixed or responding by `rise`."""
         by_p = (quantity(self._denser) - quantity(self.at)) / (_STEP * self.at.rho * self.at.dp_drho)
         return self.at_density(quantity) + by_p[:, None] * (rise - self.pressure)

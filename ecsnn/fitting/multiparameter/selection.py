@@ -6,10 +6,11 @@ It works on orthogonal factors where Span transforms the normal matrix, whose co
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 import scipy.linalg
+from jaxtyping import Float
 
 from ecsnn.runtime.arrays import Array
 
@@ -18,19 +19,20 @@ _RIDGE = 1e-6
 _WORTH_AN_EXCHANGE = 2e-3  # share of the sum of squares
 
 
+@final
 class Selection(NamedTuple):
     chosen: list[int]
     n: Array  # one coefficient per term of the bank; zero for those left out
     squares: float
-    factor: Array  # the covariance of n is factor @ factor.T
+    factor: Float[Array, "terms chosen"]  # the covariance of n is factor @ factor.T
 
 
 def compressed(rows: Array) -> Array:
     """No more rows than columns, with the same sum of squares for any coefficients."""
-    return np.linalg.qr(rows, mode="r")
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
-def selections(rows: Array, start: Sequence[int] = ()) -> Iterator[Selection]:
+def selections(rows: Float[Array, "rows columns"], start: Sequence[int] = ()) -> Iterator[Selection]:
     """Ever longer equations that minimise |rows @ [*n, -1]|, the first with the terms `start` improved."""
     size = np.linalg.norm(rows[:, :-1], axis=0)
     ridge = _RIDGE * np.eye(len(size), len(size) + 1)

@@ -1,28 +1,22 @@
-"""What other fluids suggest for this one, by corresponding states: a prior for where its data say little.
+"""What other fluids suggest for this one, by corresponding states.
 
-Smoothness alone lets the liquid keep the base's faults between sparse data, and lets isotherms fold beyond
-them. At equal T/Tc and p/pc, fluids of like acentric factor and critical Z agree to a few per cent.
+At equal T/Tc and p/pc, fluids of like acentric factor and critical Z agree to a few per cent.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.data.compounds import reference_index
 from ecsnn.data.constants import FluidConstants
-from ecsnn.fitting.optimiser.objective import Group, Role
-from ecsnn.fitting.optimiser.rows import Term
-from ecsnn.fitting.optimiser.systematic_errors import error_patterns
-from ecsnn.fitting.pure.rows import ShapeRows, shape_values
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.physical_constants import GAS_CONSTANT
-from ecsnn.properties.point import Point
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.shipped import shipped_folder
-from ecsnn.solvers.pure.surface import surface
 
 TABLE = shipped_folder("reference_fluids") / "corresponding_states.npz"
 # T/Tc by p/pc. These guide the fit.
@@ -44,19 +38,22 @@ _OUTLYING = (
 )
 _STATES = [[state for axes in part for state in itertools.product(*axes)] for part in (_GUIDING, _OUTLYING)]
 REDUCED_T, REDUCED_P = np.vstack(_STATES).T
-_GUIDES = slice(len(_STATES[0]))
-_NEIGHBOURHOOD = np.array([0.15, 0.015])  # in the acentric factor and the critical Z
-_LEAST_SPREAD = np.array([[0.01], [0.02], [0.005], [0.01], [0.01]])
-_TRAITS = ("stiffness", "cv", "density", "thermal pressure")
-# On the neighbours' mean misfit, which understates the error for a fluid that was not among them.
-_CAUTION = 2.0
+GUIDES = slice(len(_STATES[0]))
+LOWEST_REDUCED_T = float(REDUCED_T.min())  # below it, too few fluids are liquid to suggest anything
+_NEIGHBOURHOOD = np.array([0.15, 0.015])  # in the acentric factor and the critical Z: about a family's width
+_LEVEL = np.diag([0, 0.02, 0.02])  # a ridge on the regression's slopes, which a few close fluids do not fix
+_REWEIGHTINGS, _EXACT = 12, 1e-3  # steps to least absolute deviations; a misfit that gains no more weight
+_LEAST_SPREAD = np.array([[0.01], [0.02], [0.005], [0.01], [0.01]])  # by trait; neighbours may agree by luck
+_CAUTION = 2.0  # on the neighbours' mean misfit, which understates the error for a fluid not among them
+_TRIPLE_POINT, _SUPERCOOLED = 0.37, 0.95  # a usual T/Tc, for a fluid that lists none; and a margin below it
 
 
+@final
 class Expectation(NamedTuple):
-    """Of `traits`, with a column per reduced state."""
+    """Of ln stiffness, residual cv/R, ln reduced density, ln thermal pressure and ln fugacity coefficient."""
 
-    mean: Array
-    sigma: Array
+    mean: Float[Array, "traits states"]
+    sigma: Float[Array, "traits states"]
 
     @property
     def liquid_cv(self) -> float:
@@ -64,14 +61,21 @@ class Expectation(NamedTuple):
         return float(self.mean[1, REDUCED_T == 0.6][0])
 
 
-def traits(at: Point, rhoc: float) -> Array:
-    """ln stiffness, residual cv/R, ln reduced density, ln thermal pressure and ln fugacity coefficient."""
-    stiffness, cv, Z, thermal = shape_values(at)
-    ln_phi = at.residual.a + Z - 1 - np.log(Z)
-    residual_cv = cv + 1 - at.cp0 / at.R
-    return np.array([np.log(stiffness), residual_cv, np.log(at.rho / rhoc), np.log(thermal), ln_phi])
+def critical_Z(constants: FluidConstants) -> float:
+    return constants.pc / (constants.rhoc * GAS_CONSTANT * constants.Tc)
 
 
+def coldest_liquid(constants: FluidConstants) -> float:
+    """The temperature down to which an equation should have a sound liquid."""
+    return _SUPERCOOLED * (constants.T_triple or _TRIPLE_POINT * constants.Tc)
+
+
+def boiling_density(depth: Scalar) -> Scalar:
+    """Roughly, rho/rhoc of any saturated liquid at `depth` = 1 - T/Tc."""
+    return 1 + 2.4 * depth**0.4
+
+
+@functools.lru_cache(maxsize=1)  # a fit asks for its base, and at every stage for its prior
 def expectation(constants: FluidConstants) -> Expectation:
     """A local linear regression by least absolute deviations, since old equations extrapolate wildly.
 
@@ -91,48 +95,12 @@ def expectation(constants: FluidConstants) -> Expectation:
     design = np.column_stack([np.ones(len(names)), (places[:-1] - places[-1]) / _NEIGHBOURHOOD])
     nearness = np.isfinite(values) / (design**2).sum(axis=1, keepdims=True) ** 2
     values, weights = np.nan_to_num(values), nearness
-    for _ in range(12):
+    for _ in range(_REWEIGHTINGS):
         normal = np.einsum("fs,fi,fj->sij", weights, design, design)
-        normal += np.diag([0, 0.02, 0.02]) * normal[:, :1, :1]  # a few close fluids do not fix the slopes
+        normal += _LEVEL * normal[:, :1, :1]
         found = np.linalg.solve(normal, ((weights * values).T @ design)[..., None])[..., 0]
         misfit = abs(values - design @ found.T)
-        weights = nearness / (misfit + 1e-3)
+        weights = nearness / (misfit + _EXACT)
     # A single close relative is matched exactly, which says nothing of the error; so more fluids count here.
     spread = np.average(misfit, axis=0, weights=np.sqrt(nearness)).reshape(-1, len(REDUCED_T))
     return Expectation(found[:, 0].reshape(-1, len(REDUCED_T)), _CAUTION * np.maximum(spread, _LEAST_SPREAD))
-
-
-def corresponding_states_groups(first: int) -> list[Group]:
-    """Each trait below and above Tc errs on its own, and mostly alike at all its states: hence the drifts."""
-    names = [f"kindred {trait} {side}" for trait in _TRAITS for side in ("below Tc", "above Tc")]
-    return [
-        *(
-            Group(name, Role.GUIDE, highest=10.0, systematic=first + len(names) + k)
-            for k, name in enumerate(names)
-        ),
-        *(Group(f"{name} drift", Role.SYSTEMATIC, highest=10.0) for name in names),
-    ]
-
-
-def corresponding_states_term(
-    saturation_map: SaturationMap,
-    constants: FluidConstants,
-    expected: Expectation,
-    T_low: float,
-    first_group: int,
-) -> Term:
-    """At the equation's present densities, where it has values however far it is from the expected ones."""
-    T, p = REDUCED_T[_GUIDES] * constants.Tc, REDUCED_P[_GUIDES] * constants.pc
-    mean, sigma = (table[: len(_TRAITS), _GUIDES] for table in expected)
-    with np.errstate(all="ignore"):
-        at = surface(saturation_map.helmholtz, T, saturation_map.density(T, p, np.ones(len(T), bool)))
-        ln_stiffness, cv, ln_delta, ln_thermal = mean
-        stiffness, thermal = np.exp(ln_stiffness), np.exp(ln_thermal)
-        Z = at.Z + at.stiffness * (np.log(at.rho / constants.rhoc) - ln_delta)
-        target = np.array([stiffness, cv + at.cp0 / at.R - 1, Z, thermal])
-        unit = sigma * [stiffness, np.ones(len(T)), at.stiffness, thermal]
-    trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T))
-    rows = ShapeRows(T[state], at.rho[state], np.eye(4)[trait], target[trait, state], unit[trait, state])
-    group = first_group + 2 * trait + (REDUCED_T[state] > 1)
-    patterns = error_patterns(np.log(T[state]), np.log(p[state] / constants.pc), group)
-    return Term(rows, np.empty((len(state), 0)), np.ones((len(state), 1)), group[:, None], patterns)

@@ -13,43 +13,35 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import CEILING_KNOTS, Validity
 from ecsnn.solvers.pure.surface import surface
 
-_T_MARGIN = 1e-3
-_MARGIN = 1.02
+# The outermost rows must themselves be valid, though the equation misses them a little.
+_T_MARGIN, _P_MARGIN, _RHO_MARGIN = 1e-3, 1.02, 1.02**5
+_GAS, _LIQUID = 0.5, 1.5  # rho/rhoc; data beyond either vouch for that phase at any density
 
 
 def coverage(saturation_map: SaturationMap, rows: Measurements, settings: FitConfig) -> Validity:
     """The measured temperatures, under the convex hull of the pressures, without a phase that has no data."""
     rows = rows[~rows.is_kind(Kind.IDEAL_CP)]
-    where, dome, on_curve = (
-        place(saturation_map, rows),
-        saturation_map.saturation(rows.T),
-        rows.is_kind(*SATURATION_KINDS),
-    )
-    p = np.where(
-        on_curve,
-        dome.p,
-        np.where(np.isnan(where.p), surface(saturation_map.helmholtz, rows.T, where.rho).p, where.p),
-    )
+    where, dome = place(saturation_map, rows), saturation_map.saturation(rows.T)
+    on_curve = rows.is_kind(*SATURATION_KINDS)
+    p = np.where(np.isnan(where.p), surface(saturation_map.helmholtz, rows.T, where.rho).p, where.p)
+    p = np.where(on_curve, dome.p, p)
     known = np.isfinite(p) & ~where.two_phase
-    T_min, T_max = (
-        settings.T_min or rows.T.min() * (1 - _T_MARGIN),
-        settings.T_max or rows.T.max() * (1 + _T_MARGIN),
-    )
+    T_min = settings.T_min or rows.T.min() * (1 - _T_MARGIN)
+    T_max = settings.T_max or rows.T.max() * (1 + _T_MARGIN)
     knots = np.linspace(T_min, max(T_max, T_min * (1 + _T_MARGIN)), CEILING_KNOTS)
     ceiling = (
         np.full(CEILING_KNOTS, settings.p_max)
         if settings.p_max
-        else _MARGIN * _hull(rows.T[known], p[known], knots)
+        else _P_MARGIN * _hull(rows.T[known], p[known], knots)
     )
     # A vapour pressure vouches for the gas below it, but says nothing of the liquid's density.
     liquid = rows.is_kind(Kind.LIQUID_DENSITY)
     densities = np.where(on_curve, np.where(liquid, dome.liquid, dome.vapor), where.rho)[known]
     thinnest, densest = np.nanmin(densities), np.nanmax(densities)
     rhoc = saturation_map.critical.rho
-    rho_min = 0.0 if thinnest < 0.5 * rhoc else thinnest / _MARGIN**5
-    return Validity(
-        T_min, knots[-1], knots, ceiling, rho_min, 1e9 if densest > 1.5 * rhoc else densest * _MARGIN**5
-    )
+    rho_min = 0.0 if thinnest < _GAS * rhoc else thinnest / _RHO_MARGIN
+    rho_max = 1e9 if densest > _LIQUID * rhoc else densest * _RHO_MARGIN
+    return Validity(T_min, knots[-1], knots, ceiling, rho_min, rho_max)
 
 
 def _hull(T: Array, p: Array, knots: Array) -> Array:
@@ -65,10 +57,7 @@ def _hull(T: Array, p: Array, knots: Array) -> Array:
     corner_T, corner_p = np.array(corners).T
     values = np.interp(knots, corner_T, corner_p)
     lift = np.zeros(len(knots))
-    for interval, cut in zip(
-        np.ravel(np.searchsorted(knots[1:-1], corner_T)),
-        corner_p - np.interp(corner_T, knots, values),
-        strict=True,
-    ):
+    cuts = corner_p - np.interp(corner_T, knots, values)
+    for interval, cut in zip(np.ravel(np.searchsorted(knots[1:-1], corner_T)), cuts, strict=True):
         lift[interval : interval + 2] = np.maximum(lift[interval : interval + 2], cut)
     return values + lift

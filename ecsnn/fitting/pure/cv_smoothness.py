@@ -1,4 +1,4 @@
-"""A prior against ripples in cv along isobars, away from the critical point.
+"""The prior on the smoothness of cv along isobars, away from the critical point.
 
 The network's own smoothness is set by the critical region, where it must bend sharply. In a liquid the same
 bends make cv swing by per cents between the measured isotherms, while every fitted value stays exact.
@@ -17,10 +17,13 @@ from ecsnn.solvers.pure.surface import surface
 
 # p/pc, the lowest and highest T/Tc, and the number of points. Together they fill one block of rows.
 _ISOBARS = ((1, 0, 0.8, 30), (4, 0, 0.95, 36), (4, 1.4, 5, 30), (10, 0, 5, 80), (25, 0, 5, 80))
-_ORDER = 3
+_ORDER = 3  # of the derivative; a real cv has slope and curvature
+_STARTS_BY = 0.6  # T/Tc, so that an isobar has some liquid even if the fluid freezes early
 _INDEPENDENT_ROWS = 20  # on each side of Tc; neighbouring points and isobars say nearly the same
 # Of the residual cv/R by ln T. Reference equations stay below it there, but for water and the alcohols.
 _THIRD_DERIVATIVE = 30.0
+_PLAIN_LIQUID_CV = 1.5  # residual cv/R up to which a liquid gets no more room than that
+_LOOSEST_ABOVE = 4.0  # times that, above Tc, where the flank of the critical peak bends cv
 
 
 def cv_smoothness_groups(liquid_cv: float) -> list[Group]:
@@ -28,10 +31,10 @@ def cv_smoothness_groups(liquid_cv: float) -> list[Group]:
 
     Without the upper bound, exact data would always ask: ripples are a network's cheapest way to fit them.
     """
-    loosest = max(1.0, liquid_cv / 1.5) ** 2
+    loosest = max(1.0, liquid_cv / _PLAIN_LIQUID_CV) ** 2
     return [
-        Group(f"ripples {side} Tc", Role.GUIDE, highest, 1.0, highest, most_rows=_INDEPENDENT_ROWS)
-        for side, highest in (("below", loosest), ("above", 4.0))
+        Group(f"cv smoothness {side} Tc", Role.GUIDE, highest, 1.0, highest, most_rows=_INDEPENDENT_ROWS)
+        for side, highest in (("below", loosest), ("above", _LOOSEST_ABOVE))
     ]
 
 
@@ -40,7 +43,7 @@ def cv_smoothness_term(
 ) -> Term:
     runs = []
     for p, lowest, highest, count in _ISOBARS:
-        lowest = max(lowest, min(T_low / constants.Tc, 0.6))
+        lowest = max(lowest, min(T_low / constants.Tc, _STARTS_BY))
         ln_T, step = np.linspace(np.log(lowest), np.log(highest), count, retstep=True)
         sigma = np.where(np.arange(count) < count - _ORDER, _THIRD_DERIVATIVE * step**_ORDER, np.inf)
         runs.append([constants.Tc * np.exp(ln_T), np.full(count, p * constants.pc), sigma])

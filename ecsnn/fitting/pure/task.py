@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import abc
 import dataclasses
+from typing import final
 
 import jax
 import numpy as np
@@ -18,59 +20,67 @@ from ecsnn.errors import StateError
 from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.fitting.optimiser.trainer import Task
-from ecsnn.fitting.priors.corresponding_states import (
-    corresponding_states_groups,
-    corresponding_states_term,
-    expectation,
-)
-from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_groups, smoothness_term
-from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.critical_isotherm import critical_isotherm_term
+from ecsnn.fitting.priors import corresponding_states as others
+from ecsnn.fitting.priors import smoothness
+from ecsnn.fitting.priors.horizon import horizon
+from ecsnn.fitting.pure import critical_point, physics
+from ecsnn.fitting.pure.corresponding_states import corresponding_states_groups, corresponding_states_term
 from ecsnn.fitting.pure.cv_smoothness import cv_smoothness_groups, cv_smoothness_term
-from ecsnn.fitting.pure.horizon import horizon
+from ecsnn.fitting.pure.ideal_gas import ideal_gas_term
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.placement import place
-from ecsnn.fitting.pure.rows import SATURATION_KINDS, CriticalRows, IdealRows, ShapeRows, ideal_features
+from ecsnn.fitting.pure.rows import SATURATION_KINDS
 from ecsnn.fitting.pure.saturation_map import SaturationMap
-from ecsnn.fitting.pure.start import GENERALIZED, choose_base, starting_ideal_gas
+from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
 from ecsnn.fitting.weights import Sources, overlap, with_uncertainties
-from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint
-from ecsnn.solvers.pure.surface import surface
 
 NETWORK = "residual.factors.network"
-_REMEMBERED_POINTS = 400
-_CRITICAL_TIP = 1e-3  # of the literature's Tc; taken from the equation's, it would let that creep down
-_SMOOTHEST = 2.0  # no real fluid follows its base more closely, though a few data may seem to
-# A real fluid is least like its base around the critical point. With one smoothness for all states, that
-# region would be too stiff and all others too slack.
-_CRITICAL_SLACK = 5.0
 # The priors hold in the mean, but real fluids break them here and there. Calibrated on noisy generated data.
 _PRIOR_DOUBT = 2.0
-_KNEE, _STRETCH = 0.3, 3.0  # of the density coordinate, in critical densities
+_FAINT_RIDGE = 1e-4  # on parameters other than weights, only to keep the normal matrix regular
+_LOST = 0.2  # an equation whose Tc is off by this share has found some other critical point
+# In critical densities: the network's density input gives the gas below the knee about as much room as all
+# denser states have.
+_KNEE, _STRETCH = 0.3, 3.0
 # The thesis's limits of 0.7 and 1.3 on theta and phi, per radian of its output arctangent.
 _THESIS_SWING = 0.6 / (0.9 * np.pi)
+# The network's inputs span the data, and at least these T/Tc, since the fit always needs the top of the dome.
+_SPANNED = 0.8, 1.1
+_MOST_COMPRESSED = 1.5  # times the coldest boiling density; a stray row must not squeeze all others together
+_DOME_STATES = 12  # on each side of the dome, which count as covered by the data around them
+# The equation is kept physical well beyond its data, where solvers and users will stray: to these multiples
+# of the data's extremes, and at least to that T/Tc and p/pc.
+_COLDER, _HOTTER, _HIGHER, _LEAST_T, _LEAST_P = 0.9, 2, 2, 3, 10
+# Zones part where the compressibility changes most: by p/pc and T/Tc, or else by rho/rhoc.
+_GAS_P, _LIQUID_T, _ZONE_DENSITIES = 0.7, 0.95, (0.3, 1.8)
 
 
 def _zones(rows: Measurements, constants: FluidConstants) -> Array:
     """Gas, dense fluid and liquid, roughly: one apparatus does not do equally well in all three."""
     Tc, pc = constants.Tc, constants.pc
-    boiling = pc * 10 ** (7 / 3 * (1 + constants.acentric) * (1 - Tc / rows.T))
-    by_pressure = np.select([rows.p < np.minimum(boiling, 0.7 * pc), 0.95 * Tc < rows.T], [0, 1], 2)
+    boiling = pc * 10 ** (7 / 3 * (1 + constants.acentric) * (1 - Tc / rows.T))  # Edmister's estimate
+    by_pressure = np.select([rows.p < np.minimum(boiling, _GAS_P * pc), _LIQUID_T * Tc < rows.T], [0, 1], 2)
     rho = np.where(rows.is_kind(Kind.DENSITY), rows.value, rows.rho) / constants.rhoc
-    zones = np.where(np.isnan(rho), by_pressure, np.digitize(rho, [0.3, 1.8]))
+    zones = np.where(np.isnan(rho), by_pressure, np.digitize(rho, _ZONE_DENSITIES))
     return np.where(rows.is_kind(*SATURATION_KINDS), 0, zones)
 
 
-class PureTask(Task):
+def _factors_of(model: Helmholtz) -> ShapeFactors | ThesisFactors:
+    assert isinstance(model.residual, Distorted)
+    assert isinstance(model.residual.factors, ShapeFactors | ThesisFactors)
+    return model.residual.factors
+
+
+class AbstractPureTask(Task):
+    """The data, the starting equation and the priors. A subclass says which parameters are fitted."""
+
     def __init__(self, rows: Measurements, constants: FluidConstants, config: Config) -> None:
         self.constants, self.settings = constants, config.fit
-        self.sources, self.rows = (
-            Sources.of(rows, config, _zones(rows, constants)),
-            with_uncertainties(rows, config),
-        )
-        # An equation without a network cannot follow its data, and drifts and priors would only hide that.
+        self.sources = Sources.of(rows, config, _zones(rows, constants))
+        self.rows = with_uncertainties(rows, config)
+        # An equation without a network cannot follow its data; systematic errors and priors would hide that.
         self._flexible = config.fit.has_network and config.fit.loss != "squares"
         if self._flexible:
             self.sources = self.sources.with_systematic_error(config)
@@ -78,47 +88,46 @@ class PureTask(Task):
         self.base = choose_base(config.fit, constants, self.rows)
         self.ideal, self.R = starting_ideal_gas(constants, self.rows)
         self._mapped: tuple[bytes, SaturationMap] | None = None
-        self._smoothness = len(self.sources.groups)
-        self.groups = [*self.sources.groups, *smoothness_groups(config.fit.smoothing, _SMOOTHEST)]
-        self._literature, self._physics = len(self.groups), len(self.groups) + 1
-        self.groups += [Group("literature", Role.PRIOR), Group("physics", Role.CONSTRAINT, one_sided=True)]
-        self._expected, self._cv_smoothness = expectation(constants), len(self.groups)
-        self.groups += cv_smoothness_groups(self._expected.liquid_cv)
-        self._corresponding_states = len(self.groups)
-        self.groups += corresponding_states_groups(self._corresponding_states)
-        for index in (
-            *range(self._smoothness, self._literature),
-            *range(self._cv_smoothness, len(self.groups)),
-        ):
-            self.groups[index] = dataclasses.replace(self.groups[index], doubt=_PRIOR_DOUBT)
         ideal = ["constant", "linear", "log", "linear_log" if constants.cp0 is None else "einstein_n"]
-        alpha = (
-            ["residual.base.m"]
-            if config.fit.alpha == "mathias-copeman" and hasattr(self.base.residual, "m")
-            else []
-        )
-        self.parameters = Parameters((NETWORK, *alpha, *(f"ideal.{name}" for name in ideal)))
+        self.parameters = Parameters(self._fitted([f"ideal.{name}" for name in ideal]))
 
-        Tc, rhoc = constants.Tc, constants.rhoc
-        # Saturation rows this close to Tc lose their root at the least step, and so stop every step.
-        self._at_tip = rows.is_kind(*SATURATION_KINDS) & (abs(rows.T / Tc - 1) < _CRITICAL_TIP)
+        self.groups = list(self.sources.groups)
+        curvatures = smoothness.smoothness_groups(config.fit.smoothing, smoothness.PURE_SMOOTHEST)
+        self._smoothness = self._added(curvatures, _PRIOR_DOUBT)
+        self._literature = self._added([Group("literature", Role.PRIOR)])
+        self._physics = self._added([Group("physics", Role.CONSTRAINT, one_sided=True)])
+        self._cv = self._added(cv_smoothness_groups(others.expectation(constants).liquid_cv), _PRIOR_DOUBT)
+        self._corresponding = self._added(corresponding_states_groups(len(self.groups)), _PRIOR_DOUBT)
+
+        Tc, pc, rhoc = constants.Tc, constants.pc, constants.rhoc
+        self._at_tip = rows.is_kind(*SATURATION_KINDS) & (abs(rows.T / Tc - 1) < critical_point.TIP)
         T = rows.T[~rows.is_kind(Kind.IDEAL_CP)]
-        self._T_span = min(T.min(), 0.8 * Tc), max(T.max(), 1.1 * Tc)
+        coldest, hottest = self._T_span = min(T.min(), _SPANNED[0] * Tc), max(T.max(), _SPANNED[1] * Tc)
         densities = np.append(rows.value[rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)], rows.rho)
-        boiling = rhoc * (1 + 2.4 * (1 - self._T_span[0] / Tc) ** 0.4)
-        self._rho_span = np.clip(np.nanmax(densities, initial=0.0), boiling, 1.5 * boiling)
-        floor = min(
-            0.9 * self._T_span[0],
-            max(0.95 * (constants.T_triple or 0.37 * Tc), 0.3 * Tc),
-            config.fit.T_min or Tc,
+        boiling = rhoc * others.boiling_density(1 - coldest / Tc)
+        self._rho_span = np.clip(np.nanmax(densities, initial=0.0), boiling, _MOST_COMPRESSED * boiling)
+        freezing = max(others.coldest_liquid(constants), others.LOWEST_REDUCED_T * Tc)
+        self.domain = physics.Domain(
+            min(_COLDER * coldest, freezing, config.fit.T_min or Tc),
+            max(_HOTTER * hottest, _LEAST_T * Tc, config.fit.T_max or 0),
+            max(_HIGHER * np.nanmax(rows.p, initial=0.0), _LEAST_P * pc, config.fit.p_max or 0),
         )
-        p_high = max(2 * np.nanmax(rows.p, initial=0.0), 10 * constants.pc, config.fit.p_max or 0)
-        self.domain = physics.Domain(floor, max(2 * self._T_span[1], 3 * Tc, config.fit.T_max or 0), p_high)
+        T_data = min(coldest, config.fit.T_min or np.inf)
+        self._constraints = physics.Constraints(self.domain, self.base.looped_below * Tc, T_data)
         self._horizon = None
-        if self.base.name == GENERALIZED:  # no other base is worth falling back to so soon
+        if self.base.extrapolates:
             base = Helmholtz(self.base.residual, self.ideal, self.R, constants.compound.molar_mass)
-            saturation_map = SaturationMap(base, floor, CriticalPoint(Tc, constants.pc, rhoc))
+            saturation_map = SaturationMap(base, self.domain.T_low, CriticalPoint(Tc, pc, rhoc))
             self._horizon = horizon(*self._covered(saturation_map), constants)
+
+    @abc.abstractmethod
+    def _fitted(self, ideal: list[str]) -> tuple[str, ...]:
+        """The paths of the fitted arrays, given those by which the ideal gas can be adjusted."""
+
+    def _added(self, groups: list[Group], doubt: float = 1.0) -> int:
+        """The index of the first."""
+        self.groups = [*self.groups, *(dataclasses.replace(group, doubt=doubt) for group in groups)]
+        return len(self.groups) - len(groups)
 
     def initial(self, rng: np.random.Generator, neurons: int) -> Helmholtz:
         network = Network.random(rng, 2, neurons, 2, self.settings.network or "tanh")
@@ -142,18 +151,14 @@ class PureTask(Task):
         return factors.spanning(self._T_span, (0.0, self._rho_span))
 
     def widened(self, model: Helmholtz, rng: np.random.Generator, neurons: int) -> Helmholtz:
-        network = model.residual.factors.network.widened(rng, neurons)  # type: ignore[attr-defined]
-        residual = dataclasses.replace(model.residual, factors=self._factors(network))  # type: ignore[call-arg]
-        return dataclasses.replace(model, residual=residual)
+        factors = self._factors(_factors_of(model).network.widened(rng, neurons))
+        assert isinstance(model.residual, Distorted)
+        return dataclasses.replace(model, residual=Distorted(model.residual.base, factors))
 
     def ridge(self, model: Helmholtz) -> Array:
-        faint = jax.tree.map(lambda leaf: np.full(np.shape(leaf), 1e-4), model)
-        network = model.residual.factors.network  # type: ignore[attr-defined]
-        return self.parameters.read(
-            Parameters((NETWORK,)).write(
-                faint, np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(network_ridge(network))])
-            )
-        )
+        faint = jax.tree.map(lambda leaf: np.full(np.shape(leaf), _FAINT_RIDGE), model)
+        weights = jax.tree.leaves(smoothness.network_ridge(_factors_of(model).network))
+        return self.parameters.read(Parameters((NETWORK,)).write(faint, np.concatenate(weights, axis=None)))
 
     def saturation_map(self, model: Helmholtz) -> SaturationMap:
         """The latest one is kept: a stage's end and the next one's start both need it."""
@@ -164,127 +169,56 @@ class PureTask(Task):
 
     def is_usable(self, model: Helmholtz) -> bool:
         try:
-            return bool(abs(self.saturation_map(model).critical.T / self.constants.Tc - 1) < 0.2)
+            return bool(abs(self.saturation_map(model).critical.T / self.constants.Tc - 1) < _LOST)
         except StateError:
             return False
 
     def terms(self, model: Helmholtz, memory: dict[str, Array]) -> list[Term]:
-        saturation_map = self.saturation_map(model)
-        kept = ~self._at_tip
-        terms = measured_terms(
-            saturation_map, self.rows[kept], self.sources.of_row[kept], self._overlap[kept]
-        )
-        terms += [self._smoothness_term(saturation_map), self._ideal_term(model)]
+        saturation_map, c, kept = self.saturation_map(model), self.constants, ~self._at_tip
+        groups, start = self.sources.of_row[kept], dataclasses.replace(model, ideal=self.ideal)
+        terms = measured_terms(saturation_map, self.rows[kept], groups, self._overlap[kept])
+        terms.append(self._smoothness_term(saturation_map))
+        terms.append(ideal_gas_term(start, c.cp0_uncertainty, self._T_span, self._literature))
         if self._flexible:
-            terms.append(critical_isotherm_term(self.held_critical_point(), self._physics))
-            terms.append(
-                cv_smoothness_term(saturation_map, self.constants, self.domain.T_low, self._cv_smoothness)
-            )
-            terms.append(
-                corresponding_states_term(
-                    saturation_map,
-                    self.constants,
-                    self._expected,
-                    self.domain.T_low,
-                    self._corresponding_states,
-                )
-            )
+            terms.append(critical_point.isotherm_term(c, self.settings, self._physics))
+            terms.append(cv_smoothness_term(saturation_map, c, self.domain.T_low, self._cv))
+            terms.append(corresponding_states_term(saturation_map, c, self.domain.T_low, self._corresponding))
         terms.append(self._shape_term(saturation_map, memory))
-        return [*terms, self._critical_term()] if self.settings.critical_point else terms
+        if self.settings.critical_point:
+            terms.append(critical_point.held_term(c, self.settings, self._literature))
+        return terms
 
     def _smoothness_term(self, saturation_map: SaturationMap) -> Term:
-        factors, c = saturation_map.helmholtz.residual.factors, self.constants  # type: ignore[attr-defined]
-        T, rho = np.array([self.domain.T_low, 3 * self.domain.T_high]), np.array([0, 1.3 * self._rho_span])
-        low, high = np.sort(factors.inputs(T, rho)).T
-        ends = np.array(factors.inputs(c.Tc * np.array([0.9, 1.12]), c.rhoc * np.array([0.4, 1.7])))
-
-        def slack(inputs: Array) -> Array:
-            distance = 2 * (inputs - ends.mean(axis=1)) / (ends[:, 1] - ends[:, 0])
-            return 1 + _CRITICAL_SLACK * np.exp(-(distance**2).sum(axis=1, keepdims=True) / 2)
-
-        covered = np.column_stack(factors.inputs(*self._covered(saturation_map))).clip(-1.1, 1.1)
-        return smoothness_term(NETWORK, factors.network, low, high, self._smoothness, covered, slack)
+        factors, c = _factors_of(saturation_map.helmholtz), self.constants
+        T = np.array([self.domain.T_low, smoothness.PURE_HOTTER * self.domain.T_high])
+        low, high = np.sort(factors.inputs(T, np.array([0, smoothness.PURE_DENSER * self._rho_span]))).T
+        critical = np.array(factors.inputs(*smoothness.CRITICAL_REGION * [[c.Tc], [c.rhoc]]))
+        covered, network = np.column_stack(factors.inputs(*self._covered(saturation_map))), factors.network
+        return smoothness.smoothness_term(NETWORK, network, low, high, self._smoothness, covered, critical)
 
     def _covered(self, saturation_map: SaturationMap) -> tuple[Array, Array]:
         """T and rho of the measured states, and of states around the dome between them."""
-        T = np.linspace(*self._T_span, 12)
-        rows = self.rows[~self.rows.is_kind(Kind.IDEAL_CP)]
-        measured = place(saturation_map, rows).rho
-        T, rho = (
-            np.concatenate([rows.T, T, T]),
-            np.concatenate([measured, 0 * T, saturation_map.saturation(T).liquid]),
-        )
-        return T[rho >= 0], rho[rho >= 0]
-
-    def _ideal_term(self, model: Helmholtz) -> Term:
-        T = np.geomspace(0.8 * self._T_span[0], 1.5 * self._T_span[1], IdealRows.block)
-        start = ideal_features(T, surface(dataclasses.replace(model, ideal=self.ideal), T, 0.0).ideal)
-        sigma = np.full(start.shape, np.inf)
-        # Errors in cp0 at different temperatures are far from independent, hence the factor.
-        sigma[:, 2] = 2 * self.constants.cp0_uncertainty * (1 + abs(start[:, 2]))
-        sigma[len(T) // 2, :2] = 1e-4  # a change of cp0 must not move the zero of h and s
-        return Term(IdealRows(T, start), np.empty((len(T), 0)), sigma, np.full(start.shape, self._literature))
+        T, rows = np.linspace(*self._T_span, _DOME_STATES), self.rows[~self.rows.is_kind(Kind.IDEAL_CP)]
+        rho = np.concatenate([place(saturation_map, rows).rho, 0 * T, saturation_map.saturation(T).liquid])
+        return np.concatenate([rows.T, T, T])[rho >= 0], rho[rho >= 0]
 
     def _shape_term(self, saturation_map: SaturationMap, memory: dict[str, Array]) -> Term:
-        self._remember(saturation_map, physics.inspect(saturation_map, self.domain, 30, 80), memory)
-        points = np.vstack([physics.standing_points(saturation_map, self.domain), memory["constraints"]])
-        limits = physics.constraint_rows(saturation_map, self.domain, points[self._mendable(points)])
-        anchor = self._critical_anchor()
+        """The critical point's anchor and the physical constraints, which share a block of rows."""
+        limits, sigma = self._constraints.rows(saturation_map, memory)
+        anchor = critical_point.anchor_rows(self.constants, self._flexible, bool(self._at_tip.any()))
         rows = jax.tree.map(lambda *columns: np.concatenate(columns), anchor, limits)
         is_anchor = np.arange(len(rows.T))[:, None] < len(anchor.T)
-        sigma = np.where(is_anchor, 1.0, 1 / memory.get("strictness", 1.0))
         group = np.where(is_anchor, self._literature, self._physics)
-        return Term(rows, np.empty((len(sigma), 0)), sigma, group)
-
-    def _critical_anchor(self) -> ShapeRows:
-        """Loosely, the literature's critical point: it holds the dome in place where data are few."""
-        c = self.constants
-        loose = {name: 10 if c.is_estimate(name) else 1 for name in ("Tc", "pc", "rhoc")}
-        Z = c.pc / (c.rhoc * GAS_CONSTANT * c.Tc)
-        # Rows at the tip of the dome, or a measured Tc, vouch for it to about a tenth of a kelvin.
-        vouched = self._flexible and (self._at_tip.any() or c.origins["Tc"] == "measured")
-        # Each is rho/rhoc, which of the `shape_values`, its target and its uncertainty.
-        held = [
-            (1.0, 0, 0.0, loose["Tc"] * (0.0005 if vouched else 0.003)),
-            (1.0, 2, Z, max(loose["Tc"], loose["pc"]) * 0.01 * Z),
-        ]
-        if self._flexible:  # a flat isotherm on both sides keeps the dome from leaning
-            held += [(delta, 0, 0.0, 0.0025 * max(loose["Tc"], loose["rhoc"])) for delta in (0.95, 1.05)]
-        delta, value, target, unit = map(np.array, zip(*held, strict=True))
-        return ShapeRows(np.full(len(held), c.Tc), delta * c.rhoc, np.eye(4)[value], target, unit)
-
-    def held_critical_point(self) -> CriticalPoint:
-        c, given = self.constants, self.settings.critical_point
-        if given is None or isinstance(given, bool):
-            return CriticalPoint(c.Tc, c.pc, c.rhoc)
-        return CriticalPoint(
-            given.T or c.Tc, given.p or c.pc, given.rho_molar(c.compound.molar_mass) or c.rhoc
-        )
-
-    def _critical_term(self) -> Term:
-        rows = CriticalRows(*np.array(self.held_critical_point())[:, None])
-        return Term(rows, np.empty((1, 0)), np.array([[2e-6, 1e-5, 1e-6]]), np.full((1, 3), self._literature))
-
-    def _mendable(self, points: Array) -> Array:
-        return (points[:, 2] != physics.ONE_LOOP) | (
-            points[:, 0] > self.base.looped_below * self.constants.Tc
-        )
-
-    def _remember(
-        self, saturation_map: SaturationMap, finding: physics.Finding, memory: dict[str, Array]
-    ) -> None:
-        new = finding.points[self._mendable(finding.points)]
-        new = new[:: 1 + len(new) // (_REMEMBERED_POINTS // 3)]
-        old = physics.still_apply(saturation_map, memory.get("constraints", np.empty((0, 3))))
-        memory["constraints"] = np.vstack([new, old])[:_REMEMBERED_POINTS]
+        return Term(rows, np.empty((len(group), 0)), np.where(is_anchor, 1.0, sigma), group)
 
     def violations(self, model: Helmholtz, memory: dict[str, Array]) -> int:
-        saturation_map = self.saturation_map(model)
-        finding = physics.inspect_closely(saturation_map, self.domain)
-        # A fault colder than the data is mended along the way if it can be, but is not worth a repair.
-        in_range = finding.points[:, 0] >= 0.98 * min(self._T_span[0], self.settings.T_min or np.inf)
-        count = int((finding.violated & self._mendable(finding.points) & in_range).sum())
-        if count:
-            self._remember(saturation_map, finding, memory)
-            memory["strictness"] = 2 * memory.get("strictness", np.array(1.0))
-        return count
+        return self._constraints.violations(self.saturation_map(model), memory)
+
+
+@final
+class PureTask(AbstractPureTask):
+    """A network over a base that stays as it is, but for Mathias and Copeman's alpha."""
+
+    def _fitted(self, ideal: list[str]) -> tuple[str, ...]:
+        has_alpha = self.settings.alpha == "mathias-copeman" and hasattr(self.base.residual, "m")
+        return (NETWORK, *["residual.base.m"] * has_alpha, *ideal)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.data.constants import FluidConstants
 from ecsnn.runtime.arrays import Array
@@ -14,7 +15,7 @@ _WIDTH = 0.2  # over which the network's share falls by a factor e
 _MARGIN = 0.5  # from the outermost state to where half of that share is left
 
 
-def horizon(T: Array, rho: Array, constants: FluidConstants) -> Array:
+def horizon(T: Array, rho: Array, constants: FluidConstants) -> Float[Array, "lines 3"]:
     """The lines for `ShapeFactors.horizon` that pass just outside these states."""
     normals = np.column_stack(
         [-2 * np.sin(_DIRECTIONS) * np.sqrt(constants.Tc), np.cos(_DIRECTIONS) / constants.rhoc]

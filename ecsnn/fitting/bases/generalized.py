@@ -1,4 +1,4 @@
-"""The default base: a short equation through the fluid's critical point and what kindred fluids suggest."""
+"""The default base: a short equation through the fluid's critical point and its corresponding states."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecsnn.data.constants import FluidConstants
 from ecsnn.eos.generalized import Generalized
+from ecsnn.errors import InputError
+from ecsnn.fitting.bases.guidance import Setting
+from ecsnn.fitting.bases.parameters import Start
+from ecsnn.fitting.priors import corresponding_states as others
 from ecsnn.fitting.priors.corresponding_states import REDUCED_P, REDUCED_T, Expectation
-from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array
 
 # From a search over the expectations for the reference fluids, less those that docs/accuracy.md reports on.
@@ -17,8 +19,21 @@ TERMS = (
     *((d, quarters, 0) for d, quarters in ((1, 1), (1, 3), (2, 2), (2, 5), (3, 1), (3, 4), (5, 4))),
     *((d, quarters, 1) for d, quarters in ((1, 10), (1, 16), (4, 6), (5, 4))),
 )
-_MENDINGS = 30
-_WORST_BOILING = 0.2  # in ln p
+_SOUND_FROM = 0.5  # T/Tc, even for a fluid that freezes earlier: a network may shift the base's temperature
+_THINNEST = 0.05  # a gas's departure from the ideal one is known in proportion to rho/rhoc plus this
+_DENSITY_WEIGHT = 2  # densities count most, since a network mends them at the cost of their derivatives
+_CRITICAL = 1e-5, 1e-5, 1e-4  # uncertainties of Z, the stiffness and its bend there: as good as exact
+# Limits on the stiffness: it is below -_FALL (1 - T/Tc) at these shares of the dome, between the spinodals,
+_INSIDE, _FALL = np.linspace(0.3, 0.65, 8), 0.3
+_NEAREST, _ISOTHERMS = 0.05, 20  # from this sqrt(1 - T/Tc) on, where a rough dome is good enough;
+_BESIDE, _RISE = np.array([-0.4, -0.25, -0.1, 0.1, 0.25, 0.4]), 0.1  # at Tc, over _RISE (rho/rhoc - 1)^2.
+_LIMIT_UNIT = 0.05  # of each bound: it outweighs the expectation, but not the critical point
+_MENDINGS = 30  # each holds the worst broken limit; eleven coefficients cannot meet many more
+# The result is checked on isotherms below Tc and up to 10 Tc, but not where the loop is too small to see,
+_CLEAR_OF_TC, _BELOW, _ABOVE = 0.005, 30, (10, 20)
+_CHECKED_DELTA = np.geomspace(1e-3, 1, 300) ** 0.75 * 6  # and from inside any vapour spinodal to past liquids
+_BOILING_DELTA = np.geomspace(1e-6, 5, 3000)  # fine enough to find both phases' Gibbs energies by search
+_WORST_BOILING = 0.2  # in ln p; an equation that misses by more is no better a start than a cubic
 
 
 class _Shares(NamedTuple):
@@ -41,11 +56,12 @@ def _shares(reduced_T: Array, delta: Array) -> _Shares:
     return _Shares(energy, first, first + second, first * (1 - t), energy * t * (1 - t), second + third)
 
 
-def generalized_equation(constants: FluidConstants, expected: Expectation) -> Generalized | None:
-    """None if the constants are so unlike any known fluid's that the result is no use."""
-    Zc = constants.pc / (constants.rhoc * GAS_CONSTANT * constants.Tc)
-    coldest = float(np.clip(0.95 * (constants.T_triple or 0.37 * constants.Tc) / constants.Tc, 0.3, 0.5))
-    design, target = _conditions(expected, Zc, coldest)
+def generalized(setting: Setting) -> Start:
+    """It refuses constants so unlike any known fluid's that the result is no use."""
+    (constants,) = setting.constants
+    Zc, coldest = others.critical_Z(constants), others.coldest_liquid(constants) / constants.Tc
+    coldest = float(np.clip(coldest, others.LOWEST_REDUCED_T, _SOUND_FROM))
+    design, target = _conditions(others.expectation(constants), Zc, coldest)
     limits, least = _limits(coldest)
     held = np.zeros(len(least), bool)
     for _ in range(_MENDINGS):
@@ -55,8 +71,11 @@ def generalized_equation(constants: FluidConstants, expected: Expectation) -> Ge
             break
         held[np.argmax(shortfall)] = True
     if not _is_physical(n, coldest) or abs(_boiling_miss(n, constants.acentric, Zc)) > _WORST_BOILING:
-        return None
-    return Generalized(TERMS, constants.Tc, constants.rhoc, n)
+        raise InputError(
+            f"the base generalized knows no fluid like {constants.compound.name}: "
+            "check its critical point and acentric factor, or choose another base, such as srk"
+        )
+    return Start(Generalized(TERMS, constants.Tc, constants.rhoc, n), ())
 
 
 def _conditions(expected: Expectation, Zc: float, coldest: float) -> tuple[Array, Array]:
@@ -64,18 +83,16 @@ def _conditions(expected: Expectation, Zc: float, coldest: float) -> tuple[Array
     ln_stiffness, cv, ln_delta, ln_thermal, ln_phi = expected.mean
     stiffness, delta, thermal = np.exp([ln_stiffness, ln_delta, ln_thermal])
     Z, at = REDUCED_P * Zc / (delta * REDUCED_T), _shares(REDUCED_T, delta)
-    thin = np.minimum(1, delta + 0.05)  # a gas's small departure from the ideal one is known better
+    thin = np.minimum(1, delta + _THINNEST)
     sigma = np.where(coldest <= REDUCED_T, expected.sigma, np.inf)
     critical = _shares(np.ones(1), np.ones(1))
     conditions = [
         (at.stiffness, stiffness - 1, sigma[0] * stiffness * thin),
         (at.cv, cv, sigma[1]),
-        (at.Z, Z - 1, sigma[2] * stiffness / 2),
+        (at.Z, Z - 1, sigma[2] * stiffness / _DENSITY_WEIGHT),
         (at.thermal, thermal - 1, sigma[3] * thermal * thin),
         (at.energy, ln_phi - Z + 1 + np.log(Z), sigma[4] * thin),
-        (critical.Z, [Zc - 1], [1e-5]),
-        (critical.stiffness, [-1.0], [1e-5]),
-        (critical.bend, [0.0], [1e-4]),
+        (np.vstack([critical.Z, critical.stiffness, critical.bend]), [Zc - 1, -1.0, 0.0], _CRITICAL),
     ]
     design, target, unit = (np.concatenate(column) for column in zip(*conditions, strict=True))
     return design / unit[:, None], target / unit
@@ -83,28 +100,27 @@ def _conditions(expected: Expectation, Zc: float, coldest: float) -> tuple[Array
 
 def _limits(coldest: float) -> tuple[Array, Array]:
     """A and b for A @ n >= b: isotherms fall in the middle of the dome, and the critical one rises."""
-    depth = np.repeat(np.linspace(0.05, np.sqrt(1 - coldest), 20) ** 2, 8)
-    liquid = 1 + 2.4 * depth**0.4
-    vapor = np.maximum(2 - liquid + 2 * depth, 0)
-    inside = vapor + (liquid - vapor) * np.resize(np.linspace(0.3, 0.65, 8), len(depth))
-    beside = np.array([-0.4, -0.25, -0.1, 0.1, 0.25, 0.4])
-    at = _shares(np.append(1 - depth, np.ones(len(beside))), np.append(inside, 1 + beside))
-    bound = np.append(-0.3 * depth, 0.1 * beside**2)  # on the stiffness
-    unit = 0.05 * bound  # its sign turns an upper bound into a lower one
+    depth = np.repeat(np.linspace(_NEAREST, np.sqrt(1 - coldest), _ISOTHERMS) ** 2, len(_INSIDE))
+    liquid = others.boiling_density(depth)
+    vapor = np.maximum(2 - liquid + 2 * depth, 0)  # by the rectilinear diameter
+    inside = vapor + (liquid - vapor) * np.resize(_INSIDE, len(depth))
+    at = _shares(np.append(1 - depth, np.ones(len(_BESIDE))), np.append(inside, 1 + _BESIDE))
+    bound = np.append(-_FALL * depth, _RISE * _BESIDE**2)
+    unit = _LIMIT_UNIT * bound  # its sign turns an upper bound into a lower one
     return at.stiffness / unit[:, None], (bound - 1) / unit
 
 
 def _is_physical(n: Array, coldest: float) -> bool:
     """One loop on each isotherm below Tc, and none above."""
-    T = np.append(np.linspace(coldest, 0.995, 30), np.geomspace(1.005, 10, 20))
-    unstable = 1 + _shares(T[:, None], np.geomspace(1e-3, 1, 300) ** 0.75 * 6).stiffness @ n < 0
+    T = np.append(np.linspace(coldest, 1 - _CLEAR_OF_TC, _BELOW), np.geomspace(1 + _CLEAR_OF_TC, *_ABOVE))
+    unstable = 1 + _shares(T[:, None], _CHECKED_DELTA).stiffness @ n < 0
     unstable[:, 0] = False
     return bool((np.diff(unstable).sum(axis=1) == 2 * (T < 1)).all())
 
 
 def _boiling_miss(n: Array, acentric: float, Zc: float) -> float:
     """About the error in ln p at 0.7 Tc: the liquid's Gibbs energy over RT less the vapour's."""
-    delta = np.geomspace(1e-6, 5, 3000)
+    delta = _BOILING_DELTA
     work = 10 ** (-1 - acentric) * Zc / (0.7 * delta)  # p v / RT
     gibbs = _shares(np.full(len(delta), 0.7), delta).energy @ n + np.log(delta) + work
     return float(gibbs[delta > 1].min() - gibbs[delta < 1].min())

@@ -1,0 +1,50 @@
+"""The corresponding-states prior: where its data say little, a fluid is as other fluids suggest.
+
+Smoothness alone lets the liquid keep the base's faults between sparse data, and isotherms fold beyond them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecsnn.data.constants import FluidConstants
+from ecsnn.fitting.optimiser.objective import Group, Role
+from ecsnn.fitting.optimiser.rows import Term
+from ecsnn.fitting.optimiser.systematic_errors import error_patterns
+from ecsnn.fitting.priors.corresponding_states import GUIDES, REDUCED_P, REDUCED_T, expectation
+from ecsnn.fitting.pure.rows import ShapeRows
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.solvers.pure.surface import surface
+
+_TRAITS = ("stiffness", "cv", "density", "thermal pressure")
+_LOOSEST = 10.0  # times the expected scatter: the data may show that a fluid is unlike the others
+
+
+def corresponding_states_groups(first: int) -> list[Group]:
+    """Each trait below and above Tc errs on its own, and mostly alike at all its states: systematically."""
+    names = [f"corresponding {trait} {side} Tc" for trait in _TRAITS for side in ("below", "above")]
+    shared = enumerate(names, first + len(names))
+    return [
+        *(Group(name, Role.GUIDE, highest=_LOOSEST, systematic=index) for index, name in shared),
+        *(Group(f"{name}, systematic", Role.SYSTEMATIC, highest=_LOOSEST) for name in names),
+    ]
+
+
+def corresponding_states_term(
+    saturation_map: SaturationMap, constants: FluidConstants, T_low: float, first_group: int
+) -> Term:
+    """At the equation's present densities, where it has values however far it is from the expected ones."""
+    T, p = REDUCED_T[GUIDES] * constants.Tc, REDUCED_P[GUIDES] * constants.pc
+    mean, sigma = (table[: len(_TRAITS), GUIDES] for table in expectation(constants))
+    with np.errstate(all="ignore"):
+        at = surface(saturation_map.helmholtz, T, saturation_map.density(T, p, np.ones(len(T), bool)))
+        ln_stiffness, cv, ln_delta, ln_thermal = mean
+        stiffness, thermal = np.exp(ln_stiffness), np.exp(ln_thermal)
+        Z = at.Z + at.stiffness * (np.log(at.rho / constants.rhoc) - ln_delta)
+        target = np.array([stiffness, cv + at.cp0 / at.R - 1, Z, thermal])
+        unit = sigma * [stiffness, np.ones(len(T)), at.stiffness, thermal]
+    trait, state = np.nonzero(np.isfinite(target + at.rho) & (unit > 0) & (T_low <= T))
+    rows = ShapeRows(T[state], at.rho[state], np.eye(4)[trait], target[trait, state], unit[trait, state])
+    group = first_group + 2 * trait + (REDUCED_T[state] > 1)
+    patterns = error_patterns(np.log(T[state]), np.log(p[state] / constants.pc), group)
+    return Term(rows, np.empty((len(state), 0)), np.ones((len(state), 1)), group[:, None], patterns)
