@@ -95,13 +95,13 @@ def test_a_resumed_fit_ends_exactly_where_an_unbroken_one_does(tmp_path):
         Checkpoint(checkpoint.path, "other").load("line")
 
 
-class Rivals(Line):
+class OverlappingSources(Line):
     """A source of 230 rows that reads 0.1 too high, and one of 20 that reads as much too low."""
 
     groups = (
         Group("long", Role.DATA, 1.0, 1e-3, 1e3, systematic=2),
         Group("short", Role.DATA, 1.0, 1e-3, 1e3, systematic=3),
-        *(Group(f"{name} drift", Role.SYSTEMATIC) for name in ("long", "short")),
+        *(Group(f"{name} systematic error", Role.SYSTEMATIC) for name in ("long", "short")),
     )
 
     def terms(self, model, memory):
@@ -110,18 +110,21 @@ class Rivals(Line):
         return [Term(rows, term.z, term.sigma, short[:, None].astype(int), np.ones((250, 1)))]
 
 
-def test_more_rows_do_not_outvote_a_rival_of_the_same_uncertainty():
-    outcome = Trainer(Rivals(250), Schedule((0,), restarts=1)).run()
+def test_more_rows_do_not_outvote_an_overlapping_source_of_the_same_uncertainty():
+    outcome = Trainer(OverlappingSources(250), Schedule((0,), restarts=1)).run()
     # Following the long source would move the intercept by 0.4. Neither bias counts as scatter.
     assert outcome.model.output_bias == pytest.approx(TRUTH, abs=0.08)
     assert 0.1 * outcome.progress.scales[:2] == pytest.approx(0.01, rel=0.35)
 
 
 def test_a_step_stops_at_a_constraint_that_was_satisfied_before_it():
-    task, wall = Line(100), CubeRoots(np.zeros(1), np.full(1, 1.1))  # y >= 1.1 at x = 0, so a >= 2.431
+    task, bound = Line(100), CubeRoots(np.zeros(1), np.full(1, 1.1))  # y >= 1.1 at x = 0, so a >= 2.431
     model = task.initial(np.random.default_rng(0), 0)
-    terms = [*task.terms(model, {}), Term(wall, np.ones((1, 1)), np.full((1, 1), 1e-5), np.ones((1, 1), int))]
-    groups = [*task.groups, Group("wall", Role.CONSTRAINT, one_sided=True)]
+    terms = [
+        *task.terms(model, {}),
+        Term(bound, np.ones((1, 1)), np.full((1, 1), 1e-5), np.ones((1, 1), int)),
+    ]
+    groups = [*task.groups, Group("bound", Role.CONSTRAINT, one_sided=True)]
     objective = Objective(model, task.parameters, terms, groups, np.ones(2), task.ridge(model))
     descent = descend(objective, objective.start(np.array([2.6, -1.0])), 1e-3, 3)
     assert descent.trial.vector[0] == pytest.approx(2.431, abs=1e-4) and descent.damping < 1

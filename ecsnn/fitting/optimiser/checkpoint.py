@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 from pathlib import Path
+from typing import final
 
 import numpy as np
 
@@ -13,12 +14,16 @@ from ecsnn.fitting.optimiser.trainer import Progress
 from ecsnn.runtime.atomic import replacing
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Checkpoint:
     """One file holds every part of a fit (the equation of state, viscosity, ...) under its own name."""
 
     path: Path
     fingerprint: str  # of the data and the settings
+
+    def _refusal(self, why: str) -> InputError:
+        return InputError(f"{self.path}: the checkpoint is {why}; train without resuming")
 
     def _parts(self) -> dict[str, dict]:
         if not self.path.exists():
@@ -27,32 +32,24 @@ class Checkpoint:
             stored = json.loads(self.path.read_text(encoding="utf-8"))
             fingerprint, parts = stored["fingerprint"], dict(stored["parts"])
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{self.path}: the checkpoint is unreadable ({error}); train without resuming"
-            ) from None
+            raise self._refusal(f"unreadable ({error})") from None
         if fingerprint != self.fingerprint:
-            raise InputError(
-                f"{self.path}: the checkpoint is of other data or settings; train without resuming"
-            )
+            raise self._refusal("of other data or settings")
         return parts
 
     def load(self, part: str) -> Progress | None:
-        stored = self._parts().get(part)
-        if stored is None:
+        if (stored := self._parts().get(part)) is None:
             return None
-        memory = {name: np.reshape(*entry) for name, entry in stored["memory"].items()}
+        stored["memory"] = {name: np.reshape(*entry) for name, entry in stored["memory"].items()}
         stored |= {name: np.array(stored[name]) for name in ("vector", "scales", "shares")}
-        stored["memory"] = memory
         return Progress(**stored)
 
     def save(self, part: str, progress: Progress) -> None:
         memory = {name: (np.ravel(array), np.shape(array)) for name, array in progress.memory.items()}
         parts = self._parts() | {part: vars(progress) | {"memory": memory}}
-        text = json.dumps(
-            {"fingerprint": self.fingerprint, "parts": parts}, default=lambda array: array.tolist()
-        )
+        stored = {"fingerprint": self.fingerprint, "parts": parts}
         with replacing(self.path) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+            temporary.write_text(json.dumps(stored, default=lambda array: array.tolist()), encoding="utf-8")
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)

@@ -6,91 +6,97 @@ follow it.
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ecsnn.fitting.optimiser.objective import Linearization, Objective, Trial
+from ecsnn.fitting.optimiser.objective import Iterate, Linearization, Objective
 from ecsnn.runtime.arrays import Array
 
-_ATTEMPTS = 12
-_PATIENCE = 5
-_WALL_ROUNDS = 6
+_RAISE, _LOWER = 4, 3  # factors on the damping after a failed step and a good one; unequal, to avoid cycles
+_LEAST_DAMPING = 1e-6  # so that one step's attempts can raise it until it matters
+_ATTEMPTS = 12  # at one step; they span seven decades of damping
+_SHORT_ATTEMPT = 5  # from this one on, the damping is a thousand times the first's
+_NEGLIGIBLE_GAIN, _SLOW_STEPS = 0.01, 3  # so many in a row end a descent; one standard deviation costs 0.5
+_ACTIVE_SET_ROUNDS = 6  # each costs a factorisation
+_TOLERATED_VIOLATION = 0.1  # of a constraint, in its standard deviations
+_DEEPEST = 0.5  # of the worst violation. Stopping at these first often keeps the step clear of the others
+_ENOUGH_GAIN = 0.4  # of -gradient . step, of which a quadratic cost gains half: then no need to bend
+_CHORD_STEPS, _LARGEST_BEND = 3, 0.6  # of the step's length; a larger correction is not of second order
+
+_solve = functools.partial(scipy.linalg.cho_solve, check_finite=False)
 
 
 class Descent(NamedTuple):
-    trial: Trial
+    trial: Iterate
     linear: Linearization
     damping: float
-    gain: float  # by how much the cost fell
 
 
-def descend(objective: Objective, trial: Trial, damping: float, steps: int) -> Descent:
-    start = cost = objective.cost(trial, trial)
+def descend(objective: Objective, trial: Iterate, damping: float, steps: int) -> Descent:
+    cost = objective.cost(trial, trial)
     linear, slow_steps = objective.linearize(trial), 0
     for _ in range(steps):
         for attempt in range(_ATTEMPTS):
             candidate = _step(objective, trial, linear, damping, cost)
             if candidate is not None and objective.cost(candidate, trial) < cost:
                 break
-            damping *= 4
-            if attempt == _PATIENCE and candidate is not None and np.isnan(candidate.residuals).any():
+            damping *= _RAISE
+            if attempt == _SHORT_ATTEMPT and candidate is not None and np.isnan(candidate.residuals).any():
                 # Rows that even a short step loses are on the edge of having a root, and block all steps.
                 objective.accept(candidate)
                 trial = objective.accept(objective.evaluate(trial.vector, trial.z))
                 cost, linear = objective.cost(trial, trial), objective.linearize(trial)
         else:
-            return Descent(trial, linear, damping / 4**_ATTEMPTS, start - cost)
-        trial, damping = objective.accept(candidate), max(damping / 3, 1e-6)
+            return Descent(trial, linear, damping / _RAISE**_ATTEMPTS)
+        trial, damping = objective.accept(candidate), max(damping / _LOWER, _LEAST_DAMPING)
         before, cost, linear = cost, objective.cost(trial, trial), objective.linearize(trial)
-        slow_steps = slow_steps + 1 if before - cost < 0.01 else 0
-        if slow_steps == 3:
+        slow_steps = slow_steps + 1 if before - cost < _NEGLIGIBLE_GAIN else 0
+        if slow_steps == _SLOW_STEPS:
             break
-    return Descent(trial, linear, damping, start - cost)
+    return Descent(trial, linear, damping)
 
 
-def _within_walls(linear: Linearization, clearance: Array, damping: float) -> tuple[Any, Array, Array]:
-    """The factored normal matrix and its step, held back by the one-sided rows that come third.
+def _constrained_step(linear: Linearization, slack: Array, damping: float) -> tuple[Any, Array, Array]:
+    """The factored normal matrix and its step, and the one-sided constraints that hold it back.
 
     A row that is satisfied adds nothing to the normal matrix. Left unseen, it would reject step after step.
     """
-    damped, hit = linear.normal + damping * np.eye(len(linear.gradient)), np.zeros(len(clearance), bool)
-    for round_ in range(_WALL_ROUNDS):
-        walls = linear.walls[hit]
-        factor = scipy.linalg.cho_factor(damped + walls.T @ walls, check_finite=False)
-        velocity = -scipy.linalg.cho_solve(
-            factor, linear.gradient + clearance[hit] @ walls, check_finite=False
-        )
-        depth = np.where(hit | (clearance < 0), 0.0, clearance + linear.walls @ velocity)
-        if round_ == _WALL_ROUNDS - 1 or not (depth < -0.1).any():
+    damped, active = linear.normal + damping * np.eye(len(linear.gradient)), np.zeros(len(slack), bool)
+    for round_ in range(_ACTIVE_SET_ROUNDS):
+        held = linear.constraints[active]
+        factor = scipy.linalg.cho_factor(damped + held.T @ held, check_finite=False)
+        velocity = -_solve(factor, linear.gradient + slack[active] @ held)
+        depth = np.where(active | (slack < 0), 0.0, slack + linear.constraints @ velocity)
+        if round_ == _ACTIVE_SET_ROUNDS - 1 or not (depth < -_TOLERATED_VIOLATION).any():
             break
-        # The deepest go first: stopping at them often keeps the step clear of the others.
-        hit |= depth < 0.5 * depth.min()
-    return factor, velocity, hit
+        active |= depth < _DEEPEST * depth.min()
+    return factor, velocity, active
 
 
 def _step(
-    objective: Objective, trial: Trial, linear: Linearization, damping: float, cost: float
-) -> Trial | None:
+    objective: Objective, trial: Iterate, linear: Linearization, damping: float, cost: float
+) -> Iterate | None:
     """The best point that this damping leads to; None if the normal matrix needs more damping."""
     try:
-        factor, velocity, hit = _within_walls(linear, trial.clearance, damping)
+        factor, velocity, active = _constrained_step(linear, trial.slack, damping)
     except np.linalg.LinAlgError:
         return None
     best = objective.evaluate(trial.vector + velocity, trial.z)
     best_cost = objective.cost(best, trial)
-    if cost - best_cost > -0.4 * linear.gradient @ velocity:  # most of the predicted gain: no need to bend
+    if cost - best_cost > -_ENOUGH_GAIN * linear.gradient @ velocity:
         return best
     # What the residuals did beyond their linear model is the valley's curvature. Chord steps take it out.
     latest, shift = best, velocity
-    linear_part, walls = linear.normal - np.diag(objective.ridge), linear.walls[hit]
-    for _ in range(3):
+    linear_part, held = linear.normal - np.diag(objective.ridge), linear.constraints[active]
+    for _ in range(_CHORD_STEPS):
         change = linear.root_weights * np.nan_to_num(latest.residuals - trial.residuals)
         curvature = objective.pull_back(linear.blocks, change) - linear_part @ shift
-        curvature += ((latest.clearance - trial.clearance)[hit] - walls @ shift) @ walls
-        shift = velocity - scipy.linalg.cho_solve(factor, curvature, check_finite=False)
-        if not np.linalg.norm(shift - velocity) < 0.6 * np.linalg.norm(velocity):
+        curvature += ((latest.slack - trial.slack)[active] - held @ shift) @ held
+        shift = velocity - _solve(factor, curvature)
+        if not np.linalg.norm(shift - velocity) < _LARGEST_BEND * np.linalg.norm(velocity):
             break
         latest = objective.evaluate(trial.vector + shift, trial.z)
         latest_cost = objective.cost(latest, trial)

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import abc
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any, ClassVar, final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 
 from ecsnn.eos.parameters import Parameters
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.blocks import equal_blocks
 from ecsnn.runtime.xla import quick_kernel
 
-_NEWTON_STEPS = 30
+_NEWTON_STEPS = 30  # of at most `largest_step` each, for unknowns of order one
+_HALVINGS = 6  # steps for which a row without values keeps its block iterating
+_CONVERGED, _ACCEPTED = 3e-9, 1e-7  # last steps: far below any uncertainty, yet above rounding
 
 
 class Rows(eqx.Module):
@@ -27,7 +30,7 @@ class Rows(eqx.Module):
     """
 
     block: ClassVar[int] = 256  # rows per kernel call; fixed, so that no data set needs its own compilation
-    largest_step: ClassVar[float] = 0.1
+    largest_step: ClassVar[float] = 0.1  # of an unknown, so that it stays on its branch
 
     @abc.abstractmethod
     def evaluate(self, model: Any, z: Array) -> tuple[Array, Array]:
@@ -46,17 +49,16 @@ class Rows(eqx.Module):
         return jax.jacfwd(equations, has_aux=True)(z)
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Term:
-    """Rows with their starting unknowns and weights. `sigma` and `group` have one column per deviation."""
+    """Rows with their starting unknowns and weights."""
 
     rows: Rows
-    z: Array  # (rows, unknowns)
-    sigma: Array  # standard uncertainty before the group's scale; inf leaves a deviation out
-    group: Array  # index of the group that shares one fitted scale
-    patterns: Array | None = (
-        None  # (rows, patterns): how a row's errors may drift with its group's, in sigmas
-    )
+    z: Float[Array, "rows unknowns"]
+    sigma: Float[Array, "rows deviations"]  # standard uncertainty before the group's scale; inf omits one
+    group: Int[Array, "rows deviations"]  # index of the group that shares one fitted scale
+    patterns: Float[Array, "rows patterns"] | None = None  # of its group's systematic error, in sigmas
     differences: int = 0  # the order of forward differences that replace the deviations; for one block only
 
     def __len__(self) -> int:
@@ -118,11 +120,12 @@ def deviations(
 
     def unfinished(carry: tuple[Array, ...]) -> Array:
         size, count = carry[2], carry[4]
-        return (count < _NEWTON_STEPS) & ((size > 3e-9).any() | (jnp.isnan(size).any() & (count < 6)))
+        halving = jnp.isnan(size).any() & (count < _HALVINGS)
+        return (count < _NEWTON_STEPS) & ((size > _CONVERGED).any() | halving)
 
     blank = jnp.zeros_like(jax.eval_shape(newton, rows, z)[1])
     z, _, size, found, _ = jax.lax.while_loop(unfinished, step, (z, z, jnp.ones((len(z), 1)), blank, 0))
-    return z, jnp.where(size < 1e-7, found, jnp.nan)
+    return z, jnp.where(size < _ACCEPTED, found, jnp.nan)
 
 
 @quick_kernel

@@ -11,22 +11,35 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, final
 
 import numpy as np
+from jaxtyping import Float
 from threadpoolctl import threadpool_limits
 
 from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.errors import FitError, StateError
-from ecsnn.fitting.optimiser import minibatch
-from ecsnn.fitting.optimiser.evidence import Assessment, assess, covariance_factor
+from ecsnn.fitting.optimiser.evidence import assess, covariance_factor
 from ecsnn.fitting.optimiser.marquardt import Descent, descend
+from ecsnn.fitting.optimiser.minibatch import refine
 from ecsnn.fitting.optimiser.objective import Group, Objective, Role
 from ecsnn.fitting.optimiser.rows import Term
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 
 # Terms of measurements longer than this are thinned for Levenberg-Marquardt, then finished in minibatches.
 FULL_BATCH_ROWS = 4096
+_OPENING_DAMPING = 1e3  # the most that a stage starts with; the first steps then follow the gradient
+_OPENING_MISFIT = 0.1  # of a group's median misfit, as its first scale; else all its rows would be outliers
+_OPENING_STEPS, _MORE_STEPS = 6, 2  # per stage: early roots and weights come from a poor model
+_SHORTENING = 4  # divides the steps of a stage that ended at an unusable model
+# A stage has converged if -ln evidence changed by less than 1, which is no evidence, plus this much for each
+# measurement, and no scale by more than this in its logarithm, which hardly moves the optimum.
+_EVIDENCE_PER_ROW, _SCALE_TOLERANCE = 5e-3, 0.2
+_CONVERGED_STAGES = 2  # in a row end the fit, since one may be chance
+_SATURATED = 0.56  # once the data determine this share of its weights, a network's size limits the fit
+# Shares of the stages in which a network may grow, and scales are capped. The rest let both settle.
+_GROWING, _CAPPED = 0.6, 0.7
+_REPAIR_COST, _REPAIR_SHARE = 20, 0.1  # of -ln evidence; a repair that costs more has given up the data
 
 
 class Task(abc.ABC):
@@ -59,35 +72,38 @@ class Task(abc.ABC):
         return 0
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Schedule:
     sizes: tuple[int, ...]  # the network takes the next size when the data use up the present one
     seed: int = 0
-    restarts: int = 3
+    restarts: int = 3  # since a network's cost has local minima
     trial_stages: int = 4  # that each restart gets before the best goes on
-    stages: int = 24
-    steps: int = 25
-    repairs: int = 8
+    stages: int = 24  # at most; a fit that converges stops sooner
+    steps: int = 25  # at most in a stage, after which its weights and roots are stale
+    repairs: int = 8  # further stages to mend violations, after which these are reported
 
 
+@final
 @dataclasses.dataclass
 class Progress:
     """All that a fit needs to go on from the end of a stage."""
 
     neurons: int
-    vector: Array
-    scales: Array
+    vector: Float[Array, " parameters"]
+    scales: Float[Array, " groups"]
     stage: int = 0
-    damping: float = 1e3
+    damping: float = _OPENING_DAMPING
     negative_log_evidence: float = np.inf
-    calm: int = 0  # stages in a row that changed little
-    settled_once: bool = False
+    converged: int = 0  # stages in a row that changed little
+    uncapped: bool = False  # the scales, once a stage has converged with them capped
     repairs: int = 0
     determined: float = 0.0
-    shares: Array = 1.0  # by group: how much of an independent measurement each of its rows is
+    shares: Scalar = 1.0  # by group: how much of an independent measurement each of its rows is
     memory: dict[str, Array] = dataclasses.field(default_factory=dict)
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Outcome:
     model: Any
@@ -96,6 +112,7 @@ class Outcome:
     rows: Array  # in use, by group
 
 
+@final
 class Trainer:
     def __init__(
         self,
@@ -107,26 +124,25 @@ class Trainer:
         self.task, self.schedule, self.on_stage = task, schedule, on_stage
 
     def run(self, resume: Progress | None = None) -> Outcome:
-        # The matrices are small: BLAS threads would fight XLA's, and make results depend on their number.
+        # The matrices are small: BLAS threads would only compete, and make results depend on their number.
         with threadpool_limits(1, user_api="blas"):
             try:
-                return self._run(resume)
+                return self._finish(self._repaired(self._converged(resume or self._best_start())))
             except StateError as error:
                 raise FitError(f"the fit lost its way: {error}") from None
 
-    def _run(self, resume: Progress | None) -> Outcome:
-        schedule, progress = self.schedule, resume or self._best_start()
-        while progress.stage < schedule.stages and progress.calm < 2:
+    def _converged(self, progress: Progress) -> Progress:
+        while progress.stage < self.schedule.stages and progress.converged < _CONVERGED_STAGES:
             self._stage(progress)
             self._grow(progress)
-            self.on_stage(progress, progress.stage / schedule.stages)
-        return self._finish(self._repaired(progress))
+            self.on_stage(progress, progress.stage / self.schedule.stages)
+        return progress
 
     def _repaired(self, progress: Progress) -> Progress:
         """The stage with the fewest violations, among those that have not given up the data for it."""
         best, fewest = progress, np.inf
-        limit = progress.negative_log_evidence + 20 + 0.1 * abs(progress.negative_log_evidence)
-        while progress.negative_log_evidence <= limit:
+        start = progress.negative_log_evidence
+        while progress.negative_log_evidence <= start + _REPAIR_COST + _REPAIR_SHARE * abs(start):
             count = self.task.violations(self._model(progress), progress.memory)
             if count < fewest:
                 best, fewest = copy.deepcopy(progress), count
@@ -168,7 +184,7 @@ class Trainer:
         for index, group in enumerate(self.task.groups):
             members = (objective.group == index) & np.isfinite(objective.sigma)
             if group.role is Role.DATA and members.any():
-                scales[index] *= max(1.0, 0.1 * float(np.median(misfit[members])))
+                scales[index] *= max(1.0, _OPENING_MISFIT * float(np.median(misfit[members])))
         return scales
 
     def _batches(self, progress: Progress) -> list[list[Term]]:
@@ -184,72 +200,49 @@ class Trainer:
 
     def _objective(self, progress: Progress, terms: list[Term]) -> Objective:
         model, task = self._model(progress), self.task
-        return Objective(
-            model,
-            task.parameters,
-            terms,
-            task.groups,
-            progress.scales,
-            task.ridge(model),
-            np.asarray(progress.shares),
-        )
+        ridge, shares = task.ridge(model), progress.shares
+        return Objective(model, task.parameters, terms, task.groups, progress.scales, ridge, shares)
 
-    def _descend(
-        self, progress: Progress, terms: list[Term], steps: int
-    ) -> tuple[Objective, Descent, Assessment]:
-        objective = self._objective(progress, terms)
-        descent = descend(objective, objective.start(progress.vector), min(progress.damping, 1e3), steps)
-        if (
-            not np.isfinite(descent.linear.normal).all()
-            or not np.isfinite(objective.sigma[objective.measured]).any()
-        ):
+    def _descend(self, progress: Progress, terms: list[Term], steps: int) -> tuple[Objective, Descent]:
+        objective, damping = self._objective(progress, terms), min(progress.damping, _OPENING_DAMPING)
+        descent = descend(objective, objective.start(progress.vector), damping, steps)
+        has_data = np.isfinite(objective.sigma[objective.measured]).any()
+        if not has_data or not np.isfinite(descent.linear.normal).all():
             raise StateError("the equation cannot be evaluated at the measured states")
-        hopeful = progress.stage < 0.7 * self.schedule.stages and not progress.settled_once
-        return objective, descent, assess(objective, descent, self.task.groups, progress.scales, hopeful)
+        return objective, descent
 
     def _stage(self, progress: Progress) -> None:
-        # The first stages are short, because their roots and weights come from a poor model.
-        steps = min(self.schedule.steps, 6 + 2 * progress.stage)
+        steps = min(self.schedule.steps, _OPENING_STEPS + _MORE_STEPS * progress.stage)
         terms = self._batches(progress)[0]
-        for shortened in (steps, steps // 4, 0):
-            _, descent, found = self._descend(progress, terms, shortened)
+        for shortened in (steps, steps // _SHORTENING, 0):
+            objective, descent = self._descend(progress, terms, shortened)
             if self.task.is_usable(self.task.parameters.write(self._model(progress), descent.trial.vector)):
                 break
-        quiet = (
-            abs(progress.negative_log_evidence - found.negative_log_evidence)
-            < 1 + 5e-3 * found.rows[self._is_data].sum()
-        )
-        settled = abs(np.log(found.scales / progress.scales)).max() < 0.2
-        progress.calm = progress.calm + 1 if quiet and settled and progress.settled_once else 0
-        progress.settled_once |= bool(quiet and settled)
-        progress.vector, progress.scales, progress.damping = (
-            descent.trial.vector,
-            found.scales,
-            descent.damping,
-        )
+        capped = progress.stage < _CAPPED * self.schedule.stages and not progress.uncapped
+        found = assess(objective, descent, capped)
+        change = abs(progress.negative_log_evidence - found.negative_log_evidence)
+        converged = change < 1 + _EVIDENCE_PER_ROW * found.rows[objective.has_role(Role.DATA)].sum()
+        converged &= abs(np.log(found.scales / progress.scales)).max() < _SCALE_TOLERANCE
+        progress.converged = progress.converged + 1 if converged and progress.uncapped else 0
+        progress.uncapped |= bool(converged)
+        progress.vector, progress.damping = descent.trial.vector, descent.damping
+        progress.scales, progress.shares = found.scales, np.sqrt(found.shares * progress.shares)
         progress.negative_log_evidence, progress.determined = found.negative_log_evidence, found.determined
-        progress.shares, progress.stage = np.sqrt(found.shares * progress.shares), progress.stage + 1
-
-    @functools.cached_property
-    def _is_data(self) -> Array:
-        return np.array([group.role is Role.DATA for group in self.task.groups])
+        progress.stage += 1
 
     def _grow(self, progress: Progress) -> None:
         larger = [size for size in self.schedule.sizes if size > progress.neurons]
-        saturated = progress.determined > 0.56 * len(progress.vector)
-        if larger and saturated and progress.stage < 0.6 * self.schedule.stages:
+        saturated = progress.determined > _SATURATED * len(progress.vector)
+        if larger and saturated and progress.stage < _GROWING * self.schedule.stages:
             model = self.task.widened(self._model(progress), self._rng(3, larger[0]), larger[0])
-            progress.neurons, progress.vector, progress.calm = larger[0], self.task.parameters.read(model), 0
+            progress.neurons, progress.vector = larger[0], self.task.parameters.read(model)
+            progress.converged = 0
 
     def _finish(self, progress: Progress) -> Outcome:
         batches = self._batches(progress)
-        objective, descent, found = self._descend(progress, batches[0], 0)
+        objective, descent = self._descend(progress, batches[0], 0)
         if len(batches) > 1:
             makers = [functools.partial(self._objective, progress, terms) for terms in batches]
-            progress.vector = minibatch.refine(
-                progress.vector, descent.linear.normal, list(makers), progress.damping
-            )
-        covariance = Covariance(
-            self.task.parameters.paths, covariance_factor(objective, descent, self.task.groups)
-        )
-        return Outcome(self._model(progress), covariance, progress, found.rows)
+            progress.vector = refine(progress.vector, descent.linear.normal, makers, progress.damping)
+        covariance = Covariance(self.task.parameters.paths, covariance_factor(objective, descent))
+        return Outcome(self._model(progress), covariance, progress, assess(objective, descent).rows)
