@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Measurements
@@ -18,7 +19,7 @@ from ecsnn.solvers.mixture.flash import flash
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.mixture.validity import MixtureValidity, ranges_around
 
-_T_MARGIN, _P_MARGIN = 0.005, 0.05  # by which a pair's range reaches beyond its data
+T_MARGIN, P_MARGIN = 0.005, 0.05  # relative, beyond a pair's data, so that their own states are in its range
 
 
 def coverage(
@@ -35,9 +36,9 @@ def coverage(
         own = present[:, i] & present[:, j]
         kept[i, j] = T_min[i, j] > 0 and not (own & (present.sum(axis=1) == 2)).any()
         low, high, top = (T_min[i, j], T_max[i, j], p_max[i, j]) if kept[i, j] else (np.inf, 0.0, 0.0)
-        T_min[i, j] = settings.T_min or min(low, rows.T[own].min() * (1 - _T_MARGIN))
-        T_max[i, j] = settings.T_max or max(high, rows.T[own].max() * (1 + _T_MARGIN))
-        p_max[i, j] = settings.p_max or max(top, p[own].max() * (1 + _P_MARGIN))
+        T_min[i, j] = settings.T_min or min(low, rows.T[own].min() * (1 - T_MARGIN))
+        T_max[i, j] = settings.T_max or max(high, rows.T[own].max() * (1 + T_MARGIN))
+        p_max[i, j] = settings.p_max or max(top, p[own].max() * (1 + P_MARGIN))
     if not exact_ends:  # the pure fluids were matched only around the data
         for matrix, widest in ((T_min, np.min), (T_max, np.max), (p_max, np.max)):
             np.fill_diagonal(matrix, widest(matrix[pairs]))
@@ -54,8 +55,8 @@ def covered_compositions(surface: Surface, start: MixtureValidity, rows: Measure
     return ranges
 
 
-def _phases_of(surface: Surface, rows: Measurements) -> Array:
-    """(phases, components), with NaN for none. A phase that nobody analysed still shaped the fit."""
+def _phases_of(surface: Surface, rows: Measurements) -> Float[Array, "phases components"]:
+    """NaN for none. A phase that nobody analysed still shaped the fit."""
     found = [rows.x, rows.y, rows.x2]
     with np.errstate(all="ignore"):
         if len(boiling := rows[rows.is_kind(*COEXISTENCE_KINDS) & ~is_without_vapor(rows)]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.fitting.mixture.linearised import Linear, Stream
@@ -20,8 +21,8 @@ def pressure_of(rows: Measurements) -> Array:
     return np.where(np.isnan(rows.p), ATMOSPHERE, rows.p)
 
 
-def feeds(rows: Measurements) -> tuple[Array, Array]:
-    """The amounts (rows, feeds) and compositions (rows, feeds, components) of what was mixed."""
+def feeds(rows: Measurements) -> tuple[Float[Array, "rows feeds"], Float[Array, "rows feeds components"]]:
+    """The amounts and compositions of what was mixed."""
     count = len(rows.components)
     amounts, x = rows.x.copy(), np.tile(np.eye(count), (len(rows), 1, 1))
     for row in np.flatnonzero(rows.is_kind(Kind.MIXING_ENTHALPY)):
@@ -48,16 +49,13 @@ def mixing_enthalpy(surface: Surface, rows: Measurements) -> tuple[Linear, Array
     x /= x.sum(axis=0)
     boils = phases.rho[1] * surface.estimates.volume(x[:, 1]) < 1
     split, alone = found.split & ~(boils & is_liquid), root(z)
-    product = [
-        Stream(surface, T, np.where(split, phases.rho[k], alone), np.where(split, x[:, k], z.T).T)
-        for k in (0, 1)
-    ]
+    rho = np.where(split, phases.rho, alone)
+    product = [Stream(surface, T, rho[k], np.where(split, x[:, k], z.T).T) for k in (0, 1)]
     shares = np.where(split, phases.share, [[1.0], [0.0]])
 
     # A change of the potentials moves matter between the phases, and with it its partial molar enthalpy.
-    hessian = (
-        np.array([each.mu_by_amount for each in product]) / np.maximum(shares, 1e-9)[..., None, None]
-    ).sum(axis=0)
+    hessian = np.array([each.mu_by_amount for each in product]) / np.maximum(shares, 1e-9)[..., None, None]
+    hessian = hessian.sum(axis=0)
     gain, moved = product[1].partial_h - product[0].partial_h, np.zeros_like(z)
     solvable = split & np.isfinite(hessian).all(axis=(1, 2))
     moved[solvable] = np.linalg.solve(hessian[solvable], gain[solvable, :, None])[..., 0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ecsnn.fitting.bases.guidance import Span
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
 from ecsnn.fitting.mixture.linearised import Linear, Stream
 from ecsnn.fitting.mixture.placement import given_fractions
-from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface
@@ -24,6 +23,10 @@ from ecsnn.solvers.mixture.surface import Surface
 _PARABOLA = 4 * FRACTIONS * (1 - FRACTIONS)
 _NARROW = 0.1  # relative span of temperatures, within which equilibria do not fix the excess enthalpy
 _WARMEST_LIQUID = 0.85  # reduced temperature; nearer to Tc, excess properties can be of any size
+# Standard deviations. UNIFAC errs by a share of its value, beside a floor for nearly ideal pairs.
+_UNIFAC_SHARE, _LEAST_IN_LN_GAMMA, _LEAST_IN_HEAT = 0.15, 0.03, 0.08
+_ANY_HEAT, _ANY_VOLUME = 0.4, 0.02  # of hE/RT without UNIFAC, and of vE/v: what common liquids show
+_EITHER_SIDE = (0.96, 1.04)  # of the data's temperature; two heats also hold the excess heat capacity
 
 
 class _Expected(NamedTuple):
@@ -36,6 +39,7 @@ class _Expected(NamedTuple):
     sigma: Array
 
 
+@final
 class ExpectedPairs:
     def __init__(
         self, constants: Sequence[FluidConstants], rows: Measurements, activities: bool, flexible: bool
@@ -58,31 +62,26 @@ class ExpectedPairs:
         T, p = np.full(len(FRACTIONS), expected.T), np.full(len(FRACTIONS), self._p)
         shares, ends = np.array([FRACTIONS, 1 - FRACTIONS]), self._alone[list(expected.pair)]
         fractions = shares.T @ ends, *np.repeat(ends[:, None], len(T), axis=1)
-        mixed, *pure = (Stream(surface, T, liquid_root(surface, T, p, x), x) for x in fractions)
+        mixed, *pure = (Stream.liquid(surface, T, p, x) for x in fractions)
         if expected.quantity == "h":
             responses = [(each, -x[:, None] * each.h_response) for each, x in zip(pure, shares, strict=True)]
             value = mixed.h - (shares * [each.h for each in pure]).sum(axis=0)
             return Linear(value, [(mixed, mixed.h_response), *responses])
         if expected.quantity == "v":
             volumes = shares / [each.rho for each in pure]
-            responses = [
-                (each, -part[:, None] * each.ln_volume_response)
-                for each, part in zip(pure, volumes / volumes.sum(axis=0), strict=True)
-            ]
-            return Linear(
-                -np.log(mixed.rho * volumes.sum(axis=0)), [(mixed, mixed.ln_volume_response), *responses]
-            )
+            parts = zip(pure, volumes / volumes.sum(axis=0), strict=True)
+            responses = [(each, -part[:, None] * each.ln_volume_response) for each, part in parts]
+            value = -np.log(mixed.rho * volumes.sum(axis=0))
+            return Linear(value, [(mixed, mixed.ln_volume_response), *responses])
         own, share = pure[int(expected.quantity)], shares[int(expected.quantity)]
-        value = (own.x * (mixed.mu - own.mu)).sum(axis=1) - np.log(share)
-        return Linear(
-            value, [(mixed, mixed.potential_response(own.x)), (own, -own.potential_response(own.x))]
-        )
+        responses = [(mixed, mixed.potential_response(own.x)), (own, -own.potential_response(own.x))]
+        return Linear((own.x * (mixed.mu - own.mu)).sum(axis=1) - np.log(share), responses)
 
 
 def _activities(pair: tuple[int, int], both: list[FluidConstants], T: float) -> list[_Expected]:
     found = unifac.ln_activity_coefficients(both, T, FRACTIONS)
     columns = () if found is None else enumerate(found.T)
-    return [_Expected(member, pair, T, ln_gamma, 0.03 + 0.15 * abs(ln_gamma)) for member, ln_gamma in columns]
+    return [_Expected(k, pair, T, ln, _LEAST_IN_LN_GAMMA + _UNIFAC_SHARE * abs(ln)) for k, ln in columns]
 
 
 def _beside_equilibria(
@@ -97,9 +96,9 @@ def _beside_equilibria(
     if not is_thin or _WARMEST_LIQUID * min(each.Tc for each in both) < T:
         return found
     if not rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY).any():
-        found.append(_Expected("v", pair, T, 0 * FRACTIONS, 0.02 * _PARABOLA))
-    for each in () if rows.is_kind(*ENTHALPY_KINDS).any() else (0.96 * T, 1.04 * T):
+        found.append(_Expected("v", pair, T, 0 * FRACTIONS, _ANY_VOLUME * _PARABOLA))
+    for each in () if rows.is_kind(*ENTHALPY_KINDS).any() else (side * T for side in _EITHER_SIDE):
         heats = unifac.excess_enthalpies(both, each, FRACTIONS)
-        value, sigma = (0 * FRACTIONS, 0.4) if heats is None else (heats, 0.08 + 0.15 * abs(heats).max())
-        found.append(_Expected("h", pair, each, value, sigma * _PARABOLA))
+        sigma = _ANY_HEAT if heats is None else _LEAST_IN_HEAT + _UNIFAC_SHARE * abs(heats).max()
+        found.append(_Expected("h", pair, each, 0 * FRACTIONS if heats is None else heats, sigma * _PARABOLA))
     return found

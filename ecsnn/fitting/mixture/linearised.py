@@ -8,15 +8,17 @@ a row has no unknowns and so cannot lose its root, and it is exact once the stag
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, final
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
+from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.properties.potentials import Potentials, potentials
-from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.arrays import Array, Scalar, namespace
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.surface import Surface
 
@@ -29,14 +31,15 @@ def _features(found: Potentials, T: Array, rho: Array) -> Array:
     return namespace(found.mu).concatenate([both, found.mu])
 
 
+@final
 class LinearisedRows(Rows):
     """offset + sum(weights features) over some phases at one T."""
 
     block: ClassVar[int] = 64
     T: Array
-    rho: Array  # (phases,)
-    x: Array  # (components, phases)
-    weights: Array  # (features, phases)
+    rho: Float[Array, "rows phases"]
+    x: Float[Array, "rows components phases"]
+    weights: Float[Array, "rows features phases"]
     offset: Array
 
     def evaluate(self, model: MixtureEquation, z: Array) -> tuple[Array, Array]:
@@ -45,13 +48,14 @@ class LinearisedRows(Rows):
         return z, (self.offset + (self.weights * features).sum())[None]
 
 
+@final
 class Stream:
     """One homogeneous phase for each row, and how it answers a change of the equation at its T and p.
 
     The rows are on the first axis, and energies are over RT. A `response` multiplies the features' change.
     """
 
-    def __init__(self, surface: Surface, T: Array, rho: Array, x: Array) -> None:
+    def __init__(self, surface: Surface, T: Array, rho: Array, x: Float[Array, "rows components"]) -> None:
         self.T, self.rho, self.x = T, rho, x
         found, count = surface.potentials(T, rho, x.T), x.shape[1]
         self.features, a = _features(found, T, rho).T, found.residual
@@ -69,14 +73,15 @@ class Stream:
 
         floored = np.maximum(x, _TRACE)
         self.mu = np.log(rho[:, None] * floored) + found.mu.T
-        self.mu_response = np.concatenate(
-            [np.stack([0 * volumes, -volumes], axis=2), np.broadcast_to(np.eye(count), by_density.shape)],
-            axis=2,
-        )
+        direct = np.broadcast_to(np.eye(count), by_density.shape)
+        self.mu_response = np.concatenate([np.stack([0 * volumes, -volumes], axis=2), direct], axis=2)
         # n dmu_i/dn_j at fixed T and p.
-        self.mu_by_amount = (
-            np.eye(count) / floored[:, None] + by_density - volumes[:, None] * by_pressure[..., None]
-        )
+        at_fixed_volume = np.eye(count) / floored[:, None] + by_density
+        self.mu_by_amount = at_fixed_volume - volumes[:, None] * by_pressure[..., None]
+
+    @classmethod
+    def liquid(cls, surface: Surface, T: Array, p: Array, x: Float[Array, "rows components"]) -> Stream:
+        return cls(surface, T, liquid_root(surface, T, p, x), x)
 
     def potential_response(self, shares: Array) -> Array:
         """Of sum shares_i mu_i."""
@@ -87,9 +92,9 @@ class Linear(NamedTuple):
     """A quantity of each row, with its response to each of the streams that it depends on."""
 
     value: Array
-    responses: Sequence[tuple[Stream, Array]]
+    responses: Sequence[tuple[Stream, Float[Array, "rows features"]]]
 
-    def term(self, target: Array, sigma: Array, group: Array) -> Term:
+    def term(self, target: Scalar, sigma: Array, group: Array | int) -> Term:
         """Without the rows that have no value."""
         first, count = self.responses[0][0], len(self.value)
         # All such rows have as many phases as the largest needs, so that they share their kernels.
@@ -106,13 +111,7 @@ class Linear(NamedTuple):
 
 
 def joined_terms(terms: Sequence[Term]) -> list[Term]:
-    """The frozen ones as one, so that they fill their blocks together."""
-    frozen = [
-        (term.rows, term.z, term.sigma, term.group) for term in terms if isinstance(term.rows, LinearisedRows)
-    ]
+    """The linearised ones as one, so that they fill their blocks together."""
+    own = [(t.rows, t.z, t.sigma, t.group) for t in terms if isinstance(t.rows, LinearisedRows)]
     others = [term for term in terms if not isinstance(term.rows, LinearisedRows)]
-    return (
-        [*others, Term(*jax.tree.map(lambda *columns: np.concatenate(columns), *frozen))]
-        if frozen
-        else others
-    )
+    return [*others, Term(*jax.tree.map(lambda *columns: np.concatenate(columns), *own))] if own else others

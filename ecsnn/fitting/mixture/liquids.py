@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.fitting.holdout import isotherms
@@ -22,13 +23,16 @@ from ecsnn.solvers.mixture.surface import Surface
 
 TWO_LIQUIDS = "two liquids"  # the region of rows whose pressure was set, and so is no result
 LIQUID_FRACTION = "x"  # the kind under which a source's tie lines are weighed
-_FRACTION_UNCERTAINTY = 3e-3
+_FRACTION_UNCERTAINTY = 3e-3  # of a routine analysis, where none is stated
+_IN_A_TRACE = 20  # times the default: a trace's relative uncertainty
+_SPLIT_STEPS = 80  # of Newton's method, which is slow near a plait point
+NO_VAPOR = 2  # at this multiple of a liquid's pressure, no vapour hides another liquid
 _LEAST_GAP = 2e-3  # uncertainty of ln f; near a plait point that from the compositions goes to zero
 
 
 def fraction_uncertainty(x: Array, stated: Array, default: float) -> Array:
     """Where none is stated: `default` in mid-range, and a few per cent of a trace."""
-    return np.where(stated > 0, stated, np.minimum(default, 20 * default * x * (1 - x) + 1e-9))
+    return np.where(stated > 0, stated, np.minimum(default, _IN_A_TRACE * default * x * (1 - x) + 1e-9))
 
 
 def has_two_liquids(rows: Measurements) -> Array:
@@ -67,40 +71,34 @@ def tie_line_terms(surface: Surface, rows: Measurements, group: Array) -> list[T
     leads a model that has no gap yet.
     """
     count, p = len(rows.components), _pressure(rows)
-    both = [Stream(surface, rows.T, liquid_root(surface, rows.T, p, x), x) for x in (rows.x, rows.x2)]
+    first, second = (Stream.liquid(surface, rows.T, p, x) for x in (rows.x, rows.x2))
     shared = (rows.x > 0) & (rows.x2 > 0)
     covariance = np.tile(_LEAST_GAP**2 * np.eye(count), (len(rows), 1, 1))
-    for each in both:
+    for each in (first, second):
         u = fraction_uncertainty(each.x, rows.u_x, _FRACTION_UNCERTAINTY) * (each.x > 0)
         spread = np.nan_to_num(each.mu_by_amount) * u[:, None] * shared[..., None]
         covariance += spread @ spread.swapaxes(1, 2)
     terms = []
     for k, shares in enumerate(np.linalg.inv(np.linalg.cholesky(covariance)).swapaxes(0, 1)):
         shares = shares * shared
-        gap = Linear(
-            (shares * (both[1].mu - both[0].mu)).sum(axis=1),
-            [
-                (each, sign * each.potential_response(shares))
-                for each, sign in zip(both, (-1, 1), strict=True)
-            ],
-        )
+        responses = [(first, -first.potential_response(shares)), (second, second.potential_response(shares))]
+        gap = Linear((shares * (second.mu - first.mu)).sum(axis=1), responses)
         terms.append(gap.term(0.0, np.where(shared[:, k], 1 / rows.weight, np.inf), group))
     return terms
 
 
-def liquid_errors(surface: Surface, rows: Measurements) -> Array:
-    """(liquids, rows, components): calculated minus measured, for the split of each tie line's middle."""
+def liquid_errors(surface: Surface, rows: Measurements) -> Float[Array, "2 rows components"]:
+    """Calculated minus measured, for the split of each tie line's middle."""
     z, p = (rows.x + rows.x2).T / 2, _pressure(rows)
     measured = np.stack([rows.x.T, rows.x2.T], axis=1)
     rho = np.stack([liquid_root(surface, rows.T, p, x) for x in (rows.x, rows.x2)])
     ln_ratio = np.log(np.maximum(measured, 1e-6) / np.maximum(z[:, None], 1e-6))
     start = Phases(ln_ratio, rho, np.full(rho.shape, 0.5), rows.T, p)
     # The model's own split is the better start, and is sought where no vapour gets in its way.
-    pressed = flash(surface, Problem(z, rows.T, 2 * p), None, np.ones(len(p), bool))
+    pressed = flash(surface, Problem(z, rows.T, NO_VAPOR * p), None, np.ones(len(p), bool))
     start = choose(pressed.split, pressed.phases._replace(p=p), start)
-    found, solved = converge(
-        ("T", "p"), surface, Problem(z, rows.T, p), start, None, np.isfinite(rho).all(axis=0), 80
-    )
+    has_roots = np.isfinite(rho).all(axis=0)
+    found, solved = converge(("T", "p"), surface, Problem(z, rows.T, p), start, None, has_roots, _SPLIT_STEPS)
     x = z[:, None] * np.exp(found.ln_ratio)
     # A model that does not split the feed misses by the whole tie line.
     x = np.where(solved & found.distinct & (found.share > 0).all(axis=0), x / x.sum(axis=0), z[:, None])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import final
+
 import numpy as np
 import scipy.special
 
@@ -9,7 +11,7 @@ from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.fitting.mixture.enthalpy import feeds, pressure_of
 from ecsnn.fitting.mixture.gap import Gap
 from ecsnn.fitting.mixture.linearised import Linear, Stream
-from ecsnn.fitting.mixture.liquids import has_two_liquids
+from ecsnn.fitting.mixture.liquids import NO_VAPOR, has_two_liquids
 from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.runtime.arrays import Array
@@ -18,16 +20,22 @@ from ecsnn.solvers.mixture.phases import Phases
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
-_DENSE = 1.6  # packing
-_REMEMBERED, _SOFTEST = 96, 96
+_DENSE = 1.6  # density over the pseudo-critical one, above which a phase counts as a liquid
+_SERIES_T, _SERIES_PER_FRACTION = 3, 100  # states within 3 K and 0.01 in x are tested as one
+_REMEMBERED, _SOFTEST = 96, 96  # most constraints from past splits, and near-splits; each costs like a row
+_NEW_SHARE = 4  # a stage adds at most a quarter of those remembered, so that mended splits stay mended
 # Between the ends of a tie line G rises above their plane, by this much at least where the gap is complete.
 _ALONG, _LEAST_HUMP = np.array([0.2, 0.35, 0.5, 0.65, 0.8]), 0.2
-_NEIGHBOUR = 0.05  # distance in composition
-_SOFT = 0.3  # of an ideal solution's curvature of G
+_HUMP_UNCERTAINTY = (0.2, 5e-4)  # slope and offset: loose, since that height is a rule of thumb
+_CONCAVITY_UNCERTAINTY = (0.2, 0.01)  # likewise
+_NEIGHBOUR = 0.05  # distance in composition, within which two liquids hardly differ
+_SOFT = 0.3  # of an ideal solution's curvature of G; a stiffer liquid will not split within a stage
 # Of the tangent-plane distance, per squared difference in composition. An ideal solution has 1 or more.
 _MARGIN, _UNCERTAINTY = 0.04, 0.01
+_BINODAL_MARGIN, _SIGNIFICANT = -2, 3  # uncertainties, for a state that may lie on the binodal: asked; failed
 
 
+@final
 class Miscibility:
     """The measured mixtures that cannot have had two liquids.
 
@@ -42,28 +50,20 @@ class Miscibility:
         own = rows[dense | (rows.is_kind(Kind.EQUILIBRIUM, Kind.EXCESS_ENTHALPY) & ~self._has_gap(rows.x))]
         heats = rows[rows.is_kind(Kind.MIXING_ENTHALPY)]
         amounts, x = feeds(heats)
-        premixes = [
-            np.column_stack([heats.T, pressure_of(heats), x[:, k]])[amounts[:, k] > 0]
-            for k in range(x.shape[1])
-        ]
+        mixed_at = np.column_stack([heats.T, pressure_of(heats)])
+        premixes = [np.hstack([mixed_at, x[:, k]])[amounts[:, k] > 0] for k in range(x.shape[1])]
         pairs = rows[has_two_liquids(rows)]
-        # At twice their pressure, no vapour hides a third liquid.
-        ends = [np.column_stack([pairs.T, 2 * pressure_of(pairs), x]) for x in (pairs.x, pairs.x2)]
+        ends = [np.column_stack([pairs.T, NO_VAPOR * pressure_of(pairs), x]) for x in (pairs.x, pairs.x2)]
         found = np.vstack([np.column_stack([own.T, pressure_of(own), own.x]), *premixes, *ends])
         found = found[(found[:, 2:] > 0).sum(axis=1) > 1]
         # A series' highest pressure stands for it: there no vapour hides the second liquid from the test.
         found = found[np.argsort(-found[:, 1], kind="stable")]
-        series = np.column_stack([found[:, 0] / 3, found[:, 2:] * 100]).round()
+        series = np.column_stack([found[:, 0] / _SERIES_T, found[:, 2:] * _SERIES_PER_FRACTION]).round()
         self.states = found[np.unique(series, axis=0, return_index=True)[1]]  # T, p and x
-        self._gap = (
-            Gap(ends[0], ends[1], self.states) if (abs(pairs.x2 - pairs.x) > _NEIGHBOUR).any() else None
-        )
-        self._between = np.vstack(
-            [np.hstack([ends[0], pairs.x + share * (pairs.x2 - pairs.x)]) for share in _ALONG]
-        )
-        self._hump = np.outer(
-            (4 * _ALONG * (1 - _ALONG)) ** 2, (((pairs.x2 - pairs.x) ** 2).sum(axis=1) / 2) ** 2
-        ).ravel()
+        across = pairs.x2 - pairs.x
+        self._gap = Gap(ends[0], ends[1], self.states) if (abs(across) > _NEIGHBOUR).any() else None
+        self._between = np.vstack([np.hstack([ends[0], pairs.x + share * across]) for share in _ALONG])
+        self._hump = np.outer((4 * _ALONG * (1 - _ALONG)) ** 2, ((across**2).sum(axis=1) / 2) ** 2).ravel()
 
     def _has_gap(self, x: Array) -> Array:
         return np.array([tuple(present) in self._gaps for present in x > 0], bool)
@@ -72,7 +72,7 @@ class Miscibility:
         """What is asked of the tangent-plane distance from z to x, and its uncertainty."""
         apart = ((x - z) ** 2).sum(axis=1) + 1e-4
         beyond_binodal = self._has_gap(z) & (apart > 4 * _NEIGHBOUR**2)
-        return np.where(beyond_binodal, -2 * _UNCERTAINTY, _MARGIN) * apart, _UNCERTAINTY * apart
+        return np.where(beyond_binodal, _BINODAL_MARGIN * _UNCERTAINTY, _MARGIN) * apart, _UNCERTAINTY * apart
 
     def _splits(self, surface: Surface) -> tuple[Array, Array]:
         """The states that the equation splits, each followed by the second liquid's x, and the distances."""
@@ -103,12 +103,11 @@ class Miscibility:
         with np.errstate(all="ignore"):
             splits, distance = self._splits(surface)
         z, x = np.split(splits[:, 2:], 2, axis=1)
-        doubt = 3 * self._least_distance(z, x)[1] * self._has_gap(z)
+        doubt = _SIGNIFICANT * self._least_distance(z, x)[1] * self._has_gap(z)
         found = splits[distance < -doubt]
         if len(self._between):
-            found = np.vstack(
-                [found, self._between[_distances(surface, self._between).value < -_UNCERTAINTY / 2]]
-            )
+            filled = _distances(surface, self._between).value < -_UNCERTAINTY / 2
+            found = np.vstack([found, self._between[filled]])
         found = found[:, : self.states.shape[1]]
         if self._gap:
             with np.errstate(all="ignore"):
@@ -123,14 +122,14 @@ class Miscibility:
         if not len(self.states):
             return []
         new = self._splits(surface)[0]
-        new = new[:: 1 + 4 * len(new) // _REMEMBERED]
+        new = new[:: 1 + _NEW_SHARE * len(new) // _REMEMBERED]
         memory["splits"] = splits = np.vstack([new, memory.get("splits", new[:0])])[:_REMEMBERED]
         splits = np.vstack([splits, self._soft_neighbours(surface)])
         if not len(splits) + len(self._between):
             return []
         least, sigma = self._least_distance(*np.split(splits[:, 2:], 2, axis=1))
         hump = _LEAST_HUMP * self._hump
-        least, sigma = np.append(least, hump), np.append(sigma, 0.2 * hump + 5e-4)
+        least, sigma = np.append(least, hump), np.append(sigma, np.polyval(_HUMP_UNCERTAINTY, hump))
         terms = [_distances(surface, np.vstack([splits, self._between])).term(least, sigma, group)]
         if self._gap:
             concavity, ideal = _concavity(surface, self._gap.across)
@@ -138,7 +137,8 @@ class Miscibility:
             tight = _spread(concavity - least, _SOFT)
             distance = _distances(surface, self._gap.across[tight])
             depth = Linear(-distance.value, [(each, -response) for each, response in distance.responses])
-            terms.append(depth.term((least * ideal)[tight], ((0.01 + 0.2 * least) * ideal)[tight], group))
+            sigma = np.polyval(_CONCAVITY_UNCERTAINTY, least) * ideal
+            terms.append(depth.term((least * ideal)[tight], sigma[tight], group))
         return terms
 
 
@@ -161,7 +161,7 @@ def _concavity(surface: Surface, pairs: Array) -> tuple[Array, Array]:
 def _softest_direction(surface: Surface, states: Array) -> tuple[Array, Array]:
     """The least curvature of a liquid's G over an ideal solution's, or inf; and a short step that way."""
     T, p, z = states[:, 0], states[:, 1], states[:, 2:]
-    liquid, roots = Stream(surface, T, liquid_root(surface, T, p, z), z), np.sqrt(z)
+    liquid, roots = Stream.liquid(surface, T, p, z), np.sqrt(z)
     # Scaled so, an ideal solution has ones; the last term rules out adding more of the same.
     curvature = roots[:, None] * (liquid.mu_by_amount + 1) * roots[..., None]
     curvature += np.eye(z.shape[1]) * (z == 0)[:, None]
@@ -176,6 +176,6 @@ def _softest_direction(surface: Surface, states: Array) -> tuple[Array, Array]:
 def _distances(surface: Surface, pairs: Array) -> Linear:
     """Of rows of T, p and two liquids' x: how far the second lies above the first's tangent plane."""
     T, p, (z, x) = pairs[:, 0], pairs[:, 1], np.split(pairs[:, 2:], 2, axis=1)
-    feed, trial = (Stream(surface, T, liquid_root(surface, T, p, each), each) for each in (z, x))
+    feed, trial = (Stream.liquid(surface, T, p, each) for each in (z, x))
     responses = [(feed, -feed.potential_response(x)), (trial, trial.potential_response(x))]
     return Linear((x * (trial.mu - feed.mu)).sum(axis=1), responses)

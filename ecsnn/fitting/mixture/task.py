@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import final
 
 import jax
 import numpy as np
@@ -37,8 +38,10 @@ from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 VAPOR_FRACTION = "y"  # the kind under which a source's vapour compositions are weighed
+ZONE_DENSITIES = (0.3, 1.8)  # reduced; no apparatus does equally well in gas, dense fluid and liquid
 
 
+@final
 class MixtureTask(Task):
     def __init__(self, rows: Measurements, components: Sequence[Fluid], form: Form, config: Config) -> None:
         """`rows` are as read, with the components in the order of `components`."""
@@ -47,8 +50,7 @@ class MixtureTask(Task):
         self.parameters = Parameters(form.paths)
         x, estimates = given_fractions(rows).T, Guide(self.start.estimates)
         self._tau = reducing_state(estimates.Tc, estimates.rhoc, x).T / rows.T
-        # Gas, dense fluid and liquid: one apparatus does not do equally well in all three.
-        zones = rows.is_kind(Kind.DENSITY) * np.digitize(rows.value * estimates.volume(x), [0.3, 1.8])
+        zones = rows.is_kind(Kind.DENSITY) * np.digitize(rows.value * estimates.volume(x), ZONE_DENSITIES)
         both = rows.is_kind(Kind.EQUILIBRIUM) & np.isfinite(rows.x + rows.y).all(axis=1)
         pairs = has_two_liquids(rows)
         weighed = Measurements.join(
@@ -92,9 +94,8 @@ class MixtureTask(Task):
 
     def ridge(self, model: MixtureEquation) -> Array:
         precisions = [network_ridge(networks_of(model)[k]) for k in self.form.fitted]
-        base_parameters = np.full(
-            len(self.form.classical.fitted) if self.form.classical else 0, parameter_precision(self.settings)
-        )
+        adjusted = len(self.form.classical.fitted) if self.form.classical else 0
+        base_parameters = np.full(adjusted, parameter_precision(self.settings))
         return np.concatenate([base_parameters, *(leaf.ravel() for leaf in jax.tree.leaves(precisions))])
 
     def terms(self, model: MixtureEquation, memory: dict[str, Array]) -> list[Term]:
@@ -111,6 +112,5 @@ class MixtureTask(Task):
 
 
 def _as_kind(rows: Measurements, kind: str, uncertainty: str) -> Measurements:
-    return dataclasses.replace(
-        rows, kind=np.full(len(rows), kind, object), u_value=getattr(rows, uncertainty)[:, 0]
-    )
+    u_value = getattr(rows, uncertainty)[:, 0]
+    return dataclasses.replace(rows, kind=np.full(len(rows), kind, object), u_value=u_value)
