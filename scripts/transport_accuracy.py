@@ -105,7 +105,7 @@ def nominal_isotherms(rows: Measurements) -> np.ndarray:
     return labels
 
 
-def rival(fluid_name: str, name: str, rows: Measurements) -> np.ndarray:
+def published(fluid_name: str, name: str, rows: Measurements) -> np.ndarray:
     boiling = np.where(rows.phase == PhaseLabel.SATURATED_LIQUID, 0.0, np.nan)
     found = from_coolprop(fluid_name, name, rows.T, q=boiling)
     for given in ({"p": rows.p}, {"rho": rows.rho}):
@@ -129,7 +129,7 @@ def measured(fluid_name: str, folder: Path) -> None:
         ours[fold == k] = compare_transport(fitted(fluid, rows[fold != k]), rows[fold == k]).calculated
     for name in names:
         own = rows[chosen := (rows.kind == name) & (fold >= 0)]
-        percent = 100 * abs(np.array([ours[chosen], rival(fluid_name, name, own)]) / own.value - 1)
+        percent = 100 * abs(np.array([ours[chosen], published(fluid_name, name, own)]) / own.value - 1)
         percent = percent[:, np.isfinite(percent).all(axis=0)]
         isotherms = len(set(nominal_isotherms(own)))
         (median, their_median), (mean, their_mean) = np.median(percent, axis=1), percent.mean(axis=1)

@@ -5,6 +5,7 @@ import json
 
 import CoolProp.CoolProp as coolprop
 import numpy as np
+from transport_accuracy import from_coolprop
 
 import ecsnn
 from ecsnn.data.compounds import reference_index
@@ -31,18 +32,6 @@ def states(fluid: Fluid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return T[valid], rho[valid], region[valid]
 
 
-def correlated(fluid: str, name: str, T: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """NaN where CoolProp has no value."""
-    state, found = coolprop.AbstractState("HEOS", fluid), np.full(len(T), np.nan)
-    for row in range(len(T)):
-        try:
-            state.update(coolprop.DmolarT_INPUTS, rho[row], T[row])
-            found[row] = getattr(state, name)()
-        except ValueError:
-            continue
-    return np.where(found > 0, found, np.nan)
-
-
 def is_dedicated(fluid: str, name: str) -> bool | None:
     """False where CoolProp's own model is a corresponding-states one, and None where it has none."""
     model = json.loads(coolprop.get_fluid_param_string(fluid, "JSON"))[0].get("TRANSPORT", {}).get(name)
@@ -55,7 +44,8 @@ def errors(fluid: Fluid, name: str, reference: str | None = None) -> list[float]
     T, rho, region = states(fluid)
     at, model = surface(fluid.equation.helmholtz, T, rho), estimated_transport(fluid, reference)
     ours = evaluate(model, name, [T, rho, at.cv, at.cp, at.stiffness * T])
-    percent = 100 * abs(ours / correlated(fluid.name, name, T, rho) - 1)
+    theirs = from_coolprop(fluid.name, name, T, rho=rho)
+    percent = 100 * abs(ours / np.where(theirs > 0, theirs, np.nan) - 1)
     parts = [percent, *(percent[region == label] for label in REGIONS)]
     return [np.nanmean(part) if np.isfinite(part).any() else np.nan for part in parts]
 

@@ -22,4 +22,4 @@ class Background(eqx.Module):
 
     @abc.abstractmethod
     def valid_range(self) -> Validity | None:
-        """Where measurements back it; None for an estimate."""
+        """The range of its measurements; None for an estimate."""

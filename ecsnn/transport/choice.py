@@ -6,6 +6,7 @@ import re
 
 NITROGEN, PROPANE, R134A = "Nitrogen", "n-Propane", "R134a"
 _SIMPLE = 0.06  # the acentric factor below which a molecule counts as simple
+_HEAVY_FOR_VISCOSITY, _HEAVY_FOR_CONDUCTIVITY = 125, 70  # mass numbers above which R134a serves better
 _HALOGENS = {"F": 19, "Cl": 35, "Br": 80, "I": 127}
 _MASS_NUMBERS = {"H": 1, "D": 2, "C": 12, "N": 14, "O": 16, "Si": 28, "S": 32, **_HALOGENS}
 
@@ -21,7 +22,7 @@ def choose_reference(name: str, formula: str | None, acentric: float | None, its
     if acentric is not None and acentric < _SIMPLE:
         best = NITROGEN
     elif name == "viscosity":
-        best = R134A if halogenated and mass > 125 else PROPANE
+        best = R134A if halogenated and mass > _HEAVY_FOR_VISCOSITY else PROPANE
     else:
-        best = R134A if mass > 70 else PROPANE
+        best = R134A if mass > _HEAVY_FOR_CONDUCTIVITY else PROPANE
     return next(fluid for fluid in (best, PROPANE, R134A) if fluid != itself)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import functools
 import json
-from typing import Any
+from typing import Any, final
 
 import jax.numpy as jnp
 
@@ -16,7 +16,7 @@ from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import Background
 from ecsnn.transport.curves import PowerSum, horner, ramp
 
-_SMALLEST_FREE_VOLUME = 0.04  # in reduced density; a real fluid is frozen long before
+_SMALLEST_FREE_VOLUME = 0.04  # in reduced density; a real fluid is solid long before
 
 
 class Correlation(Background):
@@ -57,6 +57,7 @@ class Correlation(Background):
         return self.residual(reduced_T, delta - excess) * jnp.exp(horner(self.steepness, reduced_T) * excess)
 
 
+@final
 class ViscosityCorrelation(Correlation):
     """A second viscosity virial, a polynomial, and a free-volume term (Vogel et al. 1998)."""
 
@@ -83,6 +84,7 @@ class ViscosityCorrelation(Correlation):
         return total
 
 
+@final
 class ConductivityCorrelation(Correlation):
     """A rational dilute-gas term and a polynomial residual term."""
 

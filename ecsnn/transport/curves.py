@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
 from ecsnn.eos.residual import floats
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 
-_ORDER = 14
+_ORDER = 14  # ample for the smooth curves that a `Series` stands for
 _NODES = chebyshev.chebpts1(_ORDER)
 _FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
 
@@ -33,7 +35,7 @@ def horner(coefficients: Array | Sequence[Array], z: Array) -> Array:
     return total
 
 
-def _power(base: Array, exponent: float) -> Array:
+def _power(base: Scalar, exponent: float) -> Scalar:
     if exponent == int(exponent):
         return base ** int(exponent)
     if 4 * exponent == int(4 * exponent):
@@ -41,31 +43,34 @@ def _power(base: Array, exponent: float) -> Array:
     return jnp.exp(exponent * jnp.log(base + 1e-300))
 
 
+@final
 class PowerSum(eqx.Module):
     """sum n T^t rho^d in reduced variables. The exponents are static, so whole ones become products."""
 
     t: tuple[float, ...] = eqx.field(static=True)
     d: tuple[float, ...] = eqx.field(static=True)
-    n: Array = floats()
+    n: Float[Array, " terms"] = floats()
 
-    def __call__(self, T: Array, rho: Array = 1.0) -> Array:
+    def __call__(self, T: Array, rho: Scalar = 1.0) -> Array:
         exponents = enumerate(zip(self.t, self.d, strict=True))
-        return sum(self.n[k] * _power(T, t) * _power(rho, d) for k, (t, d) in exponents)
+        first, *rest = (self.n[k] * _power(T, t) * _power(rho, d) for k, (t, d) in exponents)
+        return sum(rest, first)
 
 
+@final
 class Series(eqx.Module):
     """A Chebyshev series from `low` to `high`, continued along its tangents."""
 
-    low: Array = floats()
-    high: Array = floats()
-    coefficients: Array = floats()
+    low: Scalar = floats()
+    high: Scalar = floats()
+    coefficients: Float[Array, " orders"] = floats()
 
     @staticmethod
-    def nodes(low: Array, high: Array) -> Array:
+    def nodes(low: Scalar, high: Scalar) -> Array:
         return (low + high) / 2 + (high - low) / 2 * _NODES
 
     @classmethod
-    def through(cls, low: Array, high: Array, values: Array) -> Series:
+    def through(cls, low: Scalar, high: Scalar, values: Array) -> Series:
         """`values` are those at `nodes(low, high)`."""
         return cls(low, high, _FROM_VALUES @ values)
 

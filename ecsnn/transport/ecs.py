@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import final
+
 import equinox as eqx
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import floats
@@ -27,12 +30,13 @@ def positive_sum(dilute: Array, residual: Array) -> Array:
     return xp.where(deficit > 0, dilute / (2 * (1 + deficit + deficit**2)), dilute + residual)
 
 
+@final
 class Correction(eqx.Module):
     """What measurements add to an estimate: ln theta, ln phi, and the log of a factor on the dilute term."""
 
     network: Network
-    center: Array = floats()  # of the two coordinates
-    half_width: Array = floats()
+    center: Float[Array, 2] = floats()  # of the two coordinates
+    half_width: Float[Array, 2] = floats()
     validity: Validity
 
     @staticmethod
@@ -48,6 +52,7 @@ class Correction(eqx.Module):
         return [OUTPUT_SCALE * output for output in self.network.outputs(*self.inputs(reduced_T, delta))]
 
 
+@final
 class Ecs(Background):
     """A dilute-gas term plus the reference fluid's residual term at T/f and rho h (Eqs. 9.15 to 9.24).
 
@@ -67,14 +72,14 @@ class Ecs(Background):
             ln_theta, ln_phi, on_dilute = self.correction(T / self.factors.Tc, rho / self.factors.rhoc)
             ln_dilute, ln_f, ln_h = ln_dilute + on_dilute, ln_f + ln_theta, ln_h + ln_phi
         residual = self.reference.continued_residual(T * jnp.exp(-ln_f), rho * jnp.exp(ln_h))
-        return positive_sum(
-            jnp.exp(ln_dilute), residual * self.mass_factor * jnp.exp(ln_f / 2 - 2 / 3 * ln_h)
-        )
+        residual = residual * self.mass_factor * jnp.exp(ln_f / 2 - 2 / 3 * ln_h)
+        return positive_sum(jnp.exp(ln_dilute), residual)
 
     def valid_range(self) -> Validity | None:
         return None if self.correction is None else self.correction.validity
 
 
+@final
 class Transport(eqx.Module):
     """A pure fluid's viscosity and thermal conductivity."""
 

@@ -7,19 +7,20 @@ Eq. 9.12).
 from __future__ import annotations
 
 import abc
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.eos.residual import PURE, Residual, floats
 from ecsnn.properties.derivatives import with_curvature
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.transport.curves import Series, ramp
 
 BOLTZMANN = 1.380649e-23
-_NU_OVER_GAMMA = 0.63 / 1.239
+_NU_OVER_GAMMA = 0.63 / 1.239  # the critical exponents of the correlation length and the susceptibility
 # The enhancement diverges at the critical point. It stops growing a rounding error away from it.
 _LEAST_STIFFNESS = 1e-12
 
@@ -38,7 +39,7 @@ class Enhancement(eqx.Module):
     Tc: Array = floats()
     rhoc: Array = floats()
     Zc: Array = floats()
-    amplitude: Array = floats()  # R_D
+    amplitude: Scalar = floats()  # R_D
     susceptibility: Array = floats()  # Gamma
     length: Array = floats()  # xi_0, m
     cutoff: Array = floats()  # 1/q_D, m
@@ -47,7 +48,7 @@ class Enhancement(eqx.Module):
     def _critical_share(self, stiffness: Array, delta: Array) -> Array:
         """The share of the susceptibility that is left after that of a far hotter fluid is taken off."""
 
-    def _factors(self) -> tuple[Array, Array, Array]:
+    def _factors(self) -> tuple[Scalar, ...]:
         """On the amplitude, the length and the cutoff."""
         return 1.0, 1.0, 1.0
 
@@ -70,6 +71,7 @@ class Enhancement(eqx.Module):
         return jnp.where(present, at.rho * cp * diffusivity * 2 / np.pi * (omega - omega_0), 0.0)
 
 
+@final
 class PublishedEnhancement(Enhancement):
     """As in a reference correlation, which cuts it off sharply."""
 
@@ -82,17 +84,17 @@ class PublishedEnhancement(Enhancement):
         return 1 - stiffness / (1 + rho * (2 * slope + rho * curvature))
 
 
+@final
 class SmoothEnhancement(Enhancement):
     """With a rounded cut-off, and four constants that measurements may adjust."""
 
     far: Series  # ln stiffness at 1.5 Tc, against the reduced density
     farther: Series  # the same at 2 Tc
     # Logarithms of the factors on amplitude, length and cutoff, and the way from `far` to `farther`.
-    adjustments: Array = floats(default=(0.0, 0.0, 0.0, 0.0))
+    adjustments: Float[Array, 4] = floats(default=(0.0, 0.0, 0.0, 0.0))
 
-    def _factors(self) -> tuple[Array, Array, Array]:
-        amplitude, length, cutoff = (jnp.exp(self.adjustments[k]) for k in range(3))
-        return amplitude, length, cutoff
+    def _factors(self) -> tuple[Scalar, ...]:
+        return tuple(jnp.exp(self.adjustments[k]) for k in range(3))
 
     def _critical_share(self, stiffness: Array, delta: Array) -> Array:
         near = self.far.coefficients

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.reference_equations import reference_equation
-from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.arrays import Array, Scalar, namespace
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.transport.background import MASS_EXPONENT, PROPERTIES
 from ecsnn.transport.conformal import evaluated, exact_factors
@@ -25,7 +25,7 @@ def _acentric(equation: PureEquation) -> Array:
     return -1 - namespace(curve.Tc).log10(curve.pressure(0.7 * curve.Tc) / curve.pc)
 
 
-def _dilute_gas(equation: PureEquation, rhoc: Array) -> dict[str, Series]:
+def _dilute_gas(equation: PureEquation, rhoc: Scalar) -> dict[str, Series]:
     """Chapman-Enskog theory with the Lennard-Jones constants of Chung et al. (1988) (Eqs. 9.3 to 9.6)."""
     curve, M, xp = equation.curve, equation.helmholtz.molar_mass, namespace(equation.curve.Tc)
     low, high = xp.log(0.8 * curve.T_low), xp.log(xp.maximum(equation.validity.T_max, 2 * curve.Tc))
@@ -49,10 +49,8 @@ def _dilute_gas(equation: PureEquation, rhoc: Array) -> dict[str, Series]:
 def estimated_enhancement(equation: PureEquation) -> SmoothEnhancement:
     """With the corresponding-states amplitudes of Perkins et al. (2013, Int. J. Thermophys. 34, 191)."""
     curve, xp, acentric = equation.curve, namespace(equation.curve.Tc), _acentric(equation)
-    Zc, spacing = (
-        curve.pc / (curve.rhoc * equation.helmholtz.R * curve.Tc),
-        (_AVOGADRO * curve.rhoc) ** (-1 / 3),
-    )
+    Zc = curve.pc / (curve.rhoc * equation.helmholtz.R * curve.Tc)
+    spacing = (_AVOGADRO * curve.rhoc) ** (-1 / 3)
     heat_capacity, coexistence = 0.11 * (5.58 + 7.94 * acentric), 1.45 + 1.21 * acentric
     T, rho = curve.Tc * np.array([[1.5], [2.0]]), curve.rhoc * Series.nodes(0.0, _DENSEST)
     stiffness = evaluated(equation.helmholtz, T, rho).stiffness
@@ -77,16 +75,13 @@ def estimate(equation: PureEquation, references: tuple[str, ...], rhoc: float | 
     `equation` has NumPy or JAX arrays throughout. `rhoc` is the measured critical density, if known: it
     sizes the molecule better than the equation's own.
     """
-    factors = {
-        fluid: exact_factors(equation, reference_equation(fluid)) for fluid in dict.fromkeys(references)
-    }
+    theirs = {fluid: reference_equation(fluid) for fluid in references}
+    factors = {fluid: exact_factors(equation, reference) for fluid, reference in theirs.items()}
     dilute = _dilute_gas(equation, rhoc or equation.curve.rhoc)
 
     def background(name: str, fluid: str) -> Ecs:
-        mass_ratio = equation.helmholtz.molar_mass / reference_equation(fluid).helmholtz.molar_mass
-        return Ecs(
-            fluid, dilute[name], correlation(fluid, name), factors[fluid], mass_ratio ** MASS_EXPONENT[name]
-        )
+        mass = (equation.helmholtz.molar_mass / theirs[fluid].helmholtz.molar_mass) ** MASS_EXPONENT[name]
+        return Ecs(fluid, dilute[name], correlation(fluid, name), factors[fluid], mass)
 
     viscosity, conductivity = map(background, PROPERTIES, references)
     return Transport(viscosity, conductivity, estimated_enhancement(equation))

@@ -26,7 +26,7 @@ def state_columns(state: State) -> list[Array]:
     return [values.T, values.rho, values.cv, values.cp, values.dp_drho / state._R, *fractions]
 
 
-def conditions(columns: Array) -> Conditions:
+def conditions(columns: Array | list[Array]) -> Conditions:
     T, rho, cv, cp, dp_drho_over_R = columns[:5]
     return Conditions(T, rho, cv, cp, dp_drho_over_R / T)
 
@@ -51,6 +51,6 @@ def evaluate(model: Transport | OneFluid, name: str, columns: list[Array]) -> Ar
         return Pointwise(_of_fluid, (name,))(model, *columns)
     xp = np if is_concrete(model) and not has_jax_array(columns) else jnp
     with float64():
-        # On a CPU the mixing rules run in NumPy, since one program of all components takes long to compile.
+        # Not `Pointwise`, since one program of all the components takes long to compile.
         found = vectorised(at_state, (name,), model, [xp.ravel(column) for column in columns], width=2)
         return xp.asarray(found).reshape(np.shape(columns[0]))[()]

@@ -3,17 +3,17 @@
 Each component's own model is read at the state that is conformal with the mixture's. So a pure component
 keeps its value exactly, and a mixture gains from whatever was fitted to its components.
 
-The rules take vectors of states, NumPy or JAX, with the components on the first axis of x.
+The rules take vectors of states, NumPy or JAX.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from ecsnn.eos.mixing import reducing_state, weighted
 from ecsnn.eos.mixing_factors import scaled_state
@@ -23,14 +23,16 @@ from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.runtime.blocks import mapped
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.background import MASS_EXPONENT
-from ecsnn.transport.conformal import ExactFactors
+from ecsnn.transport.conformal import ExactFactors, repeat
 from ecsnn.transport.ecs import Transport, positive_sum
 from ecsnn.transport.enhancement import Conditions
 
 _CONFORMAL_STEPS = 4  # the shape factors vary slowly, so each step gains about a digit
-_OUTPUT_SCALE = 0.05
+_OUTPUT_SCALE = 0.05  # network outputs of order one then mean corrections of a few per cent
+_Fractions = Float[Array, "components points"]
 
 
+@final
 class PairCorrection(eqx.Module):
     """What measurements add for one pair and one property: log factors on the dilute and residual terms."""
 
@@ -40,6 +42,7 @@ class PairCorrection(eqx.Module):
     validity: Validity
 
 
+@final
 class _PairLogs(eqx.Module):
     """A pair's network at one state. It has no names, so that all pairs share a kernel."""
 
@@ -67,7 +70,7 @@ class _Conformal(NamedTuple):
     size: list[Array]
 
 
-def corrected(parts: Parts, pairs: Iterable[PairCorrection], names: Sequence[str], x: Array) -> Array:
+def corrected(parts: Parts, pairs: Iterable[PairCorrection], names: Sequence[str], x: _Fractions) -> Array:
     """The background value. `names` are the components', in the order of `x`."""
     dilute, residual, xp = parts.dilute, parts.residual, namespace(parts.dilute)
     for pair in pairs:
@@ -77,12 +80,13 @@ def corrected(parts: Parts, pairs: Iterable[PairCorrection], names: Sequence[str
     return positive_sum(dilute, residual)
 
 
-def _double_sum(term: Callable[[int, int], Array], x: Array) -> Array:
+def _double_sum(term: Callable[[int, int], Array], x: _Fractions) -> Array:
     """Of a symmetric term(i, j)."""
-    return sum((1 + (i != j)) * x[i] * x[j] * term(i, j) for i in range(len(x)) for j in range(i + 1))
+    first, *rest = ((1 + (i != j)) * x[i] * x[j] * term(i, j) for i in range(len(x)) for j in range(i + 1))
+    return sum(rest, first)
 
 
-def _relative(root_f: list[Array], size: list[Array], x: Array) -> _Conformal:
+def _relative(root_f: list[Array], size: list[Array], x: _Fractions) -> _Conformal:
     """The van der Waals rules, without interaction parameters."""
 
     def volume(i: int, j: int) -> Array:
@@ -95,18 +99,19 @@ def _relative(root_f: list[Array], size: list[Array], x: Array) -> _Conformal:
     return _Conformal([own / mixed_root_f for own in root_f], [own / mixed_size for own in size])
 
 
+@final
 class OneFluid(eqx.Module):
     names: tuple[str, ...] = eqx.field(static=True)
     components: tuple[Transport, ...]
-    factors: tuple[ExactFactors, ...]  # all against one fluid, which serves only as a common chart
+    factors: tuple[ExactFactors, ...]  # all against one fluid, which serves only as a common scale
     pairs: tuple[PairCorrection, ...]
-    molar_mass: Array = floats()
+    molar_mass: Float[Array, " components"] = floats()
 
-    def __call__(self, name: str, at: Conditions, x: Array) -> Array:
+    def __call__(self, name: str, at: Conditions, x: _Fractions) -> Array:
         parts, enhancement = self.terms(name, at, x)
         return self._corrected(name, parts, x) + enhancement
 
-    def terms(self, name: str, at: Conditions, x: Array) -> tuple[Parts, Array]:
+    def terms(self, name: str, at: Conditions, x: _Fractions) -> tuple[Parts, Array]:
         """The background's parts, and the critical enhancement.
 
         The latter follows the compressibility at fixed composition, and so stays finite at a mixture's
@@ -122,47 +127,35 @@ class OneFluid(eqx.Module):
         if name == "viscosity":
             return parts, xp.zeros_like(at.T)
         viscosity = self._corrected("viscosity", parts, x)
-        enhancement = weighted(
-            [mapped(own.enhancement, at, viscosity, *reduced) for own in self.components], x
-        )
+        enhancements = [mapped(own.enhancement, at, viscosity, *reduced) for own in self.components]
         conductivities, residual = self._each_dilute_and_residual(name, at, x, conformal)
-        return Parts(weighted(conductivities, shares), residual, *reduced), enhancement
+        return Parts(weighted(conductivities, shares), residual, *reduced), weighted(enhancements, x)
 
-    def _corrected(self, name: str, parts: Parts, x: Array) -> Array:
+    def _corrected(self, name: str, parts: Parts, x: _Fractions) -> Array:
         return corrected(parts, (pair for pair in self.pairs if pair.property == name), self.names, x)
 
-    def _conformal(self, at: Conditions, x: Array) -> _Conformal:
+    def _conformal(self, at: Conditions, x: _Fractions) -> _Conformal:
         """Eq. 3.103, by substitution from simple corresponding states."""
         xp = namespace(x)
 
         def step(found: _Conformal) -> _Conformal:
             members = zip(self.factors, *found, strict=True)
             logs = [own(at.T * root_f**2, at.rho / size**3) for own, root_f, size in members]
-            return _relative(
-                [xp.exp(ln_f / 2) for ln_f, _ in logs], [xp.exp(ln_h / 3) for _, ln_h in logs], x
-            )
+            return _relative([xp.exp(f / 2) for f, _ in logs], [xp.exp(h / 3) for _, h in logs], x)
 
-        found = _relative(
-            [own.Tc**0.5 for own in self.factors], [own.rhoc ** (-1 / 3) for own in self.factors], x
-        )
-        if xp is jnp:
-            return jax.lax.fori_loop(0, _CONFORMAL_STEPS, lambda _, found: step(found), found)
-        for _ in range(_CONFORMAL_STEPS):
-            found = step(found)
-        return found
+        simple = [own.Tc**0.5 for own in self.factors], [own.rhoc ** (-1 / 3) for own in self.factors]
+        return repeat(step, _relative(*simple, x), _CONFORMAL_STEPS, xp)
 
     def _each_dilute_and_residual(
-        self, name: str, at: Conditions, x: Array, conformal: _Conformal
+        self, name: str, at: Conditions, x: _Fractions, conformal: _Conformal
     ) -> tuple[list[Array], Array]:
         """The components' dilute-gas values, and the mixture's residual term."""
         (root_f, size), M, exponent, xp = conformal, self.molar_mass, MASS_EXPONENT[name], namespace(x)
         dilute, reduced = [], []
         for i, own in enumerate(self.components):
             T, rho, vacuum = at.T * root_f[i] ** 2, at.rho / size[i] ** 3, xp.zeros_like(at.T)
-            found = mapped(
-                getattr(own, name), xp.concatenate([at.T, T, T]), xp.concatenate([vacuum, vacuum, rho])
-            )
-            gas, conformal_gas, whole = xp.split(found, 3)
+            states = xp.concatenate([at.T, T, T]), xp.concatenate([vacuum, vacuum, rho])
+            gas, conformal_gas, whole = xp.split(mapped(getattr(own, name), *states), 3)
             dilute.append(gas)
             reduced.append((whole - conformal_gas) * size[i] ** 2 / (root_f[i] * M[i] ** exponent))
 
@@ -173,7 +166,7 @@ class OneFluid(eqx.Module):
 
         return dilute, _double_sum(mass_term, x) * weighted(reduced, x)
 
-    def _dilute_shares(self, viscosities: list[Array], x: Array) -> list[Array]:
+    def _dilute_shares(self, viscosities: list[Array], x: _Fractions) -> list[Array]:
         """The weights of Wilke's rule, which for conductivity is that of Wassiljewa, Mason and Saxena."""
         M, members = self.molar_mass, range(len(x))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,23 +13,26 @@ from ecsnn.errors import FitError, InputError
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.job import Fit, Job, source_warnings
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.fitting.transport.fluid_fit import fit_fluid, unfitted_fluid
-from ecsnn.fitting.transport.pair_fit import fit_pairs, unfitted_mixture
-from ecsnn.fitting.transport.placement import KINDS_OF, TRANSPORT_KINDS, calculate, locate, transport_of
+from ecsnn.fitting.transport.fluid_task import FluidTask, unfitted_fluid
+from ecsnn.fitting.transport.pair_task import PairTask
+from ecsnn.fitting.transport.placement import KINDS_OF, TRANSPORT_KINDS, calculate, locate
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.storage.loading import REFERENCE_PREFIX
 from ecsnn.transport.correlations import correlation_records
 
-FEWEST_ROWS = 3
+FEWEST_ROWS = 3  # enough for a level, a slope and a scatter
+_STAGES, _RESTARTS = 14, 1  # fewer than an equation of state's, since the estimate is a close start
 _SUSPECT = 3.0  # an estimate is seldom off by this factor, except for a very viscous liquid
 _HOPELESS = 0.15  # a fit that misses half of its rows by this share has not found the fluid
+_Facts = dict[str, Any]
 
 
 class _Fitted(NamedTuple):
-    model: Any
+    model: Fluid | Mixture
     comparison: Comparison
-    facts: dict[str, Any]
+    facts: _Facts
+    sources: list[_Facts]
     warnings: list[str]
 
 
@@ -45,9 +47,8 @@ def add_transport(start: Fit | Fluid | Mixture, reading: Reading, job: Job) -> F
     model = start.model if isinstance(start, Fit) else start
     rows = reading.measurements[reading.measurements.is_kind(*TRANSPORT_KINDS)]
     if isinstance(model, Mixture) and (alone := (np.fmax(rows.x, rows.y) == 1).any(axis=1)).any():
-        job.say(
-            f"Left {alone.sum()} transport rows of a pure component: fit them to its own model, with --from"
-        )
+        advice = "fit them to its own model, with --from"
+        job.say(f"Left {alone.sum()} transport rows of a pure component: {advice}")
         rows = rows[~alone]
     fitted: dict[str, _Fitted] = {}
     failures: dict[str, InputError | FitError] = {}
@@ -67,19 +68,19 @@ def add_transport(start: Fit | Fluid | Mixture, reading: Reading, job: Job) -> F
     warnings = [f"{name} was not fitted: {error}" for name, error in failures.items()]
     warnings += [warning for part in fitted.values() for warning in part.warnings]
     comparisons = [part.comparison for part in fitted.values()]
-    model = _recorded(model, fitted, warnings, job.provenance(reading))
+    model = model._recording(**_provenance(model.provenance, fitted, warnings, job.provenance(reading)))
     if isinstance(start, Fit):
         comparisons, warnings = [start.comparison, *comparisons], [*start.warnings, *warnings]
     return Fit(model, Comparison.join(comparisons), tuple(warnings))
 
 
-def _fit_property(model: Any, name: str, rows: Measurements, job: Job) -> _Fitted:
-    is_pure = isinstance(model, Fluid)
-    start: Any = unfitted_fluid(model, name, chosen_reference(job.config.fit.base)) if is_pure else model
-    withheld, everywhere = job.withheld(rows), locate(start, rows)
+def _fit_property(model: Fluid | Mixture, name: str, rows: Measurements, job: Job) -> _Fitted:
+    if isinstance(model, Fluid):
+        model = unfitted_fluid(model, name, chosen_reference(job.config.fit.base))
+    withheld, everywhere = job.withheld(rows), locate(model, rows)
     placed = np.isfinite(everywhere.columns).all(axis=0) & (rows.value > 0)
     distinct = merge_replicates(rows[placed & ~withheld & (rows.weight > 0)])
-    at = locate(start, distinct)
+    at = locate(model, distinct)
     sound = np.isfinite(at.columns).all(axis=0)
     distinct, at = distinct[sound], at(sound)
     if len(distinct) < FEWEST_ROWS:
@@ -88,15 +89,22 @@ def _fit_property(model: Any, name: str, rows: Measurements, job: Job) -> _Fitte
             f"phase and are left to fit, and it needs at least {FEWEST_ROWS}"
         )
     job.say(f"Fitting {len(distinct)} distinct values of {name}; {withheld.sum()} rows are withheld")
-    start = start if is_pure else unfitted_mixture(start, name, at)
-    model, measured, outcome = (fit_fluid if is_pure else fit_pairs)(start, name, distinct, at, job)
-    calculated, estimated = (calculate(transport_of(each), rows, everywhere) for each in (model, start))
+    task: FluidTask | PairTask
+    if isinstance(model, Fluid):
+        task = FluidTask(model, name, distinct, at, job.config)
+        reference = getattr(model.transport, name).reference_name
+    else:
+        task, reference = PairTask(model, name, distinct, at, job.config), None
+    schedule = job.schedule(task.sizes, restarts=_RESTARTS, stages=_STAGES)
+    outcome = job.run(f"{name} of {model.name}", task, schedule)
+    model = task.finished(outcome)
+    calculated, estimated = (calculate(each, rows, everywhere) for each in (model, task.start))
     if np.median(abs(calculated / rows.value - 1)[placed & (rows.weight > 0)]) > _HOPELESS:
         raise FitError(
             f"no model of the {name} of {model.name} comes near most of these data. "
             "Check that they are of this fluid, and check their units with `ecsnn data`"
         )
-    sources = measured.sources.verdicts(outcome.progress.scales, job.config)
+    sources = task.sources.verdicts(outcome.progress.scales, job.config)
     warnings = source_warnings(sources)
     if not placed.all():
         warnings.append(f"{(~placed).sum()} rows of {name} have no single-phase state and were left out")
@@ -106,39 +114,31 @@ def _fit_property(model: Any, name: str, rows: Measurements, job: Job) -> _Fitte
             f"the {name} data are {ratio:.2g} times the estimate for this fluid: check their unit"
         )
     facts = {
-        "reference": getattr(model.transport, name).reference_name if is_pure else None,
+        "reference": reference,
         "T_min/K": float(distinct.T.min()),
         "T_max/K": float(distinct.T.max()),
         "p_max/Pa": float(at.p.max()),
         "neurons": outcome.progress.neurons,
         "parameters_determined": round(outcome.progress.determined, 1),
-        "sources": sources,
     }
-    return _Fitted(
-        model, Comparison(rows, calculated, everywhere.region, withheld, estimated), facts, warnings
-    )
+    comparison = Comparison(rows, calculated, everywhere.region, withheld, estimated)
+    return _Fitted(model, comparison, facts, sources, warnings)
 
 
-def _recorded(model: Any, fitted: dict[str, _Fitted], warnings: list[str], made: dict[str, Any]) -> Any:
-    """The model with these fits in its provenance, in place of earlier ones of the same properties."""
-    known, replaced = model.provenance, [kind for name in fitted for kind in KINDS_OF[name]]
+def _provenance(known: _Facts, fitted: dict[str, _Fitted], warnings: list[str], made: _Facts) -> _Facts:
+    """The entries that record these fits, in place of earlier ones of the same properties."""
+    replaced = [kind for name in fitted for kind in KINDS_OF[name]]
 
     def kept(key: str, by: str) -> list[Any]:
         return [entry for entry in known.get(key, []) if entry[by] not in replaced]
 
-    own = {
-        name: {key: made[key] for key in ("origin", "version", "seed", "settings")}
-        | {key: value for key, value in part.facts.items() if key != "sources"}
-        for name, part in fitted.items()
-    }
-    info = model.info.adding(
-        **own,
+    shared = {key: made[key] for key in ("origin", "version", "seed", "settings")}
+    return dict(
+        {name: shared | part.facts for name, part in fitted.items()},
         data=[*known.get("data", []), *(file for file in made["data"] if file not in known.get("data", []))],
         citations=list(dict.fromkeys([*known.get("citations", []), *made["citations"]])),
-        sources=kept("sources", "kind")
-        + [source for part in fitted.values() for source in part.facts["sources"]],
+        sources=kept("sources", "kind") + [source for part in fitted.values() for source in part.sources],
         warnings=[*known.get("warnings", []), *warnings],
         deviations=kept("deviations", "property")
         + [entry for part in fitted.values() for entry in part.comparison.statistics()],
     )
-    return dataclasses.replace(model, info=info)

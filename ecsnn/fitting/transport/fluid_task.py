@@ -3,33 +3,42 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.data.config import FitConfig
+from ecsnn.data.config import Config, FitConfig
+from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.network import Network
-from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.fitting.optimiser.rows import Rows, Term
-from ecsnn.fitting.optimiser.trainer import Task
+from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_term
-from ecsnn.fitting.transport.measured import Measured
-from ecsnn.fitting.transport.prior import prior_groups
+from ecsnn.fitting.pure.coverage import coverage
+from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.fitting.transport.placement import RowStates
+from ecsnn.fitting.transport.task import AbstractTransportTask
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.transport import estimated_transport, fluid_transport
 from ecsnn.runtime.arrays import Array
-from ecsnn.solvers.pure.equation import Validity
-from ecsnn.transport.ecs import Correction, Ecs
+from ecsnn.transport.ecs import Correction, Ecs, Transport
 from ecsnn.transport.enhancement import Conditions, Enhancement
+from ecsnn.transport.evaluation import conditions, evaluate
 
 _NETWORK = "background.correction.network"
 # However narrow the data, the network's inputs span this much to either side, so that it varies slowly.
 _LEAST_HALF_WIDTH = np.array([0.12, 0.7])
 _MARGIN = 1.2  # the prior pulls back to the estimate only some way beyond the data
 _REACH = np.array([0.25, 4.0]), np.array([0.0, 4.0])  # of the prior, in reduced temperature and density
-_ADJUSTMENTS = np.array([0.15, 0.15, 0.3, 0.5])  # the prior's standard deviations of the enhancement's
+# The prior's standard deviations of the enhancement's `adjustments`. The cutoffs are the least known.
+_ADJUSTMENTS = np.array([0.15, 0.15, 0.3, 0.5])
+_FEW_ROWS, _FEW_NEURONS, _NEURONS = 60, (8,), (12, 16)  # so few rows cannot determine more weights
 
 
+@final
 class Property(eqx.Module):
     """What one fit varies. Only conductivity has an enhancement."""
 
@@ -37,6 +46,7 @@ class Property(eqx.Module):
     enhancement: Enhancement | None
 
 
+@final
 class PropertyRows(Rows):
     at: Conditions
     viscosity: Array  # which the enhancement needs
@@ -49,32 +59,36 @@ class PropertyRows(Rows):
         return z, (jnp.log(value) - self.ln_value)[None]
 
 
-class FluidTask(Task):
-    def __init__(
-        self, start: Property, measured: Measured, viscosity: Array, validity: Validity, settings: FitConfig
-    ) -> None:
-        """`start` is the estimate, and `viscosity` the fluid's at each row."""
-        self.start, self.validity, self.activation = start, validity, settings.network or "tanh"
-        self._smoothness = len(measured.sources.groups)
-        self.parameters = Parameters(
-            (_NETWORK,) + ("enhancement.adjustments",) * (start.enhancement is not None)
-        )
-        self._measured = measured.term(PropertyRows(measured.conditions, viscosity, measured.ln_value))
-        at, factors = measured.conditions, start.background.factors
-        covered = np.array(Correction.coordinates(at.T / factors.Tc, at.rho / factors.rhoc))
+@final
+class FluidTask(AbstractTransportTask):
+    start: Fluid
+
+    def __init__(self, start: Fluid, name: str, rows: Measurements, at: RowStates, config: Config) -> None:
+        """`start` comes from `unfitted_fluid`."""
+        self.start, self.name, self.sizes = start, name, _FEW_NEURONS if len(rows) < _FEW_ROWS else _NEURONS
+        transport, state, enhanced = fluid_transport(start), conditions(at.columns), name == "conductivity"
+        self._estimate = Property(getattr(transport, name), transport.enhancement if enhanced else None)
+        self.parameters = Parameters((_NETWORK, "enhancement.adjustments") if enhanced else (_NETWORK,))
+
+        factors = self._estimate.background.factors
+        covered = np.array(Correction.coordinates(state.T / factors.Tc, state.rho / factors.rhoc))
         self._center = (covered.max(axis=1) + covered.min(axis=1)) / 2
         self._half_width = np.maximum(_MARGIN * np.ptp(covered, axis=1) / 2, _LEAST_HALF_WIDTH)
-        prior = prior_groups(settings.smoothing, covered[0] / self._half_width[0])
-        self.groups = [*measured.sources.groups, *prior]
+        delta = state.rho / start.equation.curve.rhoc
+        super().__init__(rows, at, delta, covered[0] / self._half_width[0], config)
+
+        # The range follows the data alone: the config's limits are those of the equation of state.
+        states = Measurements.of(rows.components, state.rho, kind=Kind.DENSITY.value, T=rows.T, p=at.p)
+        self._validity = coverage(SaturationMap.of(start.equation), states, FitConfig())
+        viscosity = evaluate(transport, "viscosity", list(at.columns)) if enhanced else np.ones(len(rows))
+        self._data = self._measured(PropertyRows(state, viscosity, self._ln_value))
 
     def _with(self, model: Property, network: Network) -> Property:
-        correction = Correction(network, self._center, self._half_width, self.validity)
-        return dataclasses.replace(
-            model, background=dataclasses.replace(model.background, correction=correction)
-        )
+        correction = Correction(network, self._center, self._half_width, self._validity)
+        return Property(dataclasses.replace(model.background, correction=correction), model.enhancement)
 
     def initial(self, rng: np.random.Generator, neurons: int) -> Property:
-        return self._with(self.start, Network.random(rng, 2, neurons, 3, self.activation))
+        return self._with(self._estimate, Network.random(rng, 2, neurons, 3, self.activation))
 
     def widened(self, model: Property, rng: np.random.Generator, neurons: int) -> Property:
         return self._with(model, _correction(model).network.widened(rng, neurons))
@@ -87,7 +101,28 @@ class FluidTask(Task):
         correction = _correction(model)
         ends = np.sort(correction.inputs(*_REACH))
         low, high = np.minimum(ends[:, 0], -1), np.maximum(ends[:, 1], 1)
-        return [self._measured, smoothness_term(_NETWORK, correction.network, low, high, self._smoothness)]
+        return [self._data, smoothness_term(_NETWORK, correction.network, low, high, self._smoothness)]
+
+    def finished(self, outcome: Outcome) -> Fluid:
+        start, fitted = self.start, outcome.model
+        paths = tuple(f"transport.{path.replace('background', self.name)}" for path in self.parameters.paths)
+        covariances = (*start.covariances, Covariance(paths, outcome.covariance.factor))
+        transport = _with_property(start, self.name, fitted.background, fitted.enhancement)
+        return dataclasses.replace(start, transport=transport, covariances=covariances)
+
+
+def unfitted_fluid(fluid: Fluid, name: str, reference: str | None) -> Fluid:
+    """The fluid with an estimate in place of whatever model of the property `name` it had."""
+    estimate = estimated_transport(fluid, reference)
+    kept = tuple(each for each in fluid.covariances if not each.paths[0].startswith(f"transport.{name}."))
+    transport = _with_property(fluid, name, getattr(estimate, name), estimate.enhancement)
+    return dataclasses.replace(fluid, transport=transport, covariances=kept)
+
+
+def _with_property(fluid: Fluid, name: str, background: Ecs, enhancement: Enhancement) -> Transport:
+    if name == "viscosity":
+        return dataclasses.replace(fluid_transport(fluid), viscosity=background)
+    return dataclasses.replace(fluid_transport(fluid), conductivity=background, enhancement=enhancement)
 
 
 def _correction(model: Property) -> Correction:

@@ -1,0 +1,64 @@
+"""What the fits of a fluid's and of a mixture's transport share: the weights, the prior and the ending."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+
+import numpy as np
+
+from ecsnn.data.config import Config
+from ecsnn.data.measurements import Measurements
+from ecsnn.fitting.mixture.task import ZONE_DENSITIES
+from ecsnn.fitting.optimiser.objective import Group
+from ecsnn.fitting.optimiser.rows import Rows, Term
+from ecsnn.fitting.optimiser.trainer import Outcome, Task
+from ecsnn.fitting.priors.smoothness import smoothness_groups
+from ecsnn.fitting.transport.placement import RowStates
+from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Mixture
+from ecsnn.runtime.arrays import Array
+from ecsnn.transport.evaluation import conditions
+
+_NEAR_CRITICAL = 0.1  # (dp/drho)/RT below which small errors in T and p are large ones in the property
+# The evidence cannot see a correction swing between isotherms. So the third derivatives that it may allow
+# are bounded, by the cube of how densely they lie.
+_FEW_ISOTHERMS, _LOOSEST = 5, (4.0, 10.0)  # with no more: the bounds on the scales in temperature and across
+_RESOLUTION = 0.08  # isotherms closer than this in the network's input count as one
+
+
+class AbstractTransportTask(Task):
+    """Corrects the estimate of one property, in its logarithm, at rows that all have a state."""
+
+    start: Fluid | Mixture  # with the estimate
+    sizes: tuple[int, ...]  # of the network, to choose from
+
+    def __init__(self, rows: Measurements, at: RowStates, delta: Array, u: Array, config: Config) -> None:
+        """`delta` is each row's reduced density, and `u` the network's input for its temperature."""
+        critical = conditions(at.columns).stiffness < _NEAR_CRITICAL
+        zones = np.where(critical, len(ZONE_DENSITIES) + 1, np.digitize(delta, ZONE_DENSITIES))
+        self.sources, self.activation = Sources.of(rows, config, zones), config.fit.network or "tanh"
+        self.groups = [*self.sources.groups, *_prior_groups(config.fit.smoothing, u)]
+        self._smoothness, self._ln_value = len(self.sources.groups), np.log(rows.value * at.per_unit)
+        self._sigma = with_uncertainties(rows, config).u_value / (rows.value * rows.weight)
+
+    def _measured(self, rows: Rows) -> Term:
+        return Term(rows, np.empty((len(self._sigma), 0)), self._sigma[:, None], self.sources.of_row[:, None])
+
+    @abc.abstractmethod
+    def finished(self, outcome: Outcome) -> Fluid | Mixture:
+        """`start` with the fitted correction and its covariance."""
+
+
+def _prior_groups(strength: float | None, u: Array) -> list[Group]:
+    """Those of an equation of state, unless few isotherms were measured and the user set no `strength`."""
+    level, *curvatures, in_density = smoothness_groups(strength)
+    if strength is None:
+        isotherms = len(np.unique(np.round(u / _RESOLUTION)))
+        bounds = np.array(_LOOSEST) * max(isotherms / _FEW_ISOTHERMS, 1) ** 3
+        curvatures = [
+            dataclasses.replace(group, start=min(group.start, bound / 2), highest=min(group.highest, bound))
+            for group, bound in zip(curvatures, bounds, strict=True)
+        ]
+    return [level, *curvatures, in_density]
