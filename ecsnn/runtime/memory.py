@@ -23,6 +23,8 @@ def remembered(model: Any, key: Hashable, derive: Callable[[], Derived]) -> Deri
     """`derive()`, once for this concrete model. The result must not refer to the model itself."""
     kept = _kept.get(id(model))
     if kept is None:
+        if not hasattr(model, "__weakref__"):  # such as a tuple
+            return derive()
         if any(np.result_type(leaf) == np.float32 for leaf in jax.tree.leaves(model)):
             raise InputError(
                 "this model was rounded to float32: turn on jax_enable_x64 before JAX handles it"

@@ -80,7 +80,7 @@ def sharing(shared: Shared | None, vector: Array | None = None) -> Iterator[None
         _current.reset(token)
 
 
-def shared_results(routine: AbstractRoutine, *inputs: Array) -> Float[Array, results * points] | None:
+def shared_results(routine: AbstractRoutine, *inputs: Array) -> Float[Array, "results ..."] | None:
     """None unless `routine` is being shared, and then the caller evaluates it itself."""
     current = _current.get()
     if current is None or current[0].routine != routine:

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from ecsnn.runtime import cache
-from ecsnn.runtime.arrays import Array, float64, is_traced
+from ecsnn.runtime.arrays import float64, is_traced
 from ecsnn.runtime.forking import claim_xla
 
 _for_the_cache = contextvars.ContextVar("for_the_cache", default=False)
@@ -67,23 +67,6 @@ class Kernel:
         with float64():
             return self._find(jax.tree.leaves(arguments), jax.tree.structure(arguments), static)
 
-    def holding(self, *arguments: Any, held: tuple[int, ...], **static: Hashable) -> Callable[..., Any]:
-        """The compiled function of the other arguments, with those at the places `held` on the device."""
-        executable = self.executable(*arguments, **static)
-        with float64():
-            kept = {place: jax.device_put(jax.tree.leaves(arguments[place])) for place in held}
-
-        def call(*others: Array) -> Any:
-            rest = iter(others)
-            leaves = [
-                leaf
-                for place in range(len(arguments))
-                for leaf in (kept[place] if place in kept else [next(rest)])
-            ]
-            return jax.block_until_ready(executable(*leaves))
-
-        return call
-
     def _find(self, leaves: list[Any], structure: Any, static: dict[str, Hashable]) -> Callable[..., Any]:
         types = tuple((np.shape(leaf), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
         device = current_device()
@@ -125,28 +108,6 @@ class Kernel:
 def quick_kernel(function: Callable[..., Any]) -> Kernel:
     """A kernel whose compile time matters more than its run time."""
     return Kernel(function, quick_compile=True)
-
-
-@quick_kernel
-def _product(matrix: Array, other: Array) -> Array:
-    return matrix.T @ other
-
-
-def where_products_are_quick(matrix: Array) -> Array:
-    """On a CPU, BLAS multiplies several times faster than XLA."""
-    return np.asarray(matrix) if current_device().platform == "cpu" else matrix
-
-
-def transposed_product(matrix: Array, other: Array) -> np.ndarray:
-    """matrix.T @ other, computed where the matrix lies."""
-    if not isinstance(matrix, np.ndarray):
-        return _product(matrix, other)
-    # The Jacobian of a prior on one of several networks reaches few of the parameters.
-    if other is matrix and len(used := np.flatnonzero(matrix.any(axis=0))) < matrix.shape[1] / 2:
-        product, narrow = np.zeros((matrix.shape[1],) * 2), matrix[:, used]
-        product[np.ix_(used, used)] = narrow.T @ narrow
-        return product
-    return matrix.T @ other
 
 
 def is_all_ours(value: Any) -> bool:

@@ -23,7 +23,6 @@ _NEWTON_STEPS = 7  # from the target density, which is near the root
 # Steps in ln rho: away from the dome where a liquid or a gas is unstable, and back from beyond close packing.
 _DENSER, _THINNER, _BACK = 0.06, -0.2, -0.1
 _OUTLIER = 3  # uncertainties; a few states near Tc may be beyond the equation, and must not spoil the rest
-_BLOCK = 40  # states; thousands of calls repay a kernel of their own, without the usual padding
 _WITHOUT_ROOT = 1.0  # relative deviation
 
 
@@ -39,7 +38,7 @@ def calibrated(residual: Residual, parameters: Sequence[BaseParameter], known: K
         moved, rho = dataclasses.replace(adjustable, shifts=shifts).adjusted(), target
         helmholtz = Helmholtz(moved, ideal, GAS_CONSTANT, 1.0)
         for _ in range(_NEWTON_STEPS):
-            at = surface(helmholtz, T, rho, _BLOCK)
+            at = surface(helmholtz, T, rho)
             step = np.clip((p - at.p) / (rho * at.dp_drho), _THINNER, abs(outwards) * 1.5)
             rho = rho * np.exp(np.select([np.isnan(step), at.stiffness > 0], [_BACK, step], outwards))
         vapor, liquid = at.potential[:count], at.potential[count : 2 * count]

@@ -8,7 +8,7 @@ a row has no unknowns and so cannot lose its root, and it is exact once the stag
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, final
+from typing import NamedTuple, final
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +17,11 @@ from jaxtyping import Float
 
 from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Rows, Term
-from ecsnn.properties.potentials import Potentials, potentials
+from ecsnn.properties.potentials import Potentials
 from ecsnn.runtime.arrays import Array, Scalar, namespace
+from ecsnn.runtime.sharing import Shared
 from ecsnn.solvers.mixture.equation import MixtureEquation
-from ecsnn.solvers.mixture.surface import Surface
+from ecsnn.solvers.mixture.surface import Surface, shared_potentials
 
 _TRACE = 1e-14  # stands for an absent component where 1/x is needed
 
@@ -35,16 +36,19 @@ def _features(found: Potentials, T: Array, rho: Array) -> Array:
 class LinearisedRows(Rows):
     """offset + sum(weights features) over some phases at one T."""
 
-    block: ClassVar[int] = 64
     T: Array
     rho: Float[Array, "rows phases"]
     x: Float[Array, "rows components phases"]
     weights: Float[Array, "rows features phases"]
     offset: Array
 
+    @property
+    def shared(self) -> Shared:
+        return shared_potentials(self.x.shape[1])
+
     def evaluate(self, model: MixtureEquation, z: Array) -> tuple[Array, Array]:
         T = jnp.broadcast_to(self.T, self.rho.shape)
-        features = _features(potentials(model.residual, model.R, T, self.rho, self.x), T, self.rho)
+        features = _features(Surface(model).potentials(T, self.rho, self.x), T, self.rho)
         return z, (self.offset + (self.weights * features).sum())[None]
 
 
@@ -111,7 +115,7 @@ class Linear(NamedTuple):
 
 
 def joined_terms(terms: Sequence[Term]) -> list[Term]:
-    """The linearised ones as one, so that they fill their blocks together."""
+    """The linearised ones as one, so that they take one call."""
     own = [(t.rows, t.z, t.sigma, t.group) for t in terms if isinstance(t.rows, LinearisedRows)]
     others = [term for term in terms if not isinstance(term.rows, LinearisedRows)]
     return [*others, Term(*jax.tree.map(lambda *columns: np.concatenate(columns), *own))] if own else others

@@ -7,7 +7,7 @@ are silent the factors must stay near 1, so the prior has a size as well as a sm
 from __future__ import annotations
 
 from itertools import combinations_with_replacement
-from typing import ClassVar, final
+from typing import final
 
 import equinox as eqx
 import jax
@@ -49,7 +49,6 @@ def networks_of(model: MixtureEquation) -> tuple[Network, ...]:
 class PriorRows(Rows):
     """A network's derivatives to second order in all its inputs, and to third in temperature and density."""
 
-    block: ClassVar[int] = POINTS
     network: int = eqx.field(static=True)
     inputs: Float[Array, "rows inputs"]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, final
+from typing import final
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,11 @@ from jaxtyping import Float
 from ecsnn.eos.mixing import weighted
 from ecsnn.fitting.pure.rows import SINGLE_PHASE_KINDS, Solved, SolvedRows, of_kind, single_phase_values
 from ecsnn.properties.point import Point
-from ecsnn.properties.potentials import potentials
 from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.sharing import Shared
 from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.mixture.surface import Surface, shared_potentials
 
 # No fit of a mixture changes the ideal gas.
 PHASE_KINDS = (*(kind for kind in SINGLE_PHASE_KINDS if kind is not Kind.IDEAL_CP), Kind.DENSITY)
@@ -29,7 +30,6 @@ class PhaseRows(SolvedRows):
     A density row has a `give` of sigma_p/sigma_rho, as for a pure fluid; any other has none.
     """
 
-    block: ClassVar[int] = 128
     kind: Array
     T: Array
     p: Array
@@ -40,9 +40,13 @@ class PhaseRows(SolvedRows):
     ideal: Float[Array, "rows 3"]  # `Point.ideal`, which no fit of a mixture changes
     value: Array
 
+    @property
+    def shared(self) -> Shared:
+        return shared_potentials(self.x.shape[1])
+
     def with_slope(self, model: MixtureEquation, z: Array) -> Solved:
         rho, R = self.rho * jnp.exp(z[0]), self.x @ model.R
-        found = potentials(model.residual, model.R, self.T[None], rho[None], self.x[:, None]).residual
+        found = Surface(model).potentials(self.T[None], rho[None], self.x[:, None]).residual
         residual = jax.tree.map(lambda entry: entry[0], found)
         at = Point(self.T, rho, R, self.x @ model.molar_mass, residual, tuple(self.ideal))
         unit = self.rho * R * self.T
@@ -60,7 +64,6 @@ class CoexistenceRows(SolvedRows):
     fractions but the last. The unknowns move ln rho of the given phase and each ln rho_i of the other.
     """
 
-    block: ClassVar[int] = 64
     T: Array
     x: Float[Array, "rows components"]  # of the given phase
     rho: Array  # its starting density
@@ -71,13 +74,17 @@ class CoexistenceRows(SolvedRows):
     value: Array
     other_x: Float[Array, "rows components"]
 
+    @property
+    def shared(self) -> Shared:
+        return shared_potentials(self.x.shape[1])
+
     def with_slope(self, model: MixtureEquation, z: Array) -> Solved:
         ln_given = jnp.log(self.rho) + self.stride[0] * z[0]
         ln_other = self.ln_ratios + self.stride[1] * z[1:]
         amounts = self.x * jnp.exp(ln_other)
         rho = jnp.stack([jnp.exp(ln_given), amounts.sum()])
         x = jnp.stack([self.x, amounts / rho[1]], axis=1)
-        found = potentials(model.residual, model.R, jnp.stack([self.T, self.T]), rho, x)
+        found = Surface(model).potentials(jnp.stack([self.T, self.T]), rho, x)
         a, weights = found.residual, model.R[:, None] * x
         p = rho * weights.sum(axis=0) * self.T * (1 + rho * a.a_rho)
         unit = self.T * model.R[0] * jnp.maximum(self.rho, self.x @ jnp.exp(self.ln_ratios))

@@ -44,12 +44,8 @@ def _precisions(objective: Objective, descent: Descent) -> tuple[Array, Array]:
     """Of the priors and of the data."""
     is_prior = objective.has_role(Role.PRIOR)[objective.group]
     is_data = objective.has_role(Role.DATA, Role.SYSTEMATIC, Role.GUIDE)[objective.group]
-    prior, data = np.diag(objective.ridge), np.zeros_like(descent.linear.normal)
-    for place, block in objective.pieces(descent.linear):
-        for total, chosen in ((prior, is_prior), (data, is_data)):
-            rows = block[chosen[place]]
-            total += rows.T @ rows
-    return prior, data
+    prior, data = descent.linear.jacobian[is_prior], descent.linear.jacobian[is_data]
+    return np.diag(objective.ridge) + prior.T @ prior, data.T @ data
 
 
 def assess(objective: Objective, descent: Descent, capped: bool = False) -> Assessment:
@@ -59,11 +55,9 @@ def assess(objective: Objective, descent: Descent, capped: bool = False) -> Asse
     """
     groups, scales, (prior, data) = objective.groups, objective.scales, _precisions(objective, descent)
     posterior_root, prior_root = _root_of_inverse(objective, prior + data), _root_of_inverse(objective, prior)
-    leverage, prior_leverage = np.zeros((2, len(objective.sigma)))
-    for place, block in objective.pieces(descent.linear):
-        leverage[place] = np.sum((block @ posterior_root) ** 2, axis=1)
-        if not objective.robust[place].all():
-            prior_leverage[place] = np.sum((block @ prior_root) ** 2, axis=1)
+    jacobian, prior_leverage = descent.linear.jacobian, np.zeros(len(objective.sigma))
+    leverage = np.sum((jacobian @ posterior_root) ** 2, axis=1)
+    prior_leverage[~objective.robust] = np.sum((jacobian[~objective.robust] @ prior_root) ** 2, axis=1)
     determined, systematic_occam = float(leverage[objective.measured].sum()), 0.0
     if objective.systematics:
         spent, systematic_occam = objective.systematics.occam(descent.linear.root_weights)
@@ -130,8 +124,7 @@ def covariance_factor(objective: Objective, descent: Descent) -> Float[Array, "p
     owners = {group.systematic: index for index, group in enumerate(groups)}
     source = np.array([owners.get(index, index) for index in range(len(groups))])
     weighted *= objective.has_role(Role.DATA)[source[objective.group]]
-    for place, block in objective.pieces(descent.linear):
-        np.add.at(scores, source[objective.group[place]], block * weighted[place, None])
+    np.add.at(scores, source[objective.group], descent.linear.jacobian * weighted[:, None])
     used = np.flatnonzero(np.abs(scores).sum(axis=1))
     whitened = (scores[used] - scores[used].mean(axis=0)) @ root
     values, vectors = np.linalg.eigh(whitened.T @ whitened)
@@ -140,6 +133,5 @@ def covariance_factor(objective: Objective, descent: Descent) -> Float[Array, "p
     excess = np.sqrt([group.doubt**2 - 1 for group in groups])[objective.group]
     if not excess.any():
         return factor
-    biases = np.vstack([excess[place, None] * block for place, block in objective.pieces(descent.linear)])
-    biases = biases[excess > 0] @ root @ root.T
+    biases = (excess[:, None] * descent.linear.jacobian)[excess > 0] @ root @ root.T
     return np.transpose(np.linalg.qr(np.vstack([factor.T, biases]), mode="r"))

@@ -93,7 +93,7 @@ def _step(
     linear_part, held = linear.normal - np.diag(objective.ridge), linear.constraints[active]
     for _ in range(_CHORD_STEPS):
         change = linear.root_weights * np.nan_to_num(latest.residuals - trial.residuals)
-        curvature = objective.pull_back(linear.blocks, change) - linear_part @ shift
+        curvature = change @ linear.jacobian - linear_part @ shift
         curvature += ((latest.slack - trial.slack)[active] - held @ shift) @ held
         shift = velocity - _solve(factor, curvature)
         if not np.linalg.norm(shift - velocity) < _LARGEST_BEND * np.linalg.norm(velocity):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import Enum
 from typing import Any, NamedTuple, final
 
@@ -13,15 +12,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ecsnn.eos.parameters import Parameters
-from ecsnn.fitting.optimiser.rows import Term, deviations, weighted_jacobian
+from ecsnn.fitting.optimiser.residuals import Residuals
+from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.fitting.optimiser.systematic_errors import SystematicErrors
 from ecsnn.runtime.arrays import Array, Scalar
-from ecsnn.runtime.threads import in_threads
-from ecsnn.runtime.xla import Kernel, transposed_product, where_products_are_quick
 
 DEGREES_OF_FREEDOM = 4.0  # of Student's t: the usual robust choice, whose variance is still finite
 _LOST_ROW = 10.0  # added to the last cost of a row that a step leaves without a root; a gross outlier's cost
-_PRODUCTS_AT_ONCE = 32  # blocks, so that memory does not hold every block's share of the normal matrix
 
 
 class Role(Enum):
@@ -54,7 +51,8 @@ class Iterate(NamedTuple):
     """All terms evaluated at one parameter vector."""
 
     vector: Float[Array, " parameters"]
-    z: list[Float[Array, "rows unknowns"]]  # by block
+    model: Any
+    z: list[Float[Array, "rows unknowns"]]  # by term
     residuals: Array  # deviations over their scaled uncertainties; NaN where a row has no root
     slack: Array  # the residuals of one-sided constraints, before positive ones are set to zero
 
@@ -63,10 +61,10 @@ class Linearization(NamedTuple):
     """The Gauss-Newton model around a trial. Residuals and the Jacobian carry the robust weights."""
 
     root_weights: Array
-    blocks: list[Float[Array, "residuals parameters"]]  # of the Jacobian, left on their device
+    jacobian: Float[Array, "residuals parameters"]
     normal: Float[Array, "parameters parameters"]
     gradient: Float[Array, " parameters"]
-    constraints: Float[Array, "slack parameters"]  # the Jacobian of `slack`; violated rows are in `blocks`
+    constraints: Float[Array, "slack parameters"]  # the Jacobian of `slack`; violated rows are in `jacobian`
 
 
 @final
@@ -84,10 +82,12 @@ class Objective:
         shares: Scalar = 1.0,
     ) -> None:
         self.parameters, self.groups, self.scales, self.ridge = parameters, groups, scales, ridge
-        self._template, self._blocks = template, [block for term in terms for block in term.blocks()]
-        self.group = np.concatenate([block.group.ravel() for block in self._blocks])
-        self.sigma = np.concatenate([block.sigma.ravel() for block in self._blocks]) * scales[self.group]
-        self._splits = np.cumsum([block.sigma.size for block in self._blocks])[:-1]
+        self._template, self._terms = template, terms
+        self._residuals = [Residuals(term.rows, parameters) for term in terms]
+        self.group = np.concatenate([term.group.ravel() for term in self._terms])
+        self.sigma = np.concatenate([term.sigma.ravel() for term in self._terms]) * scales[self.group]
+        ends = np.cumsum([0, *(term.sigma.size for term in terms)]).tolist()
+        self._places = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self._rows = len(self.sigma)  # the amplitudes of systematic errors follow these residuals
         self.systematics = self._add_systematic_errors(groups, scales)
         self._one_sided = np.flatnonzero(np.array([group.one_sided for group in groups])[self.group])
@@ -96,47 +96,40 @@ class Objective:
         self.share = np.broadcast_to(shares, len(groups))[self.group]
         self.measured = self.has_role(Role.DATA)[self.group]
         self.robust = self.has_role(Role.DATA, Role.GUIDE)[self.group]
-        self._executables: dict[tuple[Kernel, int], Callable[..., Any]] = {}
 
     def has_role(self, *roles: Role) -> Bool[Array, " groups"]:
         return np.array([group.role in roles for group in self.groups])
 
     def _add_systematic_errors(self, groups: Sequence[Group], scales: Array) -> SystematicErrors | None:
-        size = max((each.patterns.shape[1] for each in self._blocks if each.patterns is not None), default=0)
+        size = max((each.patterns.shape[1] for each in self._terms if each.patterns is not None), default=0)
         of_group = np.array([-1 if group.systematic is None else group.systematic for group in groups])
         systematic = of_group[self.group]
         present = np.unique(systematic[systematic >= 0])
         if not size or not len(present):
             return None
         patterns = np.zeros((self._rows, size))
-        for block, part in zip(self._blocks, np.split(patterns, self._splits), strict=True):
-            if block.patterns is not None:
-                part[:, : block.patterns.shape[1]] = np.repeat(block.patterns, block.sigma.shape[1], axis=0)
+        for term, place in zip(self._terms, self._places, strict=True):
+            if term.patterns is not None:
+                patterns[place, : term.patterns.shape[1]] = np.repeat(
+                    term.patterns, term.sigma.shape[1], axis=0
+                )
         size = 1 + int(np.flatnonzero(patterns[systematic >= 0].any(axis=0)).max(initial=0))
         patterns = patterns[:, :size] * (scales[systematic] / scales[self.group])[:, None]
         self.group = np.append(self.group, np.repeat(present, size))
         self.sigma = np.append(self.sigma, np.ones(len(present) * size))
-        self._splits = np.append(self._splits, self._rows)
         return SystematicErrors(patterns, np.where(systematic >= 0, np.searchsorted(present, systematic), -1))
-
-    def _run(self, kernel: Kernel, index: int, vector: Array, *rest: Array) -> Any:
-        if (kernel, index) not in self._executables:
-            rows = self._blocks[index].rows
-            self._executables[kernel, index] = kernel.holding(
-                self._template, vector, rows, *rest, held=(0, 2), parameters=self.parameters
-            )
-        return self._executables[kernel, index](vector, *rest)
 
     def start(self, vector: Array) -> Iterate:
         """Rows that have no root here sit this objective out."""
-        return self.accept(self.evaluate(vector, [block.z for block in self._blocks]))
+        return self.accept(self.evaluate(vector, [term.z for term in self._terms]))
 
     def evaluate(self, vector: Array, z: list[Array]) -> Iterate:
-        found = in_threads(lambda index: self._run(deviations, index, vector, z[index]), range(len(z)))
-        pairs = zip(self._blocks, found, strict=True)
-        values = np.concatenate([block.differenced(values).ravel() for block, (_, values) in pairs])
+        model = self.parameters.write(self._template, vector)
+        found = [each.deviations(model, start) for each, start in zip(self._residuals, z, strict=True)]
+        pairs = zip(self._terms, found, strict=True)
+        values = np.concatenate([term.differenced(values).ravel() for term, (_, values) in pairs])
         solved = [
-            np.where(np.isfinite(values).all(axis=1, keepdims=True), np.asarray(new), old)
+            np.where(np.isfinite(values).all(axis=1, keepdims=True), new, old)
             for (new, values), old in zip(found, z, strict=True)
         ]
         sigma = self.sigma[: self._rows]
@@ -147,7 +140,7 @@ class Objective:
         if self.systematics:
             weight = self.share[: self._rows] * np.isfinite(sigma)
             residuals = self.systematics.removed(residuals, weight, self.freedom)
-        return Iterate(vector, solved, residuals, np.nan_to_num(slack))
+        return Iterate(vector, model, solved, residuals, np.nan_to_num(slack))
 
     def cost(self, trial: Iterate, last: Iterate) -> float:
         lost, nu = np.isnan(trial.residuals), self.freedom
@@ -164,37 +157,29 @@ class Objective:
         nu = self.freedom
         roots = np.where(self.robust, np.sqrt(self.share * (nu + 1) / (nu + trial.residuals**2)), 1.0)
         roots = roots * np.isfinite(self.sigma)
-        weights = np.split(roots / self.sigma, self._splits)
+        jacobian, weights = np.empty((self._rows, len(trial.vector))), roots / self.sigma
+        for term, each, z, place in zip(self._terms, self._residuals, trial.z, self._places, strict=True):
+            found = term.differenced(each.jacobian(trial.model, z))
+            np.multiply(
+                found, weights[place].reshape(*term.sigma.shape, 1), out=jacobian[place].reshape(found.shape)
+            )
+        satisfied = trial.slack[:, None] >= 0
+        constraints = jacobian[self._one_sided] * satisfied
+        jacobian[self._one_sided] *= ~satisfied
+        jacobian = self.systematics.projected(jacobian, roots) if self.systematics else jacobian
+        gradient = (roots * trial.residuals) @ jacobian + self.ridge * trial.vector
+        return Linearization(
+            roots, jacobian, np.diag(self.ridge) + _gram(jacobian, self._places), gradient, constraints
+        )
 
-        def of_block(index: int) -> Array:
-            term = self._blocks[index]
-            weight = weights[index].reshape(term.sigma.shape)
-            jacobian = functools.partial(self._run, weighted_jacobian, index, trial.vector, trial.z[index])
-            if term.differences:
-                return weight * term.differenced(np.asarray(jacobian(np.ones_like(weight))))
-            return where_products_are_quick(jacobian(weight))
 
-        blocks = in_threads(of_block, range(len(self._blocks)))
-        constraints = np.empty((0, len(trial.vector)))
-        if self.systematics or len(self._one_sided):
-            whole, satisfied = np.vstack(blocks), trial.slack[:, None] >= 0
-            constraints = whole[self._one_sided] * satisfied
-            whole[self._one_sided] *= ~satisfied
-            whole = self.systematics.projected(whole, roots) if self.systematics else whole
-            blocks = np.split(whole, self._splits)
-        normal = np.diag(self.ridge)
-        for start in range(0, len(blocks), _PRODUCTS_AT_ONCE):
-            some = blocks[start : start + _PRODUCTS_AT_ONCE]
-            normal += sum(in_threads(lambda block: transposed_product(block, block), some))
-        gradient = self.pull_back(blocks, roots * trial.residuals) + self.ridge * trial.vector
-        return Linearization(roots, blocks, normal, gradient, constraints)
-
-    def pull_back(self, blocks: list[Array], residuals: Array) -> Array:
-        """J.T @ residuals."""
-        pairs = zip(blocks, np.split(residuals, self._splits), strict=True)
-        return sum((transposed_product(block, part) for block, part in pairs), np.zeros_like(self.ridge))
-
-    def pieces(self, linear: Linearization) -> list[tuple[slice, Array]]:
-        """Each block's place among the residuals, with its Jacobian on the host."""
-        places = itertools.starmap(slice, itertools.pairwise([0, *self._splits, len(self.sigma)]))
-        return list(zip(places, map(np.asarray, linear.blocks), strict=False))
+def _gram(jacobian: Float[Array, "residuals parameters"], places: Sequence[slice]) -> Array:
+    """J.T @ J, term by term: the prior on one of several networks reaches few of the parameters."""
+    total = np.zeros((jacobian.shape[1],) * 2)
+    for place in (*places, slice(places[-1].stop, None)):
+        block = jacobian[place]
+        if len(used := np.flatnonzero(block.any(axis=0))) < len(total) / 2:
+            total[np.ix_(used, used)] += (narrow := block[:, used]).T @ narrow
+        else:
+            total += block.T @ block
+    return total

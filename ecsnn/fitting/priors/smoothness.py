@@ -7,7 +7,7 @@ in temperature. Penalising the network's own derivatives, as a smoothing spline 
 from __future__ import annotations
 
 import operator
-from typing import ClassVar, final
+from typing import final
 
 import equinox as eqx
 import jax
@@ -45,7 +45,6 @@ _RIDGE = 0.04  # a weight's standard deviation is 5, where a neuron is saturated
 class SmoothnessRows(Rows):
     """A network's derivatives up to third order in its first two inputs."""
 
-    block: ClassVar[int] = POINTS
     path: str = eqx.field(static=True)  # of the network in the model
     inputs: Array
 

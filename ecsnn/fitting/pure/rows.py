@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, final
+from typing import Any, final
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,10 @@ from jaxtyping import Float
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.fitting.optimiser.rows import Rows
 from ecsnn.properties.derivatives import with_curvature
-from ecsnn.properties.point import Point, point
+from ecsnn.properties.point import SHARED_EQUATION, Point, point
 from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array, namespace
+from ecsnn.runtime.sharing import Shared
 from ecsnn.solvers.pure.critical import critical_conditions
 
 Solved = tuple[Array, tuple[Array, Array]]  # what `Rows.with_slope` returns
@@ -56,7 +57,15 @@ def of_kind(kind: Array, values: list[Array]) -> Array:
     return jnp.asarray(sum(jnp.where(kind == index, value, 0.0) for index, value in enumerate(values)))
 
 
-class SolvedRows(Rows):
+class AbstractStateRows(Rows):
+    """Rows that read the equation through `point` alone."""
+
+    @property
+    def shared(self) -> Shared:
+        return SHARED_EQUATION
+
+
+class SolvedRows(AbstractStateRows):
     """Rows whose equations have slopes that thermodynamics gives for free."""
 
     @abc.abstractmethod
@@ -90,7 +99,6 @@ class DensityRows(SolvedRows):
 class SinglePhaseRows(SolvedRows):
     """A property at T and either p or rho. The unknown is the density over `rho`."""
 
-    block: ClassVar[int] = 128
     kind: Array
     T: Array
     p: Array
@@ -111,7 +119,6 @@ class SinglePhaseRows(SolvedRows):
 class SaturationRows(SolvedRows):
     """The equilibrium is solved for every row (Span's direct form), so one measured quantity is enough."""
 
-    block: ClassVar[int] = 64
     kind: Array
     T: Array
     start: Float[Array, "rows 2"]  # liquid and vapour densities
@@ -130,7 +137,7 @@ class SaturationRows(SolvedRows):
 
 
 @final
-class ShapeRows(Rows):
+class ShapeRows(AbstractStateRows):
     """(weights @ shape_values - target)/unit at T and rho, growing only slowly when large."""
 
     T: Array
@@ -152,7 +159,6 @@ class ShapeRows(Rows):
 class CriticalRows(Rows):
     """The three conditions that make (T, p, rho) the critical point."""
 
-    block: ClassVar[int] = 1
     T: Array
     p: Array
     rho: Array
@@ -166,7 +172,6 @@ class CriticalRows(Rows):
 class IdealRows(Rows):
     """The ideal-gas part and its first two derivatives, against their starting values."""
 
-    block: ClassVar[int] = 12
     T: Array
     start: Float[Array, "rows 3"]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from typing import ClassVar, final
+from typing import final
 
 import equinox as eqx
 import jax
@@ -20,7 +20,7 @@ from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.fitting.mixture.coverage import P_MARGIN, T_MARGIN
 from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.fitting.optimiser.trainer import Outcome
-from ecsnn.fitting.priors.smoothness import POINTS, network_ridge, smoothness_term
+from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_term
 from ecsnn.fitting.transport.placement import RowStates
 from ecsnn.fitting.transport.task import AbstractTransportTask
 from ecsnn.model.mixture import Mixture
@@ -45,7 +45,6 @@ _RHO_MARGIN = (1 + P_MARGIN) ** 4  # else the range ends this factor beyond the 
 class MixtureRows(Rows):
     """All but the pairs' corrections is calculated beforehand."""
 
-    block: ClassVar[int] = 64
     names: tuple[str, ...] = eqx.field(static=True)
     parts: Parts
     enhancement: Array
@@ -60,7 +59,6 @@ class MixtureRows(Rows):
 
 @final
 class PairSmoothnessRows(Rows):
-    block: ClassVar[int] = POINTS
     pair: int = eqx.field(static=True)
     inputs: Float[Array, "rows 3"]
 

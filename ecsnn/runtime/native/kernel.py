@@ -145,11 +145,7 @@ class NativeKernel:
         """None if the function needs XLA. `callees` answer its use of `call_out`."""
         if not callees and os.environ.get("ECSNN_NATIVE") == "off":
             return None
-        signature, numbers = (
-            remembered(model, _flattened, lambda: _flattened(model))
-            if hasattr(model, "__weakref__")
-            else _flattened(model)
-        )
+        signature, numbers = remembered(model, _flattened, lambda: _flattened(model))
         key = signature, inputs, tuple(static.items()), machine.this_processor()
         with _lock:
             if key not in self._programs:

@@ -17,6 +17,7 @@ from ecsnn.runtime.dispatch import run_on_host
 from ecsnn.runtime.memory import on_host
 from ecsnn.runtime.native.unrolling import call_out
 from ecsnn.runtime.pointwise import Pointwise
+from ecsnn.runtime.sharing import Shared, shared_results
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Guide
 
@@ -40,6 +41,10 @@ def _thermal_rows(equation: MixtureEquation, T: Array) -> Float[Array, "rows poi
 SUBROUTINES = POTENTIALS, THERMAL = tuple(
     Pointwise(rows, takes_vectors=True) for rows in (_potential_rows, _thermal_rows)
 )
+
+
+def shared_potentials(components: int) -> Shared:
+    return Shared(POTENTIALS, 2 + components, 6 + components * (2 + components))
 
 
 class Evaluation(enum.Enum):
@@ -68,12 +73,13 @@ class Surface:
                 return routine(self._equation, *columns)
             case Evaluation.CALLED:
                 return call_out(*columns, results=count, callee=SUBROUTINES.index(routine))
-        return routine.evaluate(self._equation, *columns)
+        found = shared_results(routine, *columns)
+        return routine.evaluate(self._equation, *columns) if found is None else found
 
     def potentials(self, T: Array, rho: Array, x: Array) -> Potentials:
         count, xp = len(x), self.xp
         columns = xp.broadcast_to(T, rho.shape).ravel(), rho.ravel(), *x.reshape(count, -1)
-        rows = self._rows(POTENTIALS, 6 + count * (2 + count), *columns)
+        rows = self._rows(POTENTIALS, shared_potentials(count).results, *columns)
         rows = rows.reshape(len(rows), *rho.shape)
         mu, by_T, by_density = rows[6 : 6 + count], rows[6 + count : 6 + 2 * count], rows[6 + 2 * count :]
         return Potentials(ResidualDerivatives(*rows[:6]), mu, by_T, by_density.reshape(count, *x.shape))
