@@ -83,7 +83,7 @@ class Objective:
     ) -> None:
         self.parameters, self.groups, self.scales, self.ridge = parameters, groups, scales, ridge
         self._template, self._terms = template, terms
-        self._residuals = [Residuals(term.rows, parameters) for term in terms]
+        self._residuals = [Residuals(term.rows, term.sigma.shape[1], parameters) for term in terms]
         self.group = np.concatenate([term.group.ravel() for term in self._terms])
         self.sigma = np.concatenate([term.sigma.ravel() for term in self._terms]) * scales[self.group]
         ends = np.cumsum([0, *(term.sigma.size for term in terms)]).tolist()
@@ -159,10 +159,14 @@ class Objective:
         roots = roots * np.isfinite(self.sigma)
         jacobian, weights = np.empty((self._rows, len(trial.vector))), roots / self.sigma
         for term, each, z, place in zip(self._terms, self._residuals, trial.z, self._places, strict=True):
-            found = term.differenced(each.jacobian(trial.model, z))
-            np.multiply(
-                found, weights[place].reshape(*term.sigma.shape, 1), out=jacobian[place].reshape(found.shape)
-            )
+            weight = weights[place].reshape(term.sigma.shape)
+            if term.differences:
+                jacobian[place] = weight * term.differenced(
+                    each.jacobian(trial.model, z, np.ones_like(weight))
+                )
+            else:
+                jacobian[place] = each.jacobian(trial.model, z, weight)
+        jacobian[~np.isfinite(jacobian.sum(axis=1))] = 0.0
         satisfied = trial.slack[:, None] >= 0
         constraints = jacobian[self._one_sided] * satisfied
         jacobian[self._one_sided] *= ~satisfied

@@ -46,9 +46,6 @@ class _OfRows(AbstractRoutine):
 
 
 def _solve(matrix: Array, right: Array) -> Array:
-    """`right` is a vector or has several columns."""
-    if right.ndim > 1:
-        return jax.vmap(_solve, in_axes=(None, 1), out_axes=1)(matrix, right)
     return solve_pivoted(jnp.column_stack([matrix, right]))
 
 
@@ -87,36 +84,41 @@ class _Deviations(_OfRows):
 @final
 @dataclasses.dataclass(frozen=True)
 class _Jacobian(_OfRows):
+    """The gradient of a weighted sum of a row's deviations. The weights are further columns."""
+
     parameters: Parameters
+    weights: int
 
     drops_zeros = True
 
     def native_parts(self, model: Any) -> tuple[Any, Sequence[Subroutine]]:
         return model, self.shared.subroutines(model, self.parameters) if self.shared else ()
 
-    def at_point(self, model: Any, *values: Array) -> Float[Array, "deviations parameters"]:
-        """The unknowns follow the parameters by the implicit function theorem."""
-        row, z = self.row(jnp.stack(values))
+    def at_point(self, model: Any, *values: Array) -> Float[Array, " parameters"]:
+        (row, z), weights = self.row(jnp.stack(values[: -self.weights])), jnp.stack(values[-self.weights :])
 
-        def stacked(vector: Array, z: Array) -> Array:
+        def evaluated(vector: Array, z: Array) -> tuple[tuple[Array, Array], Array | None]:
             with sharing(self.shared, vector):
-                return jnp.concatenate(row.evaluate(self.parameters.write(model, vector), z))
+                moved = self.parameters.write(model, vector)
+                slope, found = row.with_slope(moved, z) if len(z) else (None, row.evaluate(moved, z))
+            return found, slope
 
-        found, by_z = jax.jacrev(stacked, argnums=(0, 1))(self.parameters.read(model), z)
-        if unknowns := len(z):
-            multipliers = _solve(by_z[:unknowns].T, by_z[unknowns:].T)
-            found = found[unknowns:] - (multipliers[:, :, None] * found[:unknowns, None, :]).sum(axis=0)
-        return jnp.where(jnp.isfinite(found), found, 0.0)
+        _, pull_back, slope = jax.vjp(evaluated, self.parameters.read(model), z, has_aux=True)
+        direct, by_z = pull_back((jnp.zeros_like(z), weights))
+        if slope is None:
+            return direct
+        # The unknowns follow the parameters, by the implicit function theorem.
+        return direct - pull_back((_solve(slope.T, by_z), jnp.zeros_like(weights)))[0]
 
 
 @final
 class Residuals:
     """Some rows, laid out once for the many evaluations of a descent."""
 
-    def __init__(self, rows: Rows, parameters: Parameters) -> None:
+    def __init__(self, rows: Rows, deviations: int, parameters: Parameters) -> None:
         leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, rows))
         layout = structure, tuple((leaf.shape[1:], leaf.dtype.name) for leaf in leaves), rows.shared
-        self._deviations, self._jacobian = _Deviations(*layout), _Jacobian(*layout, parameters)
+        self._deviations, self._jacobian = _Deviations(*layout), _Jacobian(*layout, parameters, deviations)
         self._columns = np.vstack([leaf.reshape(len(leaf), -1).T for leaf in leaves], dtype=float).copy()
 
     def deviations(
@@ -127,6 +129,9 @@ class Residuals:
         return found[:, : z.shape[1]], found[:, z.shape[1] :]
 
     def jacobian(
-        self, model: Any, z: Float[Array, "rows unknowns"]
-    ) -> Float[Array, "rows deviations parameters"]:
-        return np.moveaxis(run(self._jacobian, model, *self._columns, *z.T), -1, 0)
+        self, model: Any, z: Float[Array, "rows unknowns"], weights: Float[Array, "rows deviations"]
+    ) -> Float[Array, "residuals parameters"]:
+        """Of each deviation times its weight."""
+        count = weights.shape[1]
+        each = np.vstack([self._columns, z.T]).repeat(count, axis=1)
+        return run(self._jacobian, model, *each, *(np.eye(count)[:, None] * weights).reshape(count, -1)).T

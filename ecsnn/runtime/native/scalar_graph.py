@@ -77,19 +77,25 @@ class Graph:
         self._drops_zeros = drops_zeros
         self.nodes: list[Node] = []
         self._known: dict[Any, int] = {}
+        self._values: dict[int, Any] = {}  # of the constants
 
     def add(self, node: Node, key: Any = None) -> int:
-        if node.scope is None:
-            scopes = (self.nodes[argument].scope for argument in node.arguments)
-            node = node._replace(scope=max(scopes, key=_depth, default=None))
-        index = self._known.setdefault(key or node, len(self.nodes))
-        if index == len(self.nodes):
-            self.nodes.append(node)
+        nodes = self.nodes
+        index = self._known.setdefault(key or node[:4], len(nodes))
+        if index == len(nodes):
+            if node.scope is None and any(scopes := [nodes[argument].scope for argument in node.arguments]):
+                node = node._replace(scope=max(scopes, key=_depth))
+            nodes.append(node)
         return index
 
     def constant(self, value: Any, kind: type = float) -> int:
         # By its text, since NaN does not equal itself and 0.0 equals -0.0.
-        return self.add(Node("constant", kind, detail=kind(value)), key=repr(kind(value)))
+        key = repr(value := kind(value))
+        index = self._known.get(key)
+        if index is None:
+            index = self.add(Node("constant", kind, detail=value), key)
+            self._values[index] = value
+        return index
 
     def input(self, name: str, kind: type = float) -> int:
         return self.add(Node("input", kind, detail=name))
@@ -101,12 +107,15 @@ class Graph:
 
     def value(self, index: int) -> Any:
         """None unless the node is a constant."""
-        node = self.nodes[index]
-        return node.detail if node.operation == "constant" else None
+        return self._values.get(index)
 
     def apply(self, operation: str, *arguments: int, kind: type | None = None) -> int:
         kind = kind or (bool if operation in _PREDICATES else self.nodes[arguments[-1]].kind)
-        values = [self.value(argument) for argument in arguments]
+        if self._values.keys().isdisjoint(arguments) and operation not in ("select", "convert"):
+            return self.add(
+                Node(operation, kind, tuple(sorted(arguments)) if operation in _NEUTRAL else arguments)
+            )
+        values = list(map(self._values.get, arguments))
         if None not in values:
             with np.errstate(all="ignore"):
                 return self.constant(OPERATIONS[operation](*values), kind)

@@ -93,15 +93,19 @@ def _kind(dtype: Any) -> type:
 
 def each(function: Callable[..., int], *arrays: Any) -> Indices:
     """`function` of every element of arrays that broadcast together."""
-    together = np.broadcast(*map(np.asarray, arrays), 0)
-    found = [function(*(element.item() for element in elements[:-1])) for elements in together]
-    return np.array(found, dtype=int).reshape(together.shape)
+    together = np.broadcast_arrays(*arrays)
+    found = map(function, *(array.ravel().tolist() for array in together))
+    return np.fromiter(found, int).reshape(together[0].shape)
 
 
 class _Unroller:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.scope: Loop | None = None
+        # Derivatives repeat the same few operands, zeros above all, over and over.
+        self._applier = functools.cache(
+            lambda name, kind: functools.cache(functools.partial(graph.apply, name, kind=kind))
+        )
 
     def constants(self, array: Any) -> Indices:
         array = np.asarray(array)
@@ -152,7 +156,7 @@ class _Unroller:
         return [self._computed(name, settings, arrays, output) if moved is None else moved]
 
     def _apply(self, operation: str, *arrays: Any, kind: type | None = None) -> Indices:
-        return each(functools.partial(self.graph.apply, operation, kind=kind), *arrays)
+        return each(self._applier(operation, kind), *arrays)
 
     def _computed(self, name: str, settings: dict[str, Any], arrays: list[Indices], output: Any) -> Indices:
         kind, first = _kind(output.dtype), arrays[0] if arrays else np.empty(0)
