@@ -53,11 +53,13 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ecsnn' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"ecsnn.{_HOMES[name]}"), name)
-    return globals()[name]
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ecsnn' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"ecsnn.{_HOMES[name]}"), name)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -9,7 +9,7 @@ from ecsnn.errors import InputError
 from ecsnn.model.assembly import assemble, position
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
-from ecsnn.storage.loading import load
+from ecsnn.storage.loading import as_model, load
 
 __all__ = ["load", "mix"]
 
@@ -24,10 +24,10 @@ def mix(models: Iterable[Fluid | Mixture | str | os.PathLike[str]], base: str | 
     """
     if isinstance(models, str | os.PathLike) or not isinstance(models, Iterable):
         raise InputError("mix takes a list of models or of their names")
-    loaded = [model if isinstance(model, Fluid | Mixture) else load(model) for model in models]
+    loaded = [as_model(model) for model in models]
     components: list[Fluid] = []
     for model in loaded:
-        for fluid in model.components if isinstance(model, Mixture) else [model]:
+        for fluid in model.components:
             if position(fluid, components) is None:
                 components.append(fluid)
     fluids = [model for model in loaded if isinstance(model, Fluid)]

@@ -17,11 +17,11 @@ from ecsnn.data.config import FitConfig, parse_toml
 from ecsnn.data.config_values import setting
 from ecsnn.data.decoding import read_text
 from ecsnn.errors import InputError
+from ecsnn.storage.loading import MODEL_SUFFIXES
 from ecsnn.text import quoted
 
 _MOST_FITS = 10_000
 _FILE_NAME = r"\w[\w ()+,.-]{0,99}"
-MODEL_SUFFIXES = (".h5", ".hdf5", ".json")
 # Whatever a config's [fit] table takes, a fit's own table takes too.
 _SETTINGS = {field.name for field in dataclasses.fields(FitConfig)}
 

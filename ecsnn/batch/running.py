@@ -6,11 +6,14 @@ import collections
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecsnn.batch.plan import PlannedFit
 from ecsnn.batch.single import Result, carry_out, model_inputs
 from ecsnn.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _CONNECT_SECONDS = 10
 Runner = Callable[[Sequence[PlannedFit]], Iterable[Result]]
@@ -57,7 +60,7 @@ def _runner(scheduler: str | None) -> Iterator[Runner]:
         yield lambda fits: _on_cluster(client, fits)
 
 
-def _on_cluster(client: Any, fits: Sequence[PlannedFit]) -> Iterator[Result]:
+def _on_cluster(client: Client, fits: Sequence[PlannedFit]) -> Iterator[Result]:
     """Dask hands a dead worker's fit to another, which goes on from its checkpoint."""
     from distributed import as_completed
 

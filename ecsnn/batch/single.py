@@ -7,13 +7,13 @@ import hashlib
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ecsnn.batch.plan import MODEL_SUFFIXES, PlannedFit
+from ecsnn.batch.plan import PlannedFit
 from ecsnn.data.config import Config, read_config
 from ecsnn.data.files import find_files, sha256_of
 from ecsnn.errors import EcsnnError, InputError
 from ecsnn.fitting.training import train
 from ecsnn.runtime.atomic import check_output
-from ecsnn.storage.loading import load
+from ecsnn.storage.loading import MODEL_SUFFIXES, load
 
 _FINGERPRINT = "batch_fingerprint"
 
@@ -62,8 +62,8 @@ def _keep_or_train(fit: PlannedFit) -> Result:
         checkpoint=checkpoint,
         resume=True,
     )
-    marked = found.model.info.adding(**{_FINGERPRINT: fingerprint})
-    dataclasses.replace(found.model, info=marked).save(fit.output)
+    marked = found.model._recording(**{_FINGERPRINT: fingerprint})
+    marked.save(fit.output)
     checkpoint.unlink(missing_ok=True)
     return Result(fit, "fitted", found.warnings, tuple(marked.provenance.get("deviations", ())))
 
@@ -93,6 +93,6 @@ def _what_is_set(value: Any) -> Any:
 
 def _provenance(path: Path) -> dict[str, Any]:
     try:
-        return dict(load(path).provenance)
+        return load(path).provenance
     except InputError:  # absent or damaged: either way it has to be fitted
         return {}

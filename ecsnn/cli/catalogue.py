@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ecsnn
 from ecsnn.cli.common import (
@@ -16,15 +16,18 @@ from ecsnn.cli.common import (
     print_ranking,
     print_table,
 )
-from ecsnn.cli.mixtures import mixture_facts
+from ecsnn.cli.mixtures import composition_ranges
 from ecsnn.text import printable
+
+if TYPE_CHECKING:
+    from ecsnn.model.mixture import Model
 
 
 def list_models(as_json: JsonOption = False) -> None:
     """List the shipped models and the reference equations."""
     from ecsnn.data.compounds import reference_index
-    from ecsnn.storage.loading import REFERENCE_PREFIX, shipped_models
-    from ecsnn.storage.mixture_loading import shipped_blends
+    from ecsnn.storage.catalogue import shipped_blends, shipped_models
+    from ecsnn.storage.loading import REFERENCE_PREFIX
 
     models = {name: ecsnn.load(name).provenance.get("origin", "") for name in shipped_models()}
     references = [REFERENCE_PREFIX + name for name in reference_index()]
@@ -40,11 +43,7 @@ def list_models(as_json: JsonOption = False) -> None:
 def info(model: ModelArgument, as_json: JsonOption = False) -> None:
     """Show what a model is, where it is valid, and where it came from."""
     loaded = ecsnn.load(model)
-    facts = {"name": loaded.name} | (_pure_facts if isinstance(loaded, ecsnn.Fluid) else mixture_facts)(
-        loaded
-    )
-    facts["zero_of_h_and_s"] = _zero(loaded)
-    provenance = loaded.provenance
+    facts, provenance = _facts(loaded), loaded.provenance
     if as_json:
         print(json.dumps(facts | provenance, indent=2))
         return
@@ -62,27 +61,24 @@ def info(model: ModelArgument, as_json: JsonOption = False) -> None:
         print_deviations([entry for entry in tables["deviations"] if entry["by"] == "all"], "base")
 
 
-def _zero(model: Any) -> str:
+def _facts(model: Model) -> dict[str, Any]:
     from ecsnn.model.reference_state import CONVENTIONS, convention_met, explained
 
-    zero = model.reference_state
-    if isinstance(model, ecsnn.Fluid) and zero not in CONVENTIONS:
-        met = convention_met(lambda **given: model.state(q=0.0, **given))
-        zero += f", which is {met}" if met else ""
-    return explained(zero)
-
-
-def _pure_facts(fluid: Any) -> dict[str, Any]:
-    curve, validity = fluid.equation.curve, fluid.validity
-    return {
-        "molar_mass/(kg/mol)": float(fluid.molar_mass),
-        "critical": {"T/K": float(curve.Tc), "p/Pa": float(curve.pc), "rho/(mol/m3)": float(curve.rhoc)},
-        "validity": {
-            "T_min/K": float(validity.T_min),
-            "T_max/K": float(validity.T_max),
-            "p_max/Pa": float(validity.p_max),
-        },
-    }
+    zero, validity = (
+        model.reference_state,
+        dict(zip(("T_min/K", "T_max/K", "p_max/Pa"), model._limits, strict=True)),
+    )
+    if isinstance(model, ecsnn.Fluid):
+        curve = model.equation.curve
+        critical = {"T/K": float(curve.Tc), "p/Pa": float(curve.pc), "rho/(mol/m3)": float(curve.rhoc)}
+        facts = {"molar_mass/(kg/mol)": float(model.molar_mass), "critical": critical, "validity": validity}
+        if zero not in CONVENTIONS and (met := convention_met(model.state)):
+            zero += f", which is {met}"
+    else:
+        facts = {"validity": validity, "compositions": composition_ranges(model)}
+        if model.composition:
+            facts["x"] = model._composition_by_name()
+    return {"name": model.name, **facts, "zero_of_h_and_s": explained(zero)}
 
 
 def _lines(value: Any) -> list[str]:

@@ -53,6 +53,13 @@ def model_files(*models: str | None) -> list[str]:
     return [model for model in models if model and os.path.isfile(model)]
 
 
+def input_files(data: list[Path] | None, config: Path | None, *models: str | None) -> list[Path | str]:
+    """All that a command reads, and so must not overwrite."""
+    from ecsnn.data.files import find_files
+
+    return [*(path for path, _ in find_files(data or [])), *filter(None, [config]), *model_files(*models)]
+
+
 @contextlib.contextmanager
 def on_device(name: str | None) -> Iterator[None]:
     if name is None:
@@ -87,7 +94,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         yield log
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -96,7 +103,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         TimeElapsedColumn(),
     )
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        tasks: dict[str, Any] = {}
+        tasks: dict[str, TaskID] = {}
 
         def update(name: str, share: float) -> None:
             if name not in tasks:
@@ -119,18 +126,10 @@ def print_table(rows: Sequence[Sequence[Any]], text_columns: int = 1) -> None:
 
 
 def print_deviations(statistics: list[dict[str, Any]], other: str | None, sets: bool = True) -> None:
-    """`other` names the rival whose AAD and median stand beside the model's."""
+    """`other` names the peer whose AAD and median stand beside the model's."""
     keys = ["aad", "median", "bias", "max", *(["other_aad", "other_median"] if other else [])]
-    header = [
-        "property",
-        "set" if sets else "",
-        "region or source",
-        "n",
-        "AAD %",
-        "median %",
-        "bias %",
-        "max %",
-    ]
+    numbers = ["n", "AAD %", "median %", "bias %", "max %"]
+    header = ["property", "set" if sets else "", "region or source", *numbers]
     rows = [header + ([f"{other} AAD %", f"{other} median %"] if other else [])]
     for entry in statistics:
         first = entry["by"] == "all"
@@ -168,10 +167,5 @@ def print_ranking(ranking: list[dict[str, Any]]) -> None:
 
 def print_checks(checks: list[dict[str, Any]]) -> None:
     for check in checks:
-        print(
-            printable(
-                f"passed: {check['check']}"
-                if check["passed"]
-                else f"FAILED at {check['where']}: {check['check']}"
-            )
-        )
+        verdict = "passed" if check["passed"] else f"FAILED at {check['where']}"
+        print(printable(f"{verdict}: {check['check']}"))

@@ -8,7 +8,7 @@ import math
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -25,21 +25,15 @@ from ecsnn.cli.common import (
     say,
 )
 from ecsnn.cli.mixtures import is_predicted, take_fractions, warn_if_predicted
-from ecsnn.cli.transport import TRANSPORT, has_uncertainty, warn_if_estimated
+from ecsnn.cli.transport import TRANSPORT, warn_if_estimated
 from ecsnn.errors import InputError
+from ecsnn.quantities import in_both_bases
+
+if TYPE_CHECKING:
+    from ecsnn.model.mixture import Model
+    from ecsnn.properties.state import State
 
 _BY_BASIS = ("rho", "h", "s", "u", "cv", "cp")
-_ONE_STATE = (
-    "T",
-    "p",
-    "q",
-    *(f"{name}_{basis}" for name in _BY_BASIS for basis in ("mass", "molar")),
-    "w",
-    "Z",
-    "mu_jt",
-    "ln_phi",
-    *TRANSPORT,
-)
 _TABLE = ("T", "p", "q", "rho_molar", *(f"{name}_mass" for name in _BY_BASIS), "w", "Z")
 _HAVE_A_ZERO = ("h", "s", "u", "g")
 _CODES = {"phase": "Phase", "status": "Status"} | {f"{name}_status": "TransportStatus" for name in TRANSPORT}
@@ -82,10 +76,9 @@ def evaluate(
     with on_device(device):
         loaded = ecsnn.load(model)
         warn_if_predicted(loaded)
-        options = {"phase": phase} if phase else {}
-        reader = _Reader(loaded, _chosen(properties, _TABLE if states else _ONE_STATE), options, uncertainty)
+        reader = _Columns(loaded, _chosen(properties, bool(states)), phase or None, uncertainty)
         warn_if_estimated(loaded, reader.names)
-        protected = [*model_files(model), *filter(None, [states, config])]
+        protected: list[str | Path] = [*model_files(model), *filter(None, [states, config])]
         if states:
             _evaluate_table(reader, states, pair, config, output, protected)
         else:
@@ -93,10 +86,21 @@ def evaluate(
             _evaluate_one(reader, _assignments(words) | fractions, output, protected, as_json)
 
 
-def _chosen(properties: str | None, default: tuple[str, ...]) -> tuple[str, ...]:
+def _chosen(properties: str | None, is_table: bool) -> tuple[str, ...]:
     from ecsnn.properties.state import PROPERTY_NAMES
 
-    names = tuple(name.strip() for name in properties.split(",")) if properties else default
+    if not properties:
+        if is_table:
+            return _TABLE
+        by_basis = [name for each in _BY_BASIS for name in reversed(in_both_bases(each))]
+        return (
+            "T",
+            "p",
+            "q",
+            *by_basis,
+            *(name for name in PROPERTY_NAMES[3:] if name.partition("_")[0] not in (*_BY_BASIS, "g")),
+        )
+    names = tuple(name.strip() for name in properties.split(","))
     for name in names:
         if name not in PROPERTY_NAMES:
             raise InputError(f"unknown property {name!r}; choose from {', '.join(PROPERTY_NAMES)}")
@@ -115,14 +119,13 @@ def _assignments(words: list[str]) -> dict[str, Any]:
     return inputs
 
 
-class _Reader:
+class _Columns(NamedTuple):
     """The wanted columns at any inputs."""
 
-    def __init__(
-        self, model: Any, names: tuple[str, ...], options: dict[str, str], uncertainty: bool
-    ) -> None:
-        self.model, self.names, self.options, self.uncertainty = model, names, options, uncertainty
-        self.components = list(getattr(model, "names", [model.name]))
+    model: Model
+    names: tuple[str, ...]
+    phase: str | None
+    uncertainty: bool
 
     def say_zero(self, inputs: Iterable[str]) -> None:
         """On stderr, so that stdout holds nothing but the results."""
@@ -131,37 +134,40 @@ class _Reader:
         if any(name.partition("_")[0] in _HAVE_A_ZERO for name in (*inputs, *self.names)):
             say(f"Zero of h and s: {explained(self.model.reference_state)}")
 
-    def state(self, inputs: dict[str, Any]) -> Any:
-        return self.model.state(**inputs, **self.options)
+    def state(self, inputs: dict[str, Any]) -> State:
+        return self.model.state(**inputs, phase=self.phase)
 
-    def columns(self, state: Any, inputs: dict[str, Any]) -> dict[str, Any]:
+    def columns(self, state: State, inputs: dict[str, Any]) -> dict[str, Any]:
         fractions = {name: inputs[name] for name in ("x", "x_mass") if name in inputs}
         columns = {name: getattr(state, name) for name in self.names} | fractions
         if self.uncertainty:
             given = {name.partition("_")[0] for name in inputs}
             wanted = [name for name in self.names if name.partition("_")[0] not in given]
-            wanted = [name for name in wanted if has_uncertainty(self.model, name)]
-            found = self.model.uncertainty(wanted, **inputs, **self.options)
+            # A transport property that was not fitted has none, which must not cost the others theirs.
+            wanted = [name for name in wanted if name not in TRANSPORT or self.model._is_fitted(name)]
+            found = self.model.uncertainty(wanted, **inputs, phase=self.phase)
             columns |= {f"u({name})": value for name, value in found.items()}
-        backing = {f"{name}_status": state.transport_status(name) for name in TRANSPORT if name in self.names}
-        return columns | {"phase": state.phase, "status": state.status} | backing
+        validity = {
+            f"{name}_status": state.transport_status(name) for name in TRANSPORT if name in self.names
+        }
+        return columns | {"phase": state.phase, "status": state.status} | validity
 
     @contextlib.contextmanager
-    def writer(self, output: Path | None, protected: list[Any]) -> Any:
+    def writer(self, output: Path | None, protected: list[str | Path]) -> Any:
         from ecsnn.data.tables.results import CsvResults, open_results
 
         labels = {
             name: {code.value: code.name for code in getattr(ecsnn, codes)} for name, codes in _CODES.items()
         }
         if output is None:
-            yield CsvResults(sys.stdout.buffer, self.components, labels)
+            yield CsvResults(sys.stdout.buffer, self.model.names, labels)
         else:
-            with open_results(output, self.components, labels, protected) as results:
+            with open_results(output, self.model.names, labels, protected) as results:
                 yield results
 
 
 def _evaluate_one(
-    reader: _Reader, inputs: dict[str, Any], output: Path | None, protected: list[Any], as_json: bool
+    reader: _Columns, inputs: dict[str, Any], output: Path | None, protected: list[str | Path], as_json: bool
 ) -> None:
     import numpy as np
 
@@ -183,13 +189,8 @@ def _evaluate_one(
             name: [value if math.isfinite(value) else None for value in values]
             for name, values in numbers.items()
         }
-        print(
-            json.dumps(
-                {name: values if np.ndim(columns[name]) else values[0] for name, values in finite.items()}
-                | codes,
-                indent=2,
-            )
-        )
+        shown = {name: values if np.ndim(columns[name]) else values[0] for name, values in finite.items()}
+        print(json.dumps(shown | codes, indent=2))
         return
     rows = [
         [
@@ -207,23 +208,21 @@ def _evaluate_one(
 
 
 def _evaluate_table(
-    reader: _Reader,
+    reader: _Columns,
     states: Path,
     pair: str | None,
     config: Path | None,
     output: Path | None,
-    protected: list[Any],
+    protected: list[str | Path],
 ) -> None:
     import numpy as np
 
     from ecsnn.data.config import read_config
     from ecsnn.data.tables.states import open_states
 
-    counts, chosen = (
-        np.zeros(len(ecsnn.Status), int),
-        [name.strip() for name in pair.split(",")] if pair else None,
-    )
-    with open_states(states, reader.components, read_config(config), chosen) as table:
+    counts = np.zeros(len(ecsnn.Status), int)
+    chosen = [name.strip() for name in pair.split(",")] if pair else None
+    with open_states(states, reader.model.names, read_config(config), chosen) as table:
         if len(table.names) != 2:
             hint = ": choose two with --pair" if len(table.names) > 2 else ""
             raise InputError(

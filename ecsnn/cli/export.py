@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import ecsnn
 from ecsnn.cli.common import ModelArgument, model_files, print_table, say
+from ecsnn.cli.transport import TRANSPORT, warn_if_estimated
 from ecsnn.errors import InputError
 from ecsnn.runtime.atomic import check_output, replacing
 from ecsnn.text import printable, quoted
-
-if TYPE_CHECKING:
-    from ecsnn.model.fluid import Fluid
 
 
 def export(
@@ -30,9 +28,6 @@ def export(
     ] = None,
 ) -> None:
     """Write a pure fluid for CoolProp, or as dependency-free C."""
-    from ecsnn.model.transport import estimate_caveat, fluid_transport
-    from ecsnn.transport.background import PROPERTIES
-
     if to.lower() not in ("coolprop", "c"):
         raise InputError(f"--to {quoted(to)} is no format; choose coolprop or c")
     as_c = to.lower() == "c"
@@ -50,12 +45,10 @@ def export(
         _to_c(fluid, *outputs)
     else:
         _to_coolprop(fluid, output, name)
-    transport = fluid_transport(fluid)
-    if estimated := [each for each in PROPERTIES if getattr(transport, each).valid_range() is None]:
-        say(f"warning: {estimate_caveat(fluid.name, estimated)}")
+    warn_if_estimated(fluid, TRANSPORT)
 
 
-def _to_c(fluid: Fluid, source: Path, header: Path) -> None:
+def _to_c(fluid: ecsnn.Fluid, source: Path, header: Path) -> None:
     from ecsnn.export.c_library import c_library
 
     library = c_library(fluid, source.stem)
@@ -65,7 +58,7 @@ def _to_c(fluid: Fluid, source: Path, header: Path) -> None:
     print(printable(f"Wrote {source} and {header}: call {library.prefix}_T_p and the like"))
 
 
-def _to_coolprop(fluid: Fluid, output: Path, name: str | None) -> None:
+def _to_coolprop(fluid: ecsnn.Fluid, output: Path, name: str | None) -> None:
     from ecsnn.export.coolprop_fluid import coolprop_fluid
     from ecsnn.fitting.multiparameter.refit import TARGETS
 

@@ -5,34 +5,38 @@ from __future__ import annotations
 import itertools
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecsnn.cli.common import model_files, say
 from ecsnn.cli.transport import warn_if_estimated
 from ecsnn.errors import InputError
 from ecsnn.text import quoted
 
+if TYPE_CHECKING:
+    from ecsnn.model.mixture import Mixture, Model
+    from ecsnn.properties.state import State
+
 _FRACTIONS = re.compile(r"\s*(x|x_mass)\s*(?:\((.+)\))?\s*=(.*)", re.IGNORECASE)
 
 
-def warn_if_predicted(model: Any) -> None:
+def warn_if_predicted(model: Model) -> None:
     """In place of the notice that the model itself would log."""
     from ecsnn.model.predictions import mark_as_told, prediction_caveat
 
-    if pairs := getattr(model, "predicted_pairs", ()):
+    if pairs := model.predicted_pairs:
         mark_as_told(pairs)
         say(f"warning: {prediction_caveat(pairs)}")
 
 
-def is_predicted(model: Any, state: Any) -> bool:
+def is_predicted(model: Model, state: State) -> bool:
     """Whether this one state holds both components of a pair without data."""
-    if not getattr(model, "predicted_pairs", ()):
+    if not model.predicted_pairs:
         return False
     present = state.x > 0
     return bool((model.validity.T_min[present][:, present] == 0).any())
 
 
-def take_fractions(words: list[str], model: Any) -> tuple[list[str], dict[str, list[float]]]:
+def take_fractions(words: list[str], model: Model) -> tuple[list[str], dict[str, list[float]]]:
     """The other words, and the composition in `x=0.4,0.6` or `x_mass(R32)=0.4`. One may be left out."""
     from ecsnn.data.compounds import same_fluid
 
@@ -61,19 +65,7 @@ def take_fractions(words: list[str], model: Any) -> tuple[list[str], dict[str, l
     return [word for word in words if not _FRACTIONS.fullmatch(word)], {keyword: fractions}
 
 
-def mixture_facts(mixture: Any) -> dict[str, Any]:
-    from ecsnn.fitting.mixture.validation import valid_range
-
-    facts: dict[str, Any] = {
-        "validity": dict(zip(("T_min/K", "T_max/K", "p_max/Pa"), valid_range(mixture), strict=True))
-    }
-    facts["compositions"] = _compositions(mixture)
-    return facts | (
-        {"x": dict(zip(mixture.names, mixture.composition, strict=True))} if mixture.composition else {}
-    )
-
-
-def _compositions(mixture: Any) -> dict[str, Any]:
+def composition_ranges(mixture: Mixture) -> dict[str, Any]:
     """For each pair with data, the ranges that they cover of its first component's share."""
     validity, names = mixture.validity, mixture.names
     if validity.x_ranges is None:
@@ -115,7 +107,9 @@ def sample_mixture(
     if model.lower().startswith(sampling.COOLPROP_PREFIX):
         source = sampling.CoolPropSource(model[len(sampling.COOLPROP_PREFIX) :])
     else:
-        source = sampling.ModelSource(loaded := ecsnn.load(model))
+        loaded = ecsnn.load(model)
+        assert isinstance(loaded, ecsnn.Mixture)
+        source = sampling.ModelSource(loaded)
         warn_if_predicted(loaded)
         warn_if_estimated(loaded, kinds)
     T_min, T_max, p_max = source.valid

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import ecsnn
-from ecsnn.cli.common import ConfigOption, ModelArgument, model_files, say
+from ecsnn.cli.common import ConfigOption, ModelArgument, input_files, model_files
 from ecsnn.cli.mixtures import take_fractions, warn_if_predicted
 from ecsnn.cli.transport import warn_if_estimated
+from ecsnn.cli.validate import compared
 from ecsnn.errors import InputError
+from ecsnn.runtime.atomic import check_output, replacing
 from ecsnn.text import printable, quoted
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -52,10 +54,8 @@ def plot(
     config: ConfigOption = None,
 ) -> None:
     """Draw a diagram of a model, or one figure of its report."""
-    from ecsnn.data.files import find_files
     from ecsnn.report.figures import find_plot
     from ecsnn.report.subject import Subject
-    from ecsnn.runtime.atomic import check_output, replacing
 
     chosen = find_plot(kind)
     for name, given in (("DATA", data), ("T", temperatures), ("p", pressures), ("x", fractions)):
@@ -68,19 +68,19 @@ def plot(
     output = output or Path(
         f"{re.sub(r'[^A-Za-z0-9+_]+', '-', stem).strip('-')[:80] or 'model'}-{chosen.name}.png"
     )
-    inputs: list[Path | str] = [
-        *(path for path, _ in find_files(data or [])),
-        *filter(None, [config]),
-        *model_files(model),
-    ]
+    inputs = input_files(data, config, model)
     check_output(output, inputs)
     if output.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot write {output}: a plot's name must end in {', '.join(_FORMATS)}")
     warn_if_predicted(loaded)
     if fractions:
         composition = take_fractions([f"x={fractions.strip()}"], loaded)[1]
-        loaded = loaded.blend(**composition)
-    subject = Subject(loaded, _compared(loaded, data, config) if data else None, T=T, p=p)
+        assert isinstance(loaded, ecsnn.Mixture)
+        loaded = loaded.blend(x=composition["x"])
+    comparison = compared(loaded, data, config) if data else None
+    if comparison is not None:
+        warn_if_estimated(loaded, set(comparison.rows.kind))
+    subject = Subject(loaded, comparison, T=T, p=p)
     image = chosen.image(subject, output.suffix.lower()[1:])
     with replacing(output, inputs) as temporary:
         temporary.write_bytes(image)
@@ -100,18 +100,3 @@ def _values(name: str, options: list[str] | None) -> tuple[float, ...]:
                 f"--{name} {quoted(text)} is no possible {'temperature' if name == 'T' else 'pressure'}"
             )
     return values
-
-
-def _compared(model: Any, data: list[Path], config: Path | None) -> Any:
-    from ecsnn.data.config import read_config
-    from ecsnn.data.reading import read_measurements
-    from ecsnn.fitting.validation import compare, compounds_of
-
-    reading = read_measurements(data, compounds_of(model), read_config(config))
-    for line in reading.summary():
-        say(line)
-    comparison = compare(model, reading.measurements)
-    if not len(comparison.rows):
-        raise InputError(f"{model.name} calculates none of the properties in these data")
-    warn_if_estimated(model, set(comparison.rows.kind))
-    return comparison

@@ -12,7 +12,7 @@ from ecsnn.cli.common import (
     ConfigOption,
     DeviceOption,
     ReportOption,
-    model_files,
+    input_files,
     on_device,
     print_checks,
     print_deviations,
@@ -22,6 +22,8 @@ from ecsnn.cli.common import (
     say,
 )
 from ecsnn.errors import InputError
+from ecsnn.report.destination import check_report
+from ecsnn.runtime.atomic import check_output
 from ecsnn.text import printable
 
 
@@ -87,14 +89,9 @@ def train(
     device: DeviceOption = None,
 ) -> None:
     """Fit an equation of state and transport properties to measurements, and print the deviations."""
-    from ecsnn.data.files import find_files
-    from ecsnn.report.destination import check_report
-    from ecsnn.runtime.atomic import check_output
-
     if not fluid and from_model is None:
         raise InputError("name the fluid with --fluid, or a model to add to with --from")
-    models = model_files(base, from_model, *(fluid or ()))
-    inputs: list[Path | str] = [*(path for path, _ in find_files(data)), *filter(None, [config]), *models]
+    inputs = input_files(data, config, base, from_model, *(fluid or ()))
     check_output(output, inputs)
     if report:
         check_report(report, inputs, model_output=output)

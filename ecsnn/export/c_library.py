@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Callable
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ecsnn._version import __version__
 from ecsnn.eos.helmholtz import Helmholtz
@@ -153,11 +154,11 @@ def _flash(fluid: Fluid, keywords: tuple[str, str], tables: Tables) -> str:
     )
 
 
-def _transport(fluid: Any, name: str, state: State) -> Array:
-    return at_state(name, fluid.transport, state_columns(state))
+def _transport(fluid: Fluid, name: str, state: State) -> Array:
+    return at_state(name, fluid_transport(fluid), state_columns(state))
 
 
-def _of_state(fluid: Fluid, formula: Any, name: str, tables: Tables) -> str:
+def _of_state(fluid: Fluid, formula: Callable[[Fluid, str, State], Array], name: str, tables: Tables) -> str:
     """Statements that set `found` to formula(fluid, name, state), from the struct."""
 
     def evaluate(
@@ -165,7 +166,7 @@ def _of_state(fluid: Fluid, formula: Any, name: str, tables: Tables) -> str:
     ) -> Array:
         M = fluid.equation.helmholtz.molar_mass
         known = {"T": T, "p": p, "rho": rho / M, "cv": cv * M, "cp": cp * M, "dp_drho": dp_drho * M}
-        values = Values(**dict.fromkeys(Values._fields) | known | {"status": status})
+        values = Values._make(map((known | {"status": status}).get, Values._fields))
         return formula(fluid, name, State(values, fluid.equation.helmholtz.R, M, None, None))
 
     graph = Graph()
@@ -196,7 +197,7 @@ def _header(fluid: Fluid, prefix: str, signatures: list[str]) -> str:
         "T_CRITICAL": (curve.Tc, "K"),
         "P_CRITICAL": (curve.pc, "Pa"),
         "RHO_MASS_CRITICAL": (curve.rhoc * fluid.molar_mass, "kg/m3"),
-        "T_MIN": (validity.T_min, "K; data back the equation within these three"),
+        "T_MIN": (validity.T_min, "K; these three bound the range of validity"),
         "T_MAX": (validity.T_max, "K"),
         "P_MAX": (validity.p_max, "Pa"),
     }

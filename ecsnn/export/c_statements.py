@@ -6,7 +6,7 @@ import collections
 import math
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, final
 
 from ecsnn.runtime.native.scalar_graph import Graph, Loop, Node
 from ecsnn.runtime.native.unrolling import UnsupportedOperation
@@ -48,6 +48,7 @@ def _type(kind: type) -> str:
     return "double" if kind is float else "int"
 
 
+@final
 class Tables:
     """The arrays that a file's functions look values up in, each stored once."""
 

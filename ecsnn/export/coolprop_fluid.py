@@ -26,6 +26,7 @@ from ecsnn.fitting.multiparameter.refit import (
 )
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.transport import fluid_transport
+from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.text import quoted
@@ -66,7 +67,7 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
     if deviations:
         deviations["conductivity"] = _conductivity_deviation(fluid.equation, transport, equation, carried)
     eos, states = _equation_entries(equation, T_triple)
-    T_low, validity = states["triple_liquid"]["T"], fluid.validity
+    T_low = states["triple_liquid"]["T"]
     if T_low != T_triple:
         known = "is not known" if T_triple is None else f"is {T_triple:.6g} K"
         logging.getLogger("ecsnn").warning(
@@ -83,7 +84,7 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
             "version": __version__,
             "model": fluid.name,
             **{key: fluid.provenance.get(key) for key in ("origin", "compound", "citations")},
-            "validity": {key: float(getattr(validity, key)) for key in ("T_min", "T_max", "p_max")},
+            "validity": dict(zip(("T_min", "T_max", "p_max"), fluid._limits, strict=True)),
             "deviations_in_percent": {key: found._asdict() for key, found in deviations.items()},
         },
     }
@@ -93,7 +94,7 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
 def _refitted(equation: PureEquation, T_triple: float | None) -> tuple[PureEquation, dict[str, Deviation]]:
     """Down to the triple point, unless following the model beyond its data costs a target within them."""
     if T_triple is not None and equation.curve.T_low <= T_triple < exported_range(equation).T_low:
-        validity = dataclasses.replace(equation.validity, T_min=T_triple)
+        validity = dataclasses.replace(equation.validity, T_min=np.array(T_triple))
         with contextlib.suppress(FitError):
             copy = refit(dataclasses.replace(equation, validity=validity))
             deviations = refit_deviations(equation, copy)
@@ -128,9 +129,10 @@ def _equation_entries(
     """EOS[0] and STATES."""
     helmholtz, curve, (_, T_high, p_high) = equation.helmholtz, equation.curve, exported_range(equation)
     T_low = _lowest_temperature(equation, T_triple)
-    residual: Any = helmholtz.residual
+    residual = helmholtz.residual
+    assert isinstance(residual, Multiparameter)
 
-    def state(T: Any, rho: Any, p: Any = None) -> dict[str, float]:
+    def state(T: Array, rho: Array, p: Array | None = None) -> dict[str, float]:
         at = surface(helmholtz, T, rho)
         values = {"T": T, "p": at.p if p is None else p, "rhomolar": rho, "hmolar": at.h, "smolar": at.s}
         return {key: float(value) for key, value in values.items()}

@@ -98,11 +98,13 @@ def as_in_coolprop(transport: Transport, equation: PureEquation) -> Transport:
     An expression cannot hold the enhancement, since it may not read heat capacities.
     """
     own, curve, helmholtz = transport.enhancement, equation.curve, equation.helmholtz
-    factors, T_far = np.ones(3), getattr(own, "T_far", None)
     if isinstance(own, SmoothEnhancement):
         factors = np.exp(own.adjustments[:3])
         # The far isotherm's stiffness is about linear in 1/T, from 1.5 Tc to 2 Tc and on.
         T_far = own.Tc / np.clip(2 / 3 - own.adjustments[3] / 6, 0.1, 0.95)
+    else:
+        assert isinstance(own, PublishedEnhancement)
+        factors, T_far = np.ones(3), own.T_far
     T, rho = helmholtz.residual.scales(np.ones(1))  # CoolProp reduces by the equation's reducing state
     enhancement = PublishedEnhancement(
         T,
@@ -128,7 +130,8 @@ def transport_entry(transport: Transport, curve: SaturationCurve) -> dict[str, A
             "BibTeX": origin,
             **dict(zip(("dilute", rest), _dilute_and_rest(background, curve), strict=True)),
         }
-    critical: Any = transport.enhancement
+    critical = transport.enhancement
+    assert isinstance(critical, PublishedEnhancement)
     entry["conductivity"]["critical"] = {
         "type": "simplified_Olchowy_Sengers",
         "R0": float(critical.amplitude),

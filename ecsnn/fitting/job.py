@@ -7,7 +7,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -20,16 +20,22 @@ from ecsnn.fitting.holdout import in_fold, withhold
 from ecsnn.fitting.optimiser.checkpoint import Checkpoint
 from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule, Task, Trainer
 from ecsnn.fitting.sampling import GENERATED
+from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Mixture
 from ecsnn.runtime.arrays import Array
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fit:
     """The result of `ecsnn.train`."""
 
-    model: Any
-    comparison: Comparison  # every measurement, with the model's and the bare base's values
+    model: Fluid | Mixture
+    """The fitted model, ready to use or to `save`."""
+    comparison: Comparison
+    """Every measurement, with the model's and the bare base's values."""
     warnings: tuple[str, ...] = ()
+    """What to know before relying on the model, such as a physical check that fails."""
 
     @property
     def statistics(self) -> list[dict[str, Any]]:
@@ -43,16 +49,13 @@ class Fit:
 
     def report(self, path: str | os.PathLike[str]) -> list[str]:
         """Writes one self-contained HTML page. Returns a line for each figure that could not be drawn."""
-        from ecsnn.report.page import write_report
-        from ecsnn.report.subject import Subject
+        from ecsnn.report.page import write_report  # the one way up from this layer
 
-        subject, checks = (
-            Subject(self.model, self.comparison, "base"),
-            self.model.provenance.get("checks", []),
-        )
-        return write_report(path, subject, self.statistics, checks, list(self.warnings))
+        checks, cautions = self.model.provenance.get("checks", []), list(self.warnings)
+        return write_report(path, self.model, self.comparison, "base", self.statistics, checks, cautions)
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Job:
     """Settings, and the ways in which a running fit talks to its caller."""
@@ -61,7 +64,7 @@ class Job:
     say: Callable[[str], None] = lambda line: None
     advance: Callable[[str, float], None] = lambda part, share: None
     checkpoint: Checkpoint | None = None
-    label: str = ""  # tells this fit's parts from those of its rivals
+    label: str = ""  # tells this fit's parts from those of the other candidates
 
     @property
     def seed(self) -> int:

@@ -28,9 +28,9 @@ from ecsnn.fitting.transport.fit import add_transport, chosen_reference
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
 from ecsnn.model.assembly import with_transport_of
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.mixture import Mixture
+from ecsnn.model.mixture import Mixture, Model
 from ecsnn.model.predictions import without_notice
-from ecsnn.storage.loading import load
+from ecsnn.storage.loading import as_model
 
 __all__ = ["Fit", "train"]
 
@@ -39,9 +39,9 @@ Path = str | os.PathLike[str]
 
 def train(
     data: Path | Sequence[Path],
-    fluid: Any = None,
+    fluid: str | Sequence[Fluid | Mixture | Path] | None = None,
     *,
-    from_model: Any = None,
+    from_model: Fluid | Mixture | Path | None = None,
     base: str | None = None,
     form: str | None = None,
     hidden: int | None = None,
@@ -75,6 +75,8 @@ def train(
 
     Viscosity and thermal conductivity are fitted too where the data hold them. `from_model`, a model or
     what `load` takes, keeps that model's equation of state and fits only these; `fluid` is then optional.
+
+    Unusable data or settings raise `InputError`, and a fit that finds no usable equation `FitError`.
     """
     config = config if isinstance(config, Config) else read_config(config)
     settings = _with_options(
@@ -82,7 +84,7 @@ def train(
     )
     job = Job(settings, log or (lambda line: None), progress or (lambda part, share: None))
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
-    fluids = list(fluid) if isinstance(fluid, list | tuple) else [fluid]
+    fluids: list[Any] = list(fluid) if isinstance(fluid, list | tuple) else [fluid]
     if settings.fit.form == "span" and (from_model is not None or len(fluids) > 1):
         raise InputError("the form span is for a new equation of state of one pure fluid")
     if compare and (from_model is not None or settings.fit.form == "span"):
@@ -91,7 +93,7 @@ def train(
         )
     if from_model is not None and paths:
         model = _model_to_extend(from_model, [] if fluid is None else fluids, settings)
-        known = [constants_of(each) for each in getattr(model, "components", [model])]
+        known = [constants_of(each) for each in model.components]
         reading = read_measurements(paths, [each.compound for each in known], settings)
         if others := len(_of_the_equation(reading).measurements):
             job.say(f"Left {others}: the equation of state of {model.name} is kept as it is")
@@ -112,6 +114,7 @@ def train(
             fit = _once_or_compared(
                 lambda job: fit_mixture(own, components, parts, job), own, known, job, compare
             )
+            assert isinstance(fit.model, Mixture)
             fit = dataclasses.replace(fit, model=with_transport_of(fit.model, parts))
             return with_stable_deviations(add_transport(fit, reading, job))
     compound, reading = read_fluid(fluids[0], paths, settings)
@@ -146,16 +149,15 @@ def _enough_for_an_equation(reading: Reading) -> Reading:
     if len(reading.measurements) and not len(own.measurements):
         raise InputError(
             "the data hold only viscosity or conductivity, which need an equation of state: "
-            "add densities and "
-            "vapour pressures, or name a model with --from (from_model=), such as reference:R134a"
+            "add densities and vapour pressures, or name a model with --from (from_model=), "
+            "such as reference:R134a"
         )
     return own
 
 
-def _model_to_extend(given: Any, fluids: list[Any], settings: Config) -> Fluid | Mixture:
-    model = given if isinstance(given, Fluid | Mixture) else load(given)
-    own = getattr(model, "names", [model.name])
-    named = [each if isinstance(each, str) else getattr(each, "name", str(each)) for each in fluids]
+def _model_to_extend(given: Model | Path, fluids: list[Model | Path], settings: Config) -> Model:
+    model = as_model(given)
+    own, named = model.names, [each.name if isinstance(each, Model) else str(each) for each in fluids]
     named = [name.rpartition(":")[2] for each in named for name in each.split("+")]
     if named and not (len(named) == len(own) and all(any(same_fluid(a, b) for a in named) for b in own)):
         raise InputError(f"the model to add to is of {' + '.join(own)}, not of {' + '.join(named)}")

@@ -12,7 +12,8 @@ from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import compound_of
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.mixture.validation import compare_mixture
+from ecsnn.fitting.mixture import validation as mixtures
+from ecsnn.fitting.mixture.sampling import rows_from_mixture
 from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
 from ecsnn.fitting.pure.saturation_map import SaturationMap
@@ -20,32 +21,32 @@ from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sa
 from ecsnn.fitting.stable_states import in_stable_states
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.mixture import Mixture
+from ecsnn.model.mixture import Mixture, Model
 from ecsnn.transport.background import PROPERTIES
 
 
-def compounds_of(model: Any) -> list[Compound]:
-    return [compound_of(fluid) for fluid in (model.components if isinstance(model, Mixture) else [model])]
+def compounds_of(model: Model) -> list[Compound]:
+    return [compound_of(fluid) for fluid in model.components]
 
 
-def same_system(first: list[Compound], second: list[Compound]) -> bool:
-    pairs = zip(first, second, strict=False)
-    return len(first) == len(second) and all(
+def same_system(first: Model, second: Model) -> bool:
+    pairs = zip(compounds_of(first), compounds_of(second), strict=False)
+    return len(first.components) == len(second.components) and all(
         same_fluid(a.name, b.name) or (a.cas and a.cas == b.cas) for a, b in pairs
     )
 
 
-def compare(model: Any, rows: Measurements, other: Any = None) -> Comparison:
-    """The rows that `model` can calculate, with its values and a rival's, both of the stable states."""
-    comparison = compare_mixture(model, rows) if isinstance(model, Mixture) else _compare_pure(model, rows)
+def compare(model: Model, rows: Measurements, other: Model | None = None) -> Comparison:
+    """The rows that `model` can calculate, with its values and a peer's, both of the stable states."""
+    comparison = (
+        mixtures.compare_mixture(model, rows) if isinstance(model, Mixture) else _compare_pure(model, rows)
+    )
     if (transport := rows.is_kind(*TRANSPORT_KINDS)).any():
         comparison = Comparison.join([comparison, compare_transport(model, rows[transport])])
     comparison = in_stable_states(model, comparison)
-    return (
-        comparison
-        if other is None
-        else dataclasses.replace(comparison, other=compare(other, rows).calculated)
-    )
+    if other is None:
+        return comparison
+    return dataclasses.replace(comparison, other=compare(other, rows).calculated)
 
 
 def _compare_pure(fluid: Fluid, rows: Measurements) -> Comparison:
@@ -57,8 +58,11 @@ def _compare_pure(fluid: Fluid, rows: Measurements) -> Comparison:
     return Comparison(rows, calculated, region, np.zeros(len(rows), bool))
 
 
-def rows_from(other: Fluid, fluid: Fluid) -> Measurements:
+def rows_from(other: Model, fluid: Model) -> Measurements:
     """The values of `other` on a grid over the range in which both models are valid."""
+    if isinstance(fluid, Mixture) and isinstance(other, Mixture):
+        return rows_from_mixture(other, fluid)
+    assert isinstance(fluid, Fluid) and isinstance(other, Fluid)
     ours, theirs = fluid.validity, other.validity
     span = float(max(ours.T_min, theirs.T_min)), float(min(ours.T_max, theirs.T_max))
     if span[0] >= span[1]:
@@ -71,8 +75,9 @@ def rows_from(other: Fluid, fluid: Fluid) -> Measurements:
     return sample(other, kinds, T[covered], np.exp(ln_p[covered]), boiling_temperatures(other, span, 37))
 
 
-def physical_checks(fluid: Fluid) -> list[dict[str, Any]]:
+def physical_checks(model: Model) -> list[dict[str, Any]]:
     """Run afresh on a dense grid over the valid range."""
-    validity = fluid.validity
-    domain = physics.Domain(float(validity.T_min), float(validity.T_max), float(validity.p_max))
-    return physics.verdicts(physics.inspect_closely(SaturationMap.of(fluid.equation), domain))
+    if isinstance(model, Mixture):
+        return mixtures.physical_checks(model)
+    domain = physics.Domain(*model._limits)
+    return physics.verdicts(physics.inspect_closely(SaturationMap.of(model.equation), domain))

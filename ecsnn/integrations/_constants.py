@@ -6,23 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecsnn.eos.residual import PURE
 from ecsnn.errors import InputError
-from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
-from ecsnn.runtime.arrays import float64
+from ecsnn.model.mixture import Model
+from ecsnn.runtime.arrays import Scalar, float64
 from ecsnn.runtime.forking import fork_safe
 
 
-def mean(of_fluid: Callable[[Fluid], float]) -> Callable[[Model], float]:
+def mean(of_fluid: Callable[[Fluid], Scalar]) -> Callable[[Model], float]:
     """CoolProp gives a mixture the mole-fraction mean of its components' constants, even of their limits."""
-
-    def of_model(model: Model) -> float:
-        if isinstance(model, Fluid):
-            return float(of_fluid(model))
-        return float(np.dot([of_fluid(fluid) for fluid in model.components], np.array(model.composition)))
-
-    return of_model
+    return lambda model: float(np.array([*map(of_fluid, model.components)]) @ model._usual_x)
 
 
 molar_mass = mean(lambda fluid: fluid.molar_mass)
@@ -30,7 +23,7 @@ gas_constant = mean(lambda fluid: fluid.equation.helmholtz.R)
 
 
 def recorded(model: Model, name: str) -> float:
-    value = model.provenance.get("constants", {}).get(name) if isinstance(model, Fluid) else None
+    value = model.provenance.get("constants", {}).get(name)
     if value is None:
         raise InputError(f"{model.name} has no value of {name}")
     return float(value)
@@ -56,8 +49,5 @@ def critical_point(model: Model) -> tuple[float, float, float]:
 def reducing_state(model: Model) -> tuple[float, float]:
     """The T and molar density that make tau and delta."""
     with float64():
-        if isinstance(model, Fluid):
-            T, rho = model.equation.helmholtz.residual.scales(PURE)
-        else:
-            T, rho = model.equation.residual.scales(np.array(model.composition))
+        T, rho = model._parts.residual.scales(model._usual_x)
         return float(T), float(rho)

@@ -9,8 +9,8 @@ import numpy as np
 from ecsnn.errors import InputError
 from ecsnn.integrations._constants import reducing_state
 from ecsnn.integrations._homogeneous import STATE_VARIABLES, homogeneous
-from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Model
 from ecsnn.properties.point import Gradient
 from ecsnn.properties.state import State
 from ecsnn.runtime.arrays import Array

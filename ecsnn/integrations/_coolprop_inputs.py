@@ -11,8 +11,8 @@ import numpy as np
 
 from ecsnn.errors import InputError, StateError
 from ecsnn.integrations._coolprop_keys import input_name
-from ecsnn.integrations._models import Model
 from ecsnn.integrations._searched_pairs import search, search_plan
+from ecsnn.model.mixture import Model
 from ecsnn.properties.codes import Status
 from ecsnn.properties.state import State
 from ecsnn.runtime.arrays import Array

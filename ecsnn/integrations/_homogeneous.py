@@ -5,26 +5,25 @@ They need up to third derivatives of the Helmholtz energy, so the kernel compile
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import PURE, Residual
 from ecsnn.integrations._constants import molar_mass
-from ecsnn.integrations._models import Model
-from ecsnn.model.fluid import Fluid
+from ecsnn.model.abstract import HelmholtzParts
+from ecsnn.model.mixture import Model
 from ecsnn.properties.derivatives import residual_derivatives, with_curvature
 from ecsnn.properties.point import Gradient, Point
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.runtime.blocks import BLOCK, in_blocks
 from ecsnn.runtime.forking import fork_safe
 from ecsnn.runtime.xla import quick_kernel
 
 _SHORT_BLOCK = 8  # a scalar call should not pay for a thousand points
 STATE_VARIABLES = ("T", "rho", "p", "u", "h", "s")
+_Equation = tuple[HelmholtzParts, Array, Array]  # with the mole fractions and the molar mass
 
 
 class Homogeneous(NamedTuple):
@@ -35,24 +34,10 @@ class Homogeneous(NamedTuple):
     slopes: dict[str, Gradient]
 
 
-class _Equation(NamedTuple):
-    residual: Residual
-    ideals: tuple[IdealGas, ...]
-    R: Array
-    x: Array
-    molar_mass: Array
-
-
 @fork_safe
-def homogeneous(model: Model, T: Array, rho: Array) -> Homogeneous:
+def homogeneous(model: Model, T: Scalar, rho: Scalar) -> Homogeneous:
     """The equation itself at (T, rho), inside the two-phase region too."""
-    mass = np.asarray(molar_mass(model))
-    if isinstance(model, Fluid):
-        own = model.equation.helmholtz
-        equation = _Equation(own.residual, (own.ideal,), np.reshape(own.R, 1), PURE, mass)
-    else:
-        mixed = model.equation
-        equation = _Equation(mixed.residual, mixed.ideals, mixed.R, np.array(model.composition), mass)
+    equation = model._parts, model._usual_x, np.asarray(molar_mass(model))
     T, rho = np.broadcast_arrays(T, rho)
     length = _SHORT_BLOCK if T.size <= BLOCK // 4 else BLOCK
     found = in_blocks(_over_points, equation, T.ravel(), rho.ravel(), length=length)
@@ -65,17 +50,18 @@ def _over_points(equation: _Equation, T: Array, rho: Array) -> Homogeneous:
 
 
 def _at_point(equation: _Equation, T: Array, rho: Array) -> Homogeneous:
-    R, x = jnp.dot(equation.R, equation.x), equation.x
+    parts, x, mass = equation
+    R = jnp.dot(parts.R, x)
 
     def thermal(T: Array) -> Array:
         mixing = jnp.log(jnp.where(x > 0, x, 1.0))
-        own = jnp.stack([gas.thermal(T) for gas in equation.ideals])
-        return jnp.dot(x * equation.R / R, own + mixing)
+        own = jnp.stack([gas.thermal(T) for gas in parts.ideals])
+        return jnp.dot(x * parts.R / R, own + mixing)
 
-    def properties(at: Array) -> tuple[dict[str, Array], Any]:
+    def properties(at: Array) -> tuple[dict[str, Array], tuple[dict[str, Array], Point]]:
         T, rho = at
-        residual = residual_derivatives(equation.residual, T, rho, x)
-        point = Point(T, rho, R, equation.molar_mass, residual, with_curvature(thermal, T))
+        residual = residual_derivatives(parts.residual, T, rho, x)
+        point = Point(T, rho, R, mass, residual, with_curvature(thermal, T))
         found = {"g": point.h - T * point.s, "cv": point.cv, "cp": point.cp, "w": jnp.sqrt(point.w_squared)}
         found |= {"a_rho": residual.a_rho, "a_rhorho": residual.a_rhorho}
         for name in STATE_VARIABLES:

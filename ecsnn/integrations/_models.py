@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import os
 import re
@@ -14,13 +13,10 @@ from ecsnn.data.compounds import reference_name
 from ecsnn.errors import InputError
 from ecsnn.integrations._zeros import Anchor, with_coolprop_zero, with_zero, with_zeros_of
 from ecsnn.model.fluid import Fluid
-from ecsnn.model.mixture import Mixture
-from ecsnn.storage.loading import load
+from ecsnn.model.mixture import Mixture, Model
+from ecsnn.storage.loading import MODEL_SUFFIXES, load, reference_fluid
 from ecsnn.text import quoted
 
-Model = Fluid | Mixture
-
-_FILE_SUFFIXES = (".h5", ".hdf5", ".json")
 # The composition of CoolProp's Air.mix, and h and s of its pseudo-pure Air at one state of the gas.
 _AIR = {"Nitrogen": 0.7812, "Argon": 0.0092, "Oxygen": 0.2096}
 _AIR_H_MASS, _AIR_S_MASS, _AIR_STATE = 426300.77587, 3890.5014022, {"T": 300.0, "p": 1e5}
@@ -30,21 +26,21 @@ _chosen_zeros: dict[Hashable, str | Anchor] = {}
 _moved_objects: dict[int, tuple[Model, Model]] = {}
 
 
-def find_model(fluid: Any, fractions: str = "x") -> Model:
+def find_model(fluid: Model | str | os.PathLike[str], fractions: str = "x") -> Model:
     """A pure fluid or a blend. `fractions`, x or x_mass, is the basis of those in "R32[0.5]&R125[0.5]"."""
     if isinstance(fluid, str | os.PathLike):
         name = os.fspath(fluid)
         return _find(name, fractions, _file_version(name))
-    if isinstance(fluid, Fluid) or (isinstance(fluid, Mixture) and fluid.composition):
+    if isinstance(fluid, Model) and fluid.composition:
         return _moved_objects.get(id(fluid), (fluid, fluid))[1]
     raise InputError(f"the fluid must be a name, a pure fluid's model or a blend, not {quoted(fluid)}")
 
 
-def choose_zero(fluid: Any, zero: str | Anchor | None) -> None:
+def choose_zero(fluid: Model | str | os.PathLike[str], zero: str | Anchor | None) -> None:
     """From now on, `find_model` gives this zero under every spelling of the fluid. None is the default."""
     model = find_model(fluid)
     moved = model if zero is None else with_zero(model, zero)  # a refusal leaves all as it was
-    if isinstance(fluid, Fluid | Mixture):
+    if isinstance(fluid, Model):
         _moved_objects.pop(id(fluid), None)
         if zero is not None:
             _moved_objects[id(fluid)] = fluid, moved
@@ -63,7 +59,7 @@ def is_pseudo_pure(model: Model) -> bool:
 
 def _file_version(name: str) -> Hashable:
     """A model that was trained again must be read again."""
-    if not name.lower().endswith(_FILE_SUFFIXES) or not os.path.isfile(name):
+    if not name.lower().endswith(MODEL_SUFFIXES) or not os.path.isfile(name):
         return None
     found = os.stat(name)
     return found.st_dev, found.st_ino, found.st_mtime_ns, found.st_size
@@ -79,7 +75,7 @@ def _find(name: str, fractions: str, version: Hashable) -> Model:
     names, shares = _parse(name)
     composition: dict[str, Any] = {fractions: shares}
     model = _single(names[0]) if len(names) == 1 else _mixture(names).blend(**composition)
-    if isinstance(model, Mixture) and model.composition is None:
+    if model.composition is None:
         raise InputError(f"{quoted(name)} needs its mole fractions, as in R32[0.7]&R125[0.3]")
     return _as_chosen(names[0], model)
 
@@ -116,11 +112,13 @@ def _single(name: str) -> Model:
     if isinstance(model, Fluid):
         if is_mix:
             raise InputError(f"{quoted(name)}: {model.name} is a pure fluid, not a predefined mixture")
-        return with_coolprop_zero(load(_published(model)) if _imitates(stem, model) else model)
+        return with_coolprop_zero(
+            reference_fluid(str(reference_name(model.name))) if _imitates(stem, model) else model
+        )
     if is_mix:
         return _with_component_zeros(model, model.names)
     # A blend's number alone has the IIR zero, from `load` as in CoolProp's pseudo-pure fluids.
-    return dataclasses.replace(model, info=model.info.adding(pseudo_pure=True))
+    return model._recording(pseudo_pure=True)
 
 
 def _imitates(name: str, fluid: Fluid) -> bool:
@@ -129,14 +127,11 @@ def _imitates(name: str, fluid: Fluid) -> bool:
     return is_generated and ":" not in name and not _is_file(name) and reference_name(fluid.name) is not None
 
 
-def _published(fluid: Fluid) -> str:
-    return f"reference:{reference_name(fluid.name)}"
-
-
 def _mixture(names: Sequence[str]) -> Mixture:
     mixture = mix(names) if any(map(_is_file, names)) else load("+".join(names))
+    assert isinstance(mixture, Mixture)
     exact = [
-        _published(fluid) if _imitates(name, fluid) else name
+        f"reference:{reference_name(fluid.name)}" if _imitates(name, fluid) else name
         for name, fluid in zip(names, mixture.components, strict=True)
     ]
     return _with_component_zeros(mixture, names) if exact == list(names) else _mixture(exact)
@@ -150,14 +145,13 @@ def _with_component_zeros(mixture: Mixture, names: Sequence[str]) -> Mixture:
     return with_zeros_of(mixture, components)
 
 
-def _air(is_mix: bool) -> Mixture:
+def _air(is_mix: bool) -> Model:
     air = _mixture(list(_AIR)).blend(x=list(_AIR.values()), name="Air")
     if is_mix:
         return air
-    molar_mass = float(air.equation.molar_mass @ air.composition)
+    molar_mass = float(air.equation.molar_mass @ air._usual_x)
     anchor = Anchor(_AIR_STATE, _AIR_H_MASS * molar_mass, _AIR_S_MASS * molar_mass)
-    air = with_zero(air, anchor, "CoolProp's default")
-    return dataclasses.replace(air, info=air.info.adding(pseudo_pure=True))
+    return with_zero(air, anchor, "CoolProp's default")._recording(pseudo_pure=True)
 
 
 def _identity(name: str, model: Model) -> Hashable:
@@ -169,6 +163,6 @@ def _identity(name: str, model: Model) -> Hashable:
     return shares, is_pseudo_pure(model), _is_file(name) and os.path.realpath(name)
 
 
-def _as_chosen(name: str, model: Any) -> Any:
+def _as_chosen(name: str, model: Model) -> Model:
     zero = _chosen_zeros.get(_identity(name, model))
     return model if zero is None else with_zero(model, zero)

@@ -23,5 +23,5 @@ def transport_with_notice(fluid: str, state: State, name: str, *, of_range: bool
     if np.any(status == TransportStatus.ESTIMATED):
         warn_once(f"the {name} of {fluid} is an estimate, not a fit to measurements")
     elif of_range and np.any(status == TransportStatus.EXTRAPOLATED):
-        warn_once(f"the {name} of {fluid} was used beyond the range that its data back")
+        warn_once(f"the {name} of {fluid} was used beyond the range of its data")
     return value

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ecsnn.errors import StateError
 from ecsnn.integrations._constants import critical_point
-from ecsnn.integrations._models import Model
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.inputs import broadcast_inputs
+from ecsnn.model.mixture import Model
 from ecsnn.properties.codes import Status
 from ecsnn.properties.state import State
 from ecsnn.runtime.arrays import PLAIN_SCALARS, Array
@@ -64,9 +63,8 @@ def search(model: Model, plan: tuple[str, str, str], given: dict[str, Any], bran
     if not all(isinstance(value, PLAIN_SCALARS) for value in given.values()):
         return model.state(phase=branch, **{held: fixed[..., 0], moved: root})
     if np.isnan(root):
-        where = ", ".join(f"{name}={value:.10g}" for name, value in given.items())
         cause = "no state, or more than one, has these inputs" if held == "q" else "no state was found"
-        raise StateError(f"{model.name} at {where}: {Status.NO_SOLUTION.name}: {cause}")
+        raise model._failure(given, Status.NO_SOLUTION, cause)
     return model.state(phase=branch, **{held: given[held], moved: float(root)})
 
 
@@ -74,11 +72,8 @@ def _nodes(model: Model, moved: str, held: Array) -> Array:
     """Where to look for a change of sign, on the last axis."""
     if moved == "q":
         return np.array([0.0, 1.0])
-    Tc, pc, rhoc = (
-        critical_point(model)
-        if isinstance(model, Fluid)  # a blend's own critical point costs a search, and only its size matters
-        else np.array(model.composition) @ [critical_point(fluid) for fluid in model.components]
-    )
+    # A blend's own critical point costs a search, and only its size matters.
+    Tc, pc, rhoc = model._usual_x @ [critical_point(fluid) for fluid in model.components]
     if moved == "p":
         return pc * np.geomspace(1e-6, 100, 25)
     if moved == "rho_molar":

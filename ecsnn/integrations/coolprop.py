@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 from ecsnn.errors import InputError, StateError
 from ecsnn.integrations import _coolprop_keys as keys
 from ecsnn.integrations._coolprop_inputs import read_inputs, solve
-from ecsnn.integrations._models import Model, choose_zero, find_model
+from ecsnn.integrations._models import choose_zero, find_model
 from ecsnn.integrations._notices import warn_once
 from ecsnn.integrations._zeros import Anchor
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.inputs import broadcast_inputs
+from ecsnn.model.mixture import Model
 from ecsnn.model.reference_state import CONVENTIONS
 from ecsnn.properties.codes import CAUSES, Status
 from ecsnn.properties.state import State
@@ -48,7 +50,9 @@ def PropsSI(output: str | Sequence[str], *arguments: Any) -> Any:
     return np.atleast_1d(table.squeeze()) if table.size else np.empty(0)
 
 
-def PhaseSI(first_key: str, first: float, second_key: str, second: float, fluid: Any) -> str:
+def PhaseSI(
+    first_key: str, first: float, second_key: str, second: float, fluid: Model | str | os.PathLike[str]
+) -> str:
     """The phase's name in CoolProp, such as "liquid" or "twophase"; "unknown: " and the cause on failure."""
     try:
         return keys.PHASES[int(PropsSI("Phase", first_key, first, second_key, second, fluid))]
@@ -56,7 +60,7 @@ def PhaseSI(first_key: str, first: float, second_key: str, second: float, fluid:
         return f"unknown: {error}"
 
 
-def set_reference_state(fluid: Any, *arguments: Any) -> None:
+def set_reference_state(fluid: Model | str | os.PathLike[str], *arguments: Any) -> None:
     """`set_reference_state("R134a", "ASHRAE")`, or `set_reference_state("R134a", T, rhomolar, h, s)`.
 
     The names are IIR, ASHRAE and NBP, and DEF or RESET for the default; h and s are molar. The zero holds in
@@ -80,7 +84,7 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and not value.ndim else value
 
 
-def _constant(key: str, fluid: Any) -> float:
+def _constant(key: str, fluid: Model | str | os.PathLike[str]) -> float:
     if key not in keys.CONSTANTS and isinstance(fluid, str) and fluid in keys.CONSTANTS:
         key, fluid = fluid, key  # CoolProp takes either order
     if key not in keys.CONSTANTS:
@@ -119,8 +123,8 @@ def _columns(
 
 def _tell_of_extrapolation(model: Model) -> None:
     # With a predicted pair every state is EXTRAPOLATED, and the model has said so itself.
-    if isinstance(model, Fluid) or not model.predicted_pairs:
-        warn_once(f"{model.name} was used beyond the range that its data back")
+    if not model.predicted_pairs:
+        warn_once(f"{model.name} was used beyond the range of its data")
 
 
 def _marking_failures(model: Model, state: State, wanted: list[str], columns: list[Any]) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -30,15 +30,15 @@ _LEAST_T_MAX, _LEAST_P_MAX = 1.5, 10.0
 
 def _solvable_range(fluid: Fluid) -> np.ndarray:
     """T_min, T_max, p_min and p_max. For a reference equation they are those of TESPy's CoolProp engine."""
-    validity, curve, provenance = fluid.validity, fluid.equation.curve, fluid.provenance
-    T_min, T_max, p_max = validity.T_min, validity.T_max, validity.p_max
+    (T_min, T_max, p_max), curve, provenance = fluid._limits, fluid.equation.curve, fluid.provenance
     if provenance.get("origin") != "reference equation":
         # No lower than need be: TESPy takes it for the triple point, in exergy and in condensing flue gas.
-        T_min = max(curve.T_low, min(provenance.get("constants", {}).get("T_triple") or 0.0, T_min))
-        T_max, p_max = max(T_max, _LEAST_T_MAX * curve.Tc), max(p_max, _LEAST_P_MAX * curve.pc)
-    return np.array([T_min, _BEYOND_T_MAX * T_max, curve.pressure(float(T_min)), p_max])
+        T_min = max(float(curve.T_low), min(provenance.get("constants", {}).get("T_triple") or 0.0, T_min))
+        T_max, p_max = max(T_max, _LEAST_T_MAX * float(curve.Tc)), max(p_max, _LEAST_P_MAX * float(curve.pc))
+    return np.array([T_min, _BEYOND_T_MAX * T_max, curve.pressure(np.array(T_min)), p_max])
 
 
+@final
 @wrapper_registry
 class EcsnnWrapper(FluidPropertyWrapper):
     """`connection.set_attr(fluid={name: 1}, fluid_engines={name: EcsnnWrapper})`.
@@ -59,13 +59,13 @@ class EcsnnWrapper(FluidPropertyWrapper):
         self._molar_mass = molar_mass(self.model)
         self._T_crit, self._p_crit, self._rho_crit = critical_point(self.model)
         # TESPy keeps its iterates within these limits. They say where the model solves, not where data are.
-        if isinstance(self.model, Fluid):
-            limits = _solvable_range(self.model)
-        else:  # the mean of the components', as in CoolProp
-            limits = np.array(self.model.composition) @ [*map(_solvable_range, self.model.components)]
-            self.mixture_type = basis or "molar"
+        # A blend's are the mean of its components', as in CoolProp.
+        limits = self.model._usual_x @ [*map(_solvable_range, self.model.components)]
         self._T_min, self._T_max, self._p_min, self._p_max = map(float, limits)
-        self._is_mixture = not isinstance(self.model, Fluid) and not is_pseudo_pure(self.model)
+        is_blend = len(self.model.components) > 1
+        if is_blend:
+            self.mixture_type = basis or "molar"
+        self._is_mixture = is_blend and not is_pseudo_pure(self.model)
 
     def state(self, **inputs: Any) -> State:
         """As the model's `state`; its `status` tells whether a result is extrapolated.
@@ -150,14 +150,13 @@ class EcsnnWrapper(FluidPropertyWrapper):
     def d_QT(self, Q: float, T: float) -> float:
         return float(self.state(q=Q, T=T).rho_mass)
 
-    def T_sat(self, p: float) -> float:
-        return float(self.state(p=p, q=0.0).T)
-
     def p_sat(self, T: float) -> float:
         return float(self.state(T=T, q=0.5).p)
 
     def T_bubble(self, p: float) -> float:
         return float(self.state(p=p, q=0.0).T)
+
+    T_sat = T_bubble
 
     def p_bubble(self, T: float) -> float:
         return float(self.state(T=T, q=0.0).p)

@@ -54,6 +54,8 @@ class AbstractModel(eqx.Module):
         def covariances(self) -> tuple[Covariance, ...]: ...
         @property
         def components(self) -> tuple[AbstractModel, ...]: ...
+        @property
+        def composition(self) -> tuple[float, ...] | None: ...
 
     @property
     def name(self) -> str:
@@ -125,6 +127,11 @@ class AbstractModel(eqx.Module):
         return f"{type(self).__name__}({self.name!r}{predicted}, zero of h and s: {self.reference_state})"
 
     @property
+    def _usual_x(self) -> Float[Array, " components"]:
+        """A blend's own mole fractions, else equal ones."""
+        return np.array(self.composition or np.full(len(self.components), 1 / len(self.components)))
+
+    @property
     @abc.abstractmethod
     def _limits(self) -> tuple[float, float, float]:
         """T_min, T_max and p_max of the range of validity."""
@@ -153,15 +160,16 @@ class AbstractModel(eqx.Module):
         where = (f"{name}={value:{'' if name == 'x' else '.10g'}}" for name, value in inputs.items())
         return StateError(f"{self.name} at {', '.join(where)}: {status.name}: {cause}")
 
-    def _require_value(self, T: ArrayLike, rho: ArrayLike, found: ArrayLike) -> None:
+    def _require_value(self, T: object, rho: object, found: ArrayLike) -> None:
         """Plain scalars get an error in place of NaN."""
-        is_plain = isinstance(T, PLAIN_SCALARS) and isinstance(rho, PLAIN_SCALARS)
-        if is_plain and not (np.greater(T, 0) and np.greater_equal(rho, 0) and np.isfinite(found).all()):
+        if not (isinstance(T, PLAIN_SCALARS) and isinstance(rho, PLAIN_SCALARS)):
+            return
+        if not (float(T) > 0 and float(rho) >= 0 and np.isfinite(found).all()):
             raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")
 
     @abc.abstractmethod
     def _uncertainties(
-        self, names: list[str], inputs: dict[str, Any], phase: str | None
+        self, wanted: list[str], inputs: dict[str, Any], phase: str | None
     ) -> dict[str, Array]: ...
 
     @abc.abstractmethod

@@ -61,7 +61,7 @@ def reducing_of(components: Sequence[Fluid]) -> Reducing:
     return Reducing(*np.transpose([_reducing_state(fluid) for fluid in components]))
 
 
-def _reducing_state(fluid: Fluid) -> tuple[float, float]:
+def _reducing_state(fluid: Fluid) -> tuple[Array, Array]:
     residual, curve = fluid.equation.helmholtz.residual, fluid.equation.curve
     if isinstance(residual, Multiparameter):
         return residual.T_reducing, residual.rho_reducing
@@ -90,8 +90,8 @@ def equation_of(components: Sequence[Fluid], residual: Residual) -> MixtureEquat
     return MixtureEquation(
         residual,
         tuple(part.ideal for part in parts),
-        [part.R for part in parts],
-        [part.molar_mass for part in parts],
+        np.array([part.R for part in parts]),
+        np.array([part.molar_mass for part in parts]),
         Estimates.of([fluid.equation.curve for fluid in components]),
         MixtureValidity(**ranges),
     )

@@ -24,7 +24,7 @@ from ecsnn.model.uncertainty import by_derivatives
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.properties.state import Saturation, State
-from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, float64, has_jax_array, is_traced
+from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, Scalar, float64, has_jax_array, is_traced
 from ecsnn.runtime.forking import fork_safe
 from ecsnn.runtime.memory import is_concrete
 from ecsnn.runtime.pointwise import Pointwise
@@ -85,7 +85,7 @@ class Fluid(AbstractModel):
         pair, equation = read_keywords(tuple(inputs), PAIRS, read_branch(phase)), self.equation
         request, helmholtz = pair.request, equation.helmholtz
         first, second = inputs[pair.keywords[0]], inputs[pair.keywords[1]]
-        R: Any = helmholtz.R
+        R: Any = helmholtz.R  # a float where it can be, which is quicker than an array of one number
         molar_mass: Any = helmholtz.molar_mass
         on_host = is_concrete(equation) and not has_jax_array((first, second))
         if on_host:
@@ -139,8 +139,8 @@ class Fluid(AbstractModel):
     @fork_safe
     def _critical_state(self) -> State:
         helmholtz, curve = self.equation.helmholtz, self.equation.curve
-        T: Any = curve.Tc
-        rho: Any = curve.rhoc
+        T: Scalar = curve.Tc
+        rho: Scalar = curve.rhoc
         if not is_traced(self.equation):
             T, rho = float(T), float(rho)
             stored = solve_scalar(Request(("T", "rho")), self.equation, T, rho)

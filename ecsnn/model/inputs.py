@@ -5,26 +5,20 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar, final
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase
+from ecsnn.quantities import INPUT_NAMES
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.flash import Request
 
-INPUT_NAMES = (
-    "T",
-    "p",
-    "q",
-    *(f"{name}_{basis}" for name in ("rho", "h", "s", "u") for basis in ("molar", "mass")),
-)
 _Number = TypeVar("_Number", float, Array)
 
 
-@final
 class InputPair(NamedTuple):
     """How to read a call: what to solve for, and the caller's keywords in the order of its molar pair."""
 

@@ -47,7 +47,6 @@ _CAUSES = CAUSES | {Status.ABOVE_CRITICAL: "the phase envelope of this compositi
 _WIDEST_CONTRAST, _NARROWEST_CONTRAST = 7.0, 0.02
 
 
-@final
 class Split(NamedTuple):
     """A state and its phases; `state.q` is the lighter one's share. A single phase is given as both."""
 
@@ -56,7 +55,6 @@ class Split(NamedTuple):
     light: State
 
 
-@final
 class Phases(NamedTuple):
     """A state and up to three phases. With fewer, `middle` repeats `dense` and has no share."""
 
@@ -67,7 +65,6 @@ class Phases(NamedTuple):
     shares: Float[Array, "*batch 3"]  # by amount
 
 
-@final
 class ThreePhasePoint(NamedTuple):
     """A binary's two liquids and their vapour."""
 
@@ -88,7 +85,6 @@ class ThreePhasePoint(NamedTuple):
         return self.light.status
 
 
-@final
 class Envelope(NamedTuple):
     """Bubble points rising to the critical point, and dew points falling from it, on the last axis."""
 
@@ -316,11 +312,6 @@ class Mixture(AbstractModel):
         return shifted._recording(reference_composition=blend._composition_by_name())
 
     @property
-    def _usual_x(self) -> Float[Array, " components"]:
-        """A blend's own mole fractions, else equal ones."""
-        return np.array(self.composition or np.full(len(self.components), 1 / len(self.components)))
-
-    @property
     def _limits(self) -> tuple[float, float, float]:
         x, pairs = self._usual_x, ~np.eye(len(self.components), dtype=bool)
         matrices = self.validity.T_min, self.validity.T_max, self.validity.p_max
@@ -394,9 +385,11 @@ class Mixture(AbstractModel):
     def _phases(self, batch: Batch, found: Description) -> Saturation:
         return Saturation(*(self._state(batch, *_phase(k)(found)) for k in range(2)))
 
-    def _uncertainties(self, names: list[str], inputs: dict[str, Any], phase: str | None) -> dict[str, Array]:
+    def _uncertainties(
+        self, wanted: list[str], inputs: dict[str, Any], phase: str | None
+    ) -> dict[str, Array]:
         # A mixture's solves along the covariance take less than compiling their derivative.
-        return (by_derivatives if is_traced((self, inputs)) else by_differences)(self, names, inputs, phase)
+        return (by_derivatives if is_traced((self, inputs)) else by_differences)(self, wanted, inputs, phase)
 
     _transport_model = mixture_transport
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, final
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,6 @@ _SUM_TOLERANCE = 2e-3
 _ROUNDING = 1e-12  # as in 1 - 0.9 - 0.1
 
 
-@final
 class Batch(NamedTuple):
     """At least one point: an empty call is padded with one that fails."""
 

@@ -76,7 +76,7 @@ def color(index: int) -> str:
     return COLORS[index % len(COLORS)]
 
 
-def decimal(value: float, _position: Any = None) -> str:
+def decimal(value: float, _position: int | None = None) -> str:
     """Matplotlib's own labels of a logarithmic axis are mathtext, which is off."""
     if 0.99e-4 < value < 1e5:
         return f"{value:.4g}"

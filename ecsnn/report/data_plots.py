@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
@@ -60,9 +60,9 @@ def pressures(subject: Subject, rows: Measurements) -> Array:
     if subject.is_pure:
         labelled = (rows.phase == PhaseLabel.SATURATED_LIQUID) | (rows.phase == PhaseLabel.SATURATED_VAPOR)
         boiling = (rows.is_kind(*SATURATION_KINDS) | labelled) & np.isnan(rows.rho)
-        p = np.where(np.isnan(p) & boiling, subject.model.equation.curve.pressure(rows.T), p)
+        p = np.where(np.isnan(p) & boiling, subject.fluid.equation.curve.pressure(rows.T), p)
         by_density = np.isnan(p) & np.isfinite(rows.rho)
-        p[by_density] = stable_pressure(subject.model, rows.T[by_density], rows.rho[by_density])
+        p[by_density] = stable_pressure(subject.fluid, rows.T[by_density], rows.rho[by_density])
     return np.where(p > 0, p, np.nan)
 
 
@@ -89,13 +89,10 @@ def _aad(percent: Array) -> str:
     return f"{known.mean():.3g} %" if len(known) else "unknown"
 
 
-def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: Any) -> None:
+def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: SubFigure) -> None:
     chosen = comparison.rows.kind == kind
-    rows, percent, withheld = (
-        comparison.rows[chosen],
-        comparison.percent()[chosen],
-        comparison.withheld[chosen],
-    )
+    rows, withheld = comparison.rows[chosen], comparison.withheld[chosen]
+    percent = comparison.percent()[chosen]
     groups, p = _by_source(rows.source), pressures(subject, rows) / 1e6
     views = [(rows.T, percent, "temperature / K")]
     if np.isfinite(p).any() and not rows.is_kind(*SATURATION_KINDS, Kind.EQUILIBRIUM).all():
@@ -151,11 +148,11 @@ def coverage(subject: Subject) -> Figure:
     axes.fill(T, p / 1e6, facecolor=PALE, edgecolor=GREY, lw=0.8, label="range of validity", zorder=0)
     seen_T, seen_p = [T_min, T_max], [p_max / 100, p_max]
     if subject.is_pure:
-        draw_vapor_pressure(axes, subject.model)
-        curve = subject.model.equation.curve
-        seen_T, seen_p = [*seen_T, curve.Tc], [*seen_p, curve.pc / 100, curve.pc]
+        draw_vapor_pressure(axes, subject.fluid)
+        curve = subject.fluid.equation.curve
+        seen_T, seen_p = [*seen_T, float(curve.Tc)], [*seen_p, float(curve.pc) / 100, float(curve.pc)]
     else:
-        envelope = subject.model.envelope(x=subject.x)
+        envelope = subject.mixture.envelope(x=subject.x)
         axes.plot(
             envelope.T, envelope.p / 1e6, color=INK, label=f"phase envelope at\n{short(subject.composition)}"
         )

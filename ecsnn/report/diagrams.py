@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -50,14 +50,14 @@ def _draw_family(axes: Axes, x: Array, y: Array, valid: Array, label: str, shade
         valid_line(axes, *line, label=None if index else label, color=shade, lw=width)
 
 
-def _label(axes: Axes, x: Array, y: Array, text: str, shade: str, **place: object) -> None:
+def _label(axes: Axes, x: Array, y: Array, text: str, shade: str, **place: Any) -> None:
     """At the first point of a line that is in view."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     seen = np.flatnonzero((x >= left) & (x <= right) & (y >= bottom * (1 - 1e-9)) & (y <= top * (1 + 1e-9)))
     if len(seen) > 4:
-        style = {"color": shade, "fontsize": 7.5, "textcoords": "offset points", "rotation": 90} | place
+        place |= {"color": shade, "fontsize": 7.5, "textcoords": "offset points", "rotation": 90}
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
-        axes.annotate(text, (x[seen[0]], y[seen[0]]), bbox=box, **style).set_in_layout(False)  # type: ignore[arg-type]
+        axes.annotate(text, (x[seen[0]], y[seen[0]]), bbox=box, **place).set_in_layout(False)
 
 
 def draw_pressure_enthalpy(axes: Axes, subject: Subject) -> None:

@@ -6,6 +6,7 @@ import dataclasses
 import difflib
 import re
 from collections.abc import Callable
+from typing import final
 
 from matplotlib.figure import Figure
 
@@ -34,11 +35,11 @@ def _mixture(subject: Subject) -> str | None:
 
 
 def _binary(subject: Subject) -> str | None:
-    return None if not subject.is_pure and len(subject.model.names) == 2 else "it is not a binary mixture"
+    return None if len(subject.model.names) == 2 else "it is not a binary mixture"
 
 
 def _ternary(subject: Subject) -> str | None:
-    return None if not subject.is_pure and len(subject.model.names) == 3 else "it is not a ternary mixture"
+    return None if len(subject.model.names) == 3 else "it is not a ternary mixture"
 
 
 def _network(subject: Subject) -> str | None:
@@ -46,7 +47,7 @@ def _network(subject: Subject) -> str | None:
 
 
 def _fitted(subject: Subject) -> str | None:
-    if pairs := getattr(subject.model, "predicted_pairs", ()):
+    if pairs := subject.model.predicted_pairs:
         return f"no data were fitted for {', '.join(pairs)}"
     return None if subject.covariances else "its equation was not fitted by ecsnn"
 
@@ -55,6 +56,7 @@ def _data(subject: Subject) -> str | None:
     return "no data files were given" if subject.comparison is None else None
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Plot:
     name: str

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Sequence
-from typing import Any
+from typing import final
 
 from ecsnn.text import printable
 
@@ -12,6 +12,7 @@ _VOID = {"img", "meta"}
 _MOST_ROWS = 600
 
 
+@final
 class Markup(str):
     """Finished HTML."""
 
@@ -27,10 +28,10 @@ def element(tag: str, *children: object, **attributes: str) -> Markup:
     return Markup(f"<{tag}{pairs}>" + ("" if tag in _VOID else f"{inside}</{tag}>"))
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[Any]], text_columns: int = 1) -> Markup:
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int = 1) -> Markup:
     """The columns after the first `text_columns` are numbers, of which None is a dash."""
 
-    def row(tag: str, cells: Sequence[Any]) -> Markup:
+    def row(tag: str, cells: Sequence[object]) -> Markup:
         texts = [
             "–" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else cell for cell in cells
         ]

@@ -26,20 +26,15 @@ def _binary(fractions: Array) -> Array:
     return np.stack([fractions, 1 - fractions], axis=-1)
 
 
-def _equilibria(subject: Subject, fixed: str) -> tuple[Array, Array, Array, Array, Array]:
+def _equilibria(subject: Subject, fixed: str) -> tuple[Array, ...]:
     """Of the measured equilibria: the `fixed` one of T and p, the other one, x, y, and whether withheld."""
     if subject.comparison is None:
-        return (*np.empty((4, 0)), np.empty(0, bool))  # type: ignore[return-value]
+        return (*np.empty((4, 0)), np.empty(0, bool))
     rows = subject.comparison.rows
     chosen = rows.is_kind(Kind.EQUILIBRIUM)
     held, free = (rows.T, rows.value) if fixed == "T" else (rows.value, rows.T)
-    return (
-        held[chosen],
-        free[chosen],
-        rows.x[chosen, 0],
-        rows.y[chosen, 0],
-        subject.comparison.withheld[chosen],
-    )
+    columns = held, free, rows.x[:, 0], rows.y[:, 0], subject.comparison.withheld
+    return tuple(column[chosen] for column in columns)
 
 
 def _levels(subject: Subject, fixed: str) -> Array:
@@ -57,12 +52,12 @@ def _levels(subject: Subject, fixed: str) -> Array:
     if len(levels):
         return levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
     T_min, T_max, _ = subject.valid_range
-    Tc = subject.model.equation.estimates.Tc
+    Tc = subject.mixture.equation.estimates.Tc
     hottest = min(T_max, 0.95 * Tc.mean())
     T = np.linspace(min(max(T_min, 0.55 * Tc.mean()), 0.95 * hottest), hottest, 6)[1:-1].round()
     if fixed == "T":
         return np.unique(T)
-    return np.unique([float(f"{p:.2g}") for p in subject.model.bubble(T=T, x=[0.5, 0.5]).p if p > 0])
+    return np.unique([float(f"{p:.2g}") for p in subject.mixture.bubble(T=T, x=[0.5, 0.5]).p if p > 0])
 
 
 def _bubble_curves(model: Mixture, fixed: str, levels: Array) -> Saturation:
@@ -77,7 +72,7 @@ def _bubble_curves(model: Mixture, fixed: str, levels: Array) -> Saturation:
 
 
 def _phase_diagram(subject: Subject, fixed: str) -> Figure:
-    model, asked = subject.model, getattr(subject, fixed)
+    model, asked = subject.mixture, getattr(subject, fixed)
     levels, free = np.array(asked) if asked else _levels(subject, fixed), "p" if fixed == "T" else "T"
     unit = 1e6 if free == "p" else 1.0
     labels = [f"{level:.2f} K" if fixed == "T" else f"{level / 1e6:.4g} MPa" for level in levels]
@@ -89,12 +84,10 @@ def _phase_diagram(subject: Subject, fixed: str) -> Figure:
     figure, (axes,) = panels(f"{model.name}: {free}-x-y diagram")
     held, measured, x, y, withheld = _equilibria(subject, fixed)
     values, valid = getattr(curves, free) / unit, curves.status == Status.OK
-    bare = None if subject.bare is None else _bubble_curves(subject.bare, fixed, levels)
+    bare = None if subject.bare is None else _bubble_curves(subject.bare.mixture, fixed, levels)
     for index, level in enumerate(levels):
-        shade, label = (
-            color(index),
-            labels[index] + (": no two phases" if np.isnan(values[index]).all() else ""),
-        )
+        shade = color(index)
+        label = labels[index] + (": no two phases" if np.isnan(values[index]).all() else "")
         valid_line(axes, curves.liquid.x[index, :, 0], values[index], valid[index], label, color=shade)
         valid_line(axes, curves.vapor.x[index, :, 0], values[index], valid[index], color=shade, lw=0.8)
         for phase in bare or ():
@@ -141,7 +134,7 @@ def temperature_composition(subject: Subject) -> Figure:
 
 
 def envelope(subject: Subject) -> Figure:
-    model, (x, labels) = subject.model, subject.compositions()
+    model, (x, labels) = subject.mixture, subject.compositions()
     found = model.envelope(x=x)
     if np.isnan(found.T).all():
         raise InputError(f"no phase envelope of {model.name} was found")

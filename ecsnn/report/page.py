@@ -9,6 +9,8 @@ from typing import Any
 
 from ecsnn._version import __version__
 from ecsnn.errors import EcsnnError
+from ecsnn.fitting.comparison import Comparison
+from ecsnn.model.mixture import Model
 from ecsnn.model.predictions import without_notice
 from ecsnn.report import data_plots, tables
 from ecsnn.report.destination import check_report
@@ -46,14 +48,16 @@ td ul { margin: 0; padding-left: 1rem; overflow-wrap: anywhere }
 @without_notice()
 def write_report(
     path: PathLike,
-    subject: Subject,
+    model: Model,
+    comparison: Comparison | None,
+    other: str | None,
     statistics: list[dict[str, Any]],
     checks: list[dict[str, Any]],
-    cautions: list[str] | None = None,
+    cautions: list[str],
 ) -> list[str]:
     """Writes the page whole or not at all. A figure that fails is left out, and named in the result."""
     check_report(path)
-    known, failures = subject.model.provenance, list[str]()
+    subject, known, failures = Subject(model, comparison, other), model.provenance, list[str]()
     sections: dict[str, list[Markup]] = {}
     if checks:
         sections["Physical checks"] = [tables.physical_checks(checks)]
@@ -67,7 +71,7 @@ def write_report(
     if known.get("sources"):
         sections["Source weights"] = tables.source_weights(known["sources"])
     sections["Provenance"] = [tables.provenance(known)]
-    top = [tables.facts(subject), *tables.cautions(subject, cautions or [])]
+    top = [tables.facts(subject), *tables.cautions(subject, cautions)]
     with replacing(path) as temporary:
         temporary.write_text(_page(subject.model.name, top, sections), encoding="utf-8")
     return failures

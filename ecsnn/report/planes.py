@@ -32,12 +32,12 @@ def valid_outline(subject: Subject) -> tuple[Array, Array]:
     T = np.linspace(T_min, T_max, 150)
     floor, ceiling = np.full(len(T), 1e-30), np.full(len(T), p_max)
     if subject.is_pure:
-        validity = subject.model.validity
+        validity = subject.fluid.validity
         ceiling = validity.ceiling(T)
         if validity.rho_min > 0:
-            floor = np.fmax(floor, stable_pressure(subject.model, T, validity.rho_min))
-        if validity.rho_max < 10 * subject.model.equation.curve.rhoc:
-            ceiling = np.fmin(ceiling, stable_pressure(subject.model, T, validity.rho_max))
+            floor = np.fmax(floor, stable_pressure(subject.fluid, T, validity.rho_min))
+        if validity.rho_max < 10 * subject.fluid.equation.curve.rhoc:
+            ceiling = np.fmin(ceiling, stable_pressure(subject.fluid, T, validity.rho_max))
     floor = np.minimum(floor, ceiling)
     return np.concatenate([T, T[::-1], T[:1]]), np.concatenate([ceiling, floor[::-1], ceiling[:1]])
 

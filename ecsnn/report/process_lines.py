@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
 from ecsnn.errors import InputError
 from ecsnn.properties.codes import Status
+from ecsnn.properties.state import State
 from ecsnn.report.planes import boiling_temperatures
 from ecsnn.report.subject import Subject
 from ecsnn.runtime.arrays import Array
@@ -27,15 +28,13 @@ class Lines(NamedTuple):
     valid: Array
 
 
+@final
 class FluidLines:
     """From the surface and the stored saturation curve, so that no state solver is compiled."""
 
     def __init__(self, subject: Subject) -> None:
-        self.fluid, self.saturation_map, self.curve = (
-            subject.model,
-            subject.saturation_map,
-            subject.model.equation.curve,
-        )
+        self.fluid, self.saturation_map = subject.fluid, subject.saturation_map
+        self.curve = self.fluid.equation.curve
         self.Tc, self.pc, self.T_low = float(self.curve.Tc), float(self.curve.pc), float(self.curve.T_low)
 
     def single_phase(self, T: Array, p: Array) -> Lines:
@@ -46,9 +45,10 @@ class FluidLines:
         at = surface(self.saturation_map.helmholtz, T, rho)
         return self._lines(T, p, rho, at.h, at.s)
 
-    def two_phase(self, q: Array, T: Array = None, p: Array = None) -> Lines:
-        curve = self.curve
+    def two_phase(self, q: Array, **fixed: Array) -> Lines:
+        curve, T = self.curve, fixed.get("T")
         if T is None:
+            p = fixed["p"]
             T = np.where((p < curve.pc) & (p >= curve.p_low), curve.temperature(p), np.nan)
         T, q = np.broadcast_arrays(np.where((curve.Tc >= T) & (curve.T_low * (1 - 1e-9) <= T), T, np.nan), q)
         at = surface(self.saturation_map.helmholtz, T, np.stack(curve.densities(T)))
@@ -67,9 +67,10 @@ class FluidLines:
         return Lines._make([*np.where(np.isnan(h), np.nan, columns), valid])
 
 
+@final
 class BlendLines:
     def __init__(self, subject: Subject) -> None:
-        self.blend = subject.model.blend(x=subject.x)
+        self.blend = subject.mixture.blend(x=subject.x)
         self.envelope = self.blend.envelope()
         if np.isnan(self.envelope.T).all():
             raise InputError(f"no phase envelope of {subject.name_with_composition} was found")
@@ -80,7 +81,7 @@ class BlendLines:
         return _lines_of(self.blend.state(T=T, p=p))
 
     def two_phase(self, q: Array, **fixed: Array) -> Lines:
-        return _lines_of(self.blend.state(q=q, **fixed))
+        return _lines_of(self.blend.state(q=q, phase=None, **fixed))
 
     def qualities(self, q: Array, T_low: float) -> Lines:
         return self.two_phase(q[:, None], T=self.Tc - (self.Tc - T_low) * np.linspace(0, 1, 40) ** 2)
@@ -92,7 +93,7 @@ class BlendLines:
         return Lines(*(column[:, ~(T_low > whole.T[0])] for column in whole))
 
 
-def _lines_of(state: Any) -> Lines:
+def _lines_of(state: State) -> Lines:
     columns = state.T, state.p / 1e6, state.rho_mass, state.h_mass / 1e3, state.s_mass / 1e3
     return Lines(*columns, state.status == Status.OK)
 

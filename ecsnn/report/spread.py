@@ -21,9 +21,9 @@ _NUDGE = 1e-5  # in standard deviations, or relative to a density
 def _nudged(subject: Subject) -> Iterator[list[Helmholtz]]:
     """The equation, moved a little each way along each principal direction of its covariance."""
     for covariance in subject.covariances:
-        write, vector = covariance.parameters.write, covariance.parameters.read(subject.model)
+        write, vector = covariance.parameters.write, covariance.parameters.read(subject.fluid)
         for step in _NUDGE * np.asarray(covariance.factor).T:
-            yield [write(subject.model, moved).equation.helmholtz for moved in (vector + step, vector - step)]
+            yield [write(subject.fluid, moved).equation.helmholtz for moved in (vector + step, vector - step)]
 
 
 def _slopes(ahead: Point, behind: Point) -> Array:
@@ -37,7 +37,7 @@ def _slopes(ahead: Point, behind: Point) -> Array:
 
 def spreads(subject: Subject, T: Array, rho: Array, T_boiling: Array) -> tuple[Array, Array]:
     """Of rho, w and cp at the T and p of the states (T, rho); and of p, rho' and rho'' at `T_boiling`."""
-    equation, count = subject.model.equation, T.size
+    equation, count = subject.fluid.equation, T.size
     (liquid, vapor), boiling_p = equation.curve.densities(T_boiling), equation.curve.pressure(T_boiling)
     all_T = np.concatenate([T.ravel(), T_boiling, T_boiling])
     all_rho = np.concatenate([rho.ravel(), liquid, vapor])

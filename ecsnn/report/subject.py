@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
+from typing import final
 
 import jax
 import numpy as np
@@ -13,17 +13,18 @@ from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Covariance
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.mixture.validation import valid_range
 from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixture import Mixture, Model
 from ecsnn.runtime.arrays import Array
 
 
+@final
 @dataclasses.dataclass(frozen=True, eq=False)
 class Subject:
     """A model, its measurements if any, and the lines that the user has asked for."""
 
-    model: Any
+    model: Model
     comparison: Comparison | None = None
     other: str | None = None  # the name of what `comparison.other` was calculated with
     T: tuple[float, ...] = ()
@@ -33,23 +34,29 @@ class Subject:
     def is_pure(self) -> bool:
         return isinstance(self.model, Fluid)
 
+    @property
+    def fluid(self) -> Fluid:
+        """The model, for a figure that only a pure fluid has."""
+        assert isinstance(self.model, Fluid)
+        return self.model
+
+    @property
+    def mixture(self) -> Mixture:
+        assert isinstance(self.model, Mixture)
+        return self.model
+
     @functools.cached_property
     def saturation_map(self) -> SaturationMap:
-        return SaturationMap.of(self.model.equation)
+        return SaturationMap.of(self.fluid.equation)
 
     @property
     def valid_range(self) -> tuple[float, float, float]:
         """T_min, T_max and p_max."""
-        if not self.is_pure:
-            return valid_range(self.model)
-        validity = self.model.validity
-        return float(validity.T_min), float(validity.T_max), float(validity.p_max)
+        return self.model._limits
 
     @property
     def x(self) -> Array:
-        """A blend's own mole fractions, else equal ones."""
-        count = len(self.model.names)
-        return np.array(self.model.composition or np.full(count, 1 / count))
+        return self.model._usual_x
 
     @property
     def composition(self) -> str:
@@ -57,7 +64,7 @@ class Subject:
 
     @property
     def name_with_composition(self) -> str:
-        return str(self.model.name) if self.is_pure else f"{self.model.name} at {self.composition}"
+        return self.model.name if self.is_pure else f"{self.model.name} at {self.composition}"
 
     def compositions(self) -> tuple[Array, list[str]]:
         """Those worth drawing, with their labels: `x`, or three of a binary that is not a blend."""
@@ -68,8 +75,7 @@ class Subject:
 
     @property
     def distortion(self) -> Distorted | None:
-        equation = self.model.equation
-        residual = equation.helmholtz.residual if self.is_pure else equation.residual
+        residual = self.model._parts.residual
         return residual if isinstance(residual, Distorted) else None
 
     @property
@@ -78,9 +84,9 @@ class Subject:
         return [each for each in self.model.covariances if each.paths[0].startswith("equation.")]
 
     @functools.cached_property
-    def bare(self) -> Any:
+    def bare(self) -> Subject | None:
         """A trained model with its network silenced, else None. A pure one keeps a stale saturation curve."""
-        distortion, equation = self.distortion, self.model.equation
+        distortion = self.distortion
         if distortion is None or not self.covariances:
             return None
         factors = jax.tree.map(
@@ -88,10 +94,5 @@ class Subject:
             distortion.factors,
             is_leaf=lambda part: isinstance(part, Network),
         )
-        residual = Distorted(distortion.base, factors)
-        if self.is_pure:
-            helmholtz = dataclasses.replace(equation.helmholtz, residual=residual)
-            equation = dataclasses.replace(equation, helmholtz=helmholtz)
-        else:
-            equation = dataclasses.replace(equation, residual=residual)
-        return dataclasses.replace(self.model, equation=equation)
+        parts = self.model._parts._replace(residual=Distorted(distortion.base, factors))
+        return Subject(self.model._with_parts(parts))

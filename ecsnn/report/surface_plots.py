@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ecsnn.eos.distortion import ScaleFactors
 from ecsnn.errors import StateError
 from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.model.fluid import Fluid
 from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels
 from ecsnn.report.ideal_curves import HOTTEST, ideal_curves, zero_density_ends
@@ -25,7 +26,7 @@ _DENSITY = "density / (kg/m³)"
 
 
 def isotherms(subject: Subject) -> Figure:
-    fluid, curve = subject.model, subject.model.equation.curve
+    fluid, curve = subject.fluid, subject.fluid.equation.curve
     Tc, pc, M = float(curve.Tc), float(curve.pc), float(fluid.molar_mass)
     T_low = min(max(subject.valid_range[0], float(curve.T_low)), 0.8 * Tc)
     usual = [*np.linspace(T_low, 0.88 * Tc, 4), 0.95 * Tc, Tc, 1.1 * Tc]
@@ -44,7 +45,7 @@ def isotherms(subject: Subject) -> Figure:
         for axes in (near, whole):
             axes.plot(rho * M, p, color=color(index), label=f"{T:.1f} K")
             if subject.bare is not None:
-                base = surface(subject.bare.equation.helmholtz, T, rho).p / 1e6
+                base = surface(subject.bare.fluid.equation.helmholtz, T, rho).p / 1e6
                 axes.plot(rho * M, base, color=color(index), ls="--", lw=0.7)
     if subject.bare is not None:
         whole.plot([], [], color=GREY, ls="--", lw=0.7, label="bare base")
@@ -65,15 +66,15 @@ def _mixture_shape_factors(factors: ScaleFactors, T: Array, rho: Array, x: Array
 def shape_factors(subject: Subject) -> Figure:
     model, (T_min, T_max, _) = subject.model, subject.valid_range
     assert subject.distortion is not None
-    if subject.is_pure:
+    if isinstance(model, Fluid):
         curve, M = model.equation.curve, float(model.molar_mass)
-        T_ends = 0.85 * min(T_min, 0.8 * curve.Tc), 1.4 * max(T_max, curve.Tc)
+        T_ends = 0.85 * min(T_min, 0.8 * float(curve.Tc)), 1.4 * max(T_max, float(curve.Tc))
         densest = 1.2 * curve.densities(np.clip(T_min, curve.T_low, 0.8 * curve.Tc))[0]
     else:
         M, T_ends = float(model.equation.molar_mass @ subject.x), (0.85 * T_min, 1.2 * max(T_min, T_max))
         densest = 3.3 / (subject.x @ (1 / model.equation.estimates.rhoc))
     T, rho = np.meshgrid(np.linspace(*T_ends, 64), np.linspace(0, densest, 64))
-    if subject.is_pure:
+    if isinstance(model, Fluid):
         found = model.shape_factors(T, rho)
     else:
         found = _mixture_shape_factors(subject.distortion.factors, T.ravel(), rho.ravel(), subject.x)
@@ -83,7 +84,7 @@ def shape_factors(subject: Subject) -> Figure:
         levels = ticker.MaxNLocator(16).tick_values(values.min() - 1e-6, values.max() + 1e-6)
         filled = axes.contourf(rho * M, T, values, levels, cmap="RdBu_r", vmin=1 - reach, vmax=1 + reach)
         figure.colorbar(filled, ax=axes)
-        if subject.is_pure:
+        if isinstance(model, Fluid):
             boiling = boiling_temperatures(model, T_ends[0])
             for side in curve.densities(boiling):
                 axes.plot(side * M, boiling, color=INK)
@@ -95,14 +96,16 @@ def shape_factors(subject: Subject) -> Figure:
 
 def ideal_curve_plot(subject: Subject) -> Figure:
     figure, (axes,) = panels(f"{subject.model.name}: ideal curves")
-    Tc, pc, _ = subject.saturation_map.critical
+    Tc, pc, _ = map(float, subject.saturation_map.critical)
     T, p = valid_outline(subject)
     axes.fill(T / Tc, p / pc, color=PALE, label="range of validity", zorder=0)
-    draw_vapor_pressure(axes, subject.model, Tc, pc)
+    draw_vapor_pressure(axes, subject.fluid, Tc, pc)
     bare = {}
     if subject.bare is not None:
         with contextlib.suppress(StateError):  # a base without a dome of its own is simply not drawn
-            bare = ideal_curves(SaturationMap(subject.bare.equation.helmholtz, subject.saturation_map.T_low))
+            bare = ideal_curves(
+                SaturationMap(subject.bare.fluid.equation.helmholtz, subject.saturation_map.T_low)
+            )
     for index, (name, branches) in enumerate(ideal_curves(subject.saturation_map).items()):
         for drawn, style in ((branches, {"lw": 1.7}), (bare.get(name, []), {"lw": 0.8, "ls": "--"})):
             for branch in drawn:

@@ -22,7 +22,7 @@ def facts(subject: Subject) -> Markup:
     rows = [(key.capitalize(), known[key]) for key in ("origin", "base", "neurons") if key in known]
     valid = f"{T_min:.5g} to {T_max:.5g} K, up to {p_max / 1e6:.4g} MPa"
     if subject.is_pure:
-        curve, M = model.equation.curve, float(model.molar_mass)
+        curve, M = subject.fluid.equation.curve, float(subject.fluid.molar_mass)
         critical = f"{curve.Tc:.6g} K, {curve.pc / 1e6:.5g} MPa, {curve.rhoc * M:.5g} kg/m³"
         rows += [("Valid", valid), ("Critical point", critical), ("Molar mass", f"{1e3 * M:.6g} g/mol")]
     else:
@@ -32,7 +32,7 @@ def facts(subject: Subject) -> Markup:
 
 def cautions(subject: Subject, extra: list[str]) -> list[Markup]:
     lines = [*subject.model.provenance.get("warnings", []), *extra]
-    if pairs := getattr(subject.model, "predicted_pairs", ()):
+    if pairs := subject.model.predicted_pairs:
         lines.append(prediction_caveat(pairs))
     shown = set(subject.comparison.rows.kind) if subject.comparison else set()
     transport = [name for name, kinds in KINDS_OF.items() if shown & set(kinds)]

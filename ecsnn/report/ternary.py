@@ -50,15 +50,15 @@ def _conditions(subject: Subject) -> list[tuple[float, float]]:
             T, p = T or measured_T[row], p or measured_p[row]
         if T is None and p is None:
             T = round(
-                float(np.clip(0.8 * subject.model.equation.estimates.Tc.min(), *subject.valid_range[:2]))
+                float(np.clip(0.8 * subject.mixture.equation.estimates.Tc.min(), *subject.valid_range[:2]))
             )
         if T is None or p is None:
-            boiling = subject.model.state(
+            boiling = subject.mixture.state(
                 **({"p": p} if T is None else {"T": T}), q=np.array([0.1]), x=np.full(3, 1 / 3)
             )
             if np.isnan(boiling.T[0]):
                 raise InputError(
-                    f"equal amounts of {subject.model.name} do not boil there: give both --T and --p"
+                    f"equal amounts of {subject.mixture.name} do not boil there: give both --T and --p"
                 )
             T, p = T or round(boiling.T[0], 1), p or float(f"{boiling.p[0]:.3g}")
         found.append((T, p))
@@ -128,7 +128,7 @@ def _draw_measured(axes: Axes, subject: Subject, T: float, p: float) -> None:
 
 
 def ternary_diagram(subject: Subject) -> Figure:
-    model, count = subject.model, max(len(subject.T), 1) * max(len(subject.p), 1)
+    model, count = subject.mixture, max(len(subject.T), 1) * max(len(subject.p), 1)
     if count > _MOST_PANELS:
         raise InputError(
             f"a ternary plot takes at most {_MOST_PANELS} combinations of --T and --p; got {count}"

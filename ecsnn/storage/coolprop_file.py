@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +118,7 @@ def _fluid(document: _Entry) -> Fluid:
     return Fluid(PureEquation(helmholtz, curve, validity), provenance)
 
 
-def _translated(terms: _Entry, translate: Any) -> Any:
+def _translated(terms: _Entry, translate: Callable[[list[Any]], Any]) -> Any:
     """Each group is tried alone first, so that a message can name it."""
     if not isinstance(terms.value, list) or not 0 < len(terms.value) <= _MOST_TERMS:
         raise InputError(f"{terms.place}: expected a list of 1 to {_MOST_TERMS} groups of terms")
@@ -160,7 +161,7 @@ def saturation_curve_of(helmholtz: Helmholtz, record: dict[str, Any], T_min: flo
     if "non_analytic" in record["residual"]:
         # These terms are singular at the reducing state, to which the equation was constrained.
         T, rho = record["T_reducing"], record["rho_reducing"]
-        critical = CriticalPoint(T, float(surface(helmholtz, T, rho).p), rho)
+        critical = CriticalPoint(T, surface(helmholtz, T, rho).p[()], rho)
     else:
         critical = find_critical_point(helmholtz)
     curve = build_saturation_curve(helmholtz, SUPERCOOLING * T_min, critical)

@@ -6,27 +6,42 @@ import functools
 import logging
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from ecsnn.data.compounds import Compound, hint_for, look_up, reference_index, reference_name, same_fluid
+from ecsnn.data.compounds import Compound, hint_for, look_up, reference_index, same_fluid
 from ecsnn.errors import InputError
+from ecsnn.model.assembly import assemble, is_pairwise, reordered
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
+from ecsnn.model.mixture import Mixture, Model
 from ecsnn.reference_equations import reference_equation, reference_record
-from ecsnn.shipped import shipped_folder
+from ecsnn.storage.blends import BLENDS
+from ecsnn.storage.catalogue import (
+    find_shipped,
+    fitting_parts,
+    missing_pairs,
+    places_among,
+    shipped_model,
+    shipped_models,
+    shipped_parts,
+)
 from ecsnn.storage.model_file import load_model
 from ecsnn.text import printable, quoted
 
 FITTED_PREFIX = "fitted:"
 REFERENCE_PREFIX = "reference:"
+MODEL_SUFFIXES = (".h5", ".hdf5", ".json")
 
 
-def load(model: str | os.PathLike[str]) -> Any:
+def load(model: str | os.PathLike[str]) -> Fluid | Mixture:
     """The best model that ships for a name, refrigerant number, CAS number or InChIKey, or a model file.
 
     "reference:NAME" asks for the published equation and "fitted:NAME" for our fit to measurements. Names
     joined by + make a mixture. A path that ends in .json is a fluid in CoolProp's format.
+
+    What is unknown, ambiguous or damaged raises `InputError`. To a type checker the result has what fluids
+    and mixtures share; `isinstance` gives it the rest.
     """
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is given by its name or path, not by {model!r:.60}")
@@ -37,53 +52,27 @@ def load(model: str | os.PathLike[str]) -> Any:
         from ecsnn.storage.coolprop_file import load_coolprop_file
 
         return load_coolprop_file(Path(text))
-    if isinstance(model, os.PathLike) or text.lower().endswith((".h5", ".hdf5")) or os.sep in text:
+    if isinstance(model, os.PathLike) or text.lower().endswith(MODEL_SUFFIXES) or os.sep in text:
         if not os.path.exists(text):
             raise InputError(f"{text}: no such model file")
         return load_model(text)
     shipped = find_shipped(text)
     if shipped is not None:
-        return _shipped_model(shipped)
+        return shipped_model(shipped)
     if os.path.isfile(text):
         return load_model(text)
-    from ecsnn.storage.mixture_loading import named_mixture
-
     if text.lower().startswith(FITTED_PREFIX) and ":" not in (name := text[len(FITTED_PREFIX) :]):
         return _fit_to_measurements(name.strip())
-    return named_mixture(text) or _best_of_compound(text.strip())
+    return _named_mixture(text) or _best_of_compound(text.strip())
+
+
+def as_model(given: Model | str | os.PathLike[str]) -> Model:
+    return given if isinstance(given, Model) else load(given)
 
 
 def component_names(name: str) -> list[str]:
     """A plus sign in brackets, as in (+)-limonene, joins nothing."""
     return [part.strip() for part in re.split(r"(?<![(.])\+(?![-/).])", name)]
-
-
-@functools.cache
-def shipped_models() -> dict[str, Path]:
-    """By model name. A prefix such as "stringari:" is a subfolder, since Windows allows no colon."""
-    folder = shipped_folder("models")
-    return {
-        ":".join(path.relative_to(folder).with_suffix("").parts): path
-        for path in sorted(folder.rglob("*.h5"))
-    }
-
-
-def _canonical(name: str) -> str:
-    """One spelling for all of a fluid's names: propane, R290 and n-Propane, say."""
-    prefix, _, fluids = name.rpartition(":")
-    parts = (reference_name(part.strip()) or part.strip() for part in fluids.split("+"))
-    return f"{prefix}:{'+'.join(parts)}".lower()
-
-
-def find_shipped(name: str) -> str | None:
-    if name in shipped_models():
-        return name
-    return next((shipped for shipped in shipped_models() if _canonical(shipped) == _canonical(name)), None)
-
-
-@functools.cache
-def _shipped_model(name: str) -> Any:
-    return load_model(shipped_models()[name])
 
 
 def _compound(name: str) -> Compound:
@@ -96,7 +85,7 @@ def _compound(name: str) -> Compound:
     return compound
 
 
-def _best_of_compound(name: str) -> Fluid:
+def _best_of_compound(name: str) -> Model:
     """For a name that no shipped model bears."""
     prefix, colon, bare = name.rpartition(":")
     if colon and not any(shipped.startswith(f"{prefix.lower()}:") for shipped in shipped_models()):
@@ -106,16 +95,14 @@ def _best_of_compound(name: str) -> Fluid:
     if compound.reference and not colon:
         return _reference_fluid(compound.reference)
     if shipped := find_shipped(f"{prefix}{colon}{compound.name}"):
-        return _shipped_model(shipped)
+        return shipped_model(shipped)
     raise InputError(
         f"{quoted(bare)} is {compound.description}, of which no {f'{prefix}: ' * bool(colon)}model ships. "
         "`ecsnn train` makes one from measurements, and `ecsnn list` shows the models."
     )
 
 
-def _fit_to_measurements(name: str) -> Any:
-    from ecsnn.storage.mixture_loading import shipped_parts
-
+def _fit_to_measurements(name: str) -> Model:
     names = component_names(name)
     if len(names) > 1:
         whole = [part for part in shipped_parts(names) if len(part.components) == len(names)]
@@ -124,7 +111,7 @@ def _fit_to_measurements(name: str) -> Any:
         compound = _compound(name)
         own = [shipped for shipped in shipped_models() if not re.search("[:+]", shipped)]
         found = next((shipped for shipped in own if same_fluid(shipped, compound.name)), "")
-        origins = [_shipped_model(found).provenance.get("origin")] if found else []
+        origins = [shipped_model(found).provenance.get("origin")] if found else []
     if "fitted to measurements" not in origins:
         raise InputError(f"no fit of {quoted(name)} to measurements ships. `ecsnn list` shows the models.")
     return load(found)
@@ -149,3 +136,50 @@ def _reference_fluid(name: str) -> Fluid:
         name, origin="reference equation", compound=compound, constants=constants, citations=citations
     )
     return Fluid(reference_equation(name), info)
+
+
+@functools.lru_cache(maxsize=64)
+def _named_mixture(name: str) -> Mixture | None:
+    """None for a name that is neither."""
+    number = name.upper().replace("-", "").strip()
+    if number in BLENDS:
+        return _blend(number)
+    names = component_names(name)
+    return _of_components(names) if len(names) > 1 else None
+
+
+def _of_components(names: Sequence[str]) -> Mixture:
+    bare = [name.rpartition(":")[2] for name in names]
+    for index, name in enumerate(bare):
+        if not name or any(same_fluid(name, earlier) for earlier in bare[:index]):
+            raise InputError(f"{'+'.join(names)!r} must name different fluids, joined by +")
+    parts = shipped_parts(bare)
+    if parts and len(parts[0].components) == len(names) and bare == list(names):
+        places = places_among(parts[0].name, names) or []
+        return reordered(parts[0], [places.index(k) for k in range(len(names))])
+    known = [fluid for part in parts if is_pairwise(part) for fluid in part.components]
+    components = [
+        next((fluid for fluid in known if ":" not in name and same_fluid(fluid.name, name)), None)
+        or load_fluid(name)
+        for name in names
+    ]
+    return assemble(components, fitting_parts(parts, components))
+
+
+def load_fluid(name: str) -> Fluid:
+    model = load(name)
+    if not isinstance(model, Fluid):
+        raise InputError(f"{name} is a mixture itself: name its components")
+    return model
+
+
+def _blend(number: str) -> Mixture:
+    names, fractions = list(BLENDS[number]), [share / 100 for share in BLENDS[number].values()]
+    if missing := missing_pairs(number):
+        shares = ", ".join(f"{fraction:g}" for fraction in fractions)
+        raise InputError(
+            f"{number} needs binaries that do not ship with ecsnn: {', '.join(missing)}. To predict those, "
+            f"load {'+'.join(names)} and give x_mass=[{shares}]"
+        )
+    # Tables and charts of refrigerants put the zeros of h and s at the blend's own boiling liquid.
+    return _of_components(names).blend(x_mass=fractions, name=number).with_reference_state("IIR")

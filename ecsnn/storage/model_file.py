@@ -14,6 +14,8 @@ import h5py
 import numpy as np
 
 from ecsnn.errors import InputError
+from ecsnn.model.abstract import AbstractModel
+from ecsnn.model.mixture import Model
 from ecsnn.runtime.atomic import replacing
 from ecsnn.storage.schema import part_class
 
@@ -25,7 +27,7 @@ MAX_DEPTH = 24
 _SETTINGS = "settings"  # a part's non-numeric fields, as JSON
 
 
-def save_model(model: Any, path: str | os.PathLike[str]) -> None:
+def save_model(model: AbstractModel, path: str | os.PathLike[str]) -> None:
     # Built in memory, because HDF5 does not survive a full disk gracefully.
     buffer, digest = io.BytesIO(), hashlib.sha256()
     # This HDF5 layout and fixed-length strings put all structure under HDF5's own checksums.
@@ -42,7 +44,7 @@ def _fingerprint(name: str, array: np.ndarray) -> bytes:
     return f"{name}{array.shape}".encode() + array.tobytes()
 
 
-def _write(parent: h5py.Group, name: str, value: Any, digest: Any) -> None:
+def _write(parent: h5py.Group, name: str, value: Any, digest: hashlib._Hash) -> None:
     if not isinstance(value, tuple) and not dataclasses.is_dataclass(value):
         array = np.asarray(value, dtype="<f8")
         digest.update(_fingerprint(parent.create_dataset(name, data=array).name, array))
@@ -68,7 +70,7 @@ def _write(parent: h5py.Group, name: str, value: Any, digest: Any) -> None:
         _write(group, child_name, children[child_name], digest)
 
 
-def load_model(path: str | os.PathLike[str]) -> Any:
+def load_model(path: str | os.PathLike[str]) -> Model:
     try:
         if not Path(path).is_file():
             raise InputError("it is not a file")
@@ -87,11 +89,11 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path}: the model file is truncated or corrupted ({error})") from None
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _read_file(file: h5py.File) -> Any:
+def _read_file(file: h5py.File) -> Model:
     if "format" not in file.attrs or _text(file.attrs["format"]) != FORMAT:
         raise InputError("it is an HDF5 file, but not an ecsnn model")
     version = int(file.attrs["format_version"])
@@ -107,7 +109,9 @@ def _read_file(file: h5py.File) -> Any:
     stored = reader.read(file, "model", 0)
     if reader.digest.hexdigest() != _text(file.attrs["sha256"]):
         raise InputError("the model file is corrupted or was edited: its contents do not match its checksum")
-    return _build(stored)
+    if not isinstance(model := _build(stored), Model):
+        raise InputError("it holds neither a fluid nor a mixture")
+    return model
 
 
 class _Reader:

@@ -6,7 +6,6 @@ A part's class name and field names are file format: a field may be added with a
 from __future__ import annotations
 
 import importlib
-from typing import Any
 
 _PARTS_BY_MODULE = {
     "ecsnn.eos.bwrs": ("Bwrs", "BwrsMixture"),
@@ -51,6 +50,6 @@ _PARTS_BY_MODULE = {
 _MODULE_OF = {part: module for module, parts in _PARTS_BY_MODULE.items() for part in parts}
 
 
-def part_class(name: str) -> Any:
+def part_class(name: str) -> type | None:
     """None for a name that is no part."""
     return getattr(importlib.import_module(_MODULE_OF[name]), name) if name in _MODULE_OF else None

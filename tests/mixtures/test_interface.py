@@ -11,7 +11,7 @@ from mixtures.cubic_mixtures import cubic
 import ecsnn
 from ecsnn import InputError, Phase, StateError, Status
 from ecsnn.storage.blends import BLENDS
-from ecsnn.storage.mixture_loading import shipped_blends
+from ecsnn.storage.catalogue import shipped_blends
 
 
 def test_mass_and_mole_fractions_give_the_same_bubble_point(binary):

@@ -16,8 +16,8 @@ from ecsnn.model import predictions
 from ecsnn.model.assembly import reordered
 from ecsnn.solvers.mixture.surface import compiled_surface
 from ecsnn.solvers.mixture.validity import ranges_around
+from ecsnn.storage.catalogue import shipped_blends
 from ecsnn.storage.loading import shipped_models
-from ecsnn.storage.mixture_loading import shipped_blends
 
 OK, EXTRAPOLATED = Status.OK, Status.EXTRAPOLATED
 

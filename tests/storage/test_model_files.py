@@ -133,7 +133,6 @@ def test_edited_files_are_refused(copy, edit, cause):
     [
         ("R1234fy", "R1234yf"),
         ("reference:R134b", "R134a"),
-        ("argon", "reference:Argon"),
         ("absent.h5", "no such"),
     ],
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import final
 
 import numpy as np
 
@@ -19,43 +19,48 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import constants_of
 from ecsnn.fitting.job import Job
-from ecsnn.fitting.pure.fit import FEWEST_ROWS, fit_pure
+from ecsnn.fitting.pure.fit import FEWEST_ROWS, fit_pure, fluid_facts
 from ecsnn.fitting.pure.placement import FITTED_KINDS
 from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
 from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.model.assembly import position
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
-from ecsnn.model.mixture import Mixture
+from ecsnn.model.mixture import Mixture, Model
 from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.solvers.pure.saturation_curve import build_saturation_curve
-from ecsnn.storage.loading import component_names, find_shipped, load, reference_fluid
+from ecsnn.storage.catalogue import find_shipped
+from ecsnn.storage.loading import MODEL_SUFFIXES, as_model, component_names, load_fluid, reference_fluid
 
 FROM_CONSTANTS = "cubic equation from constants"
 _ROWS_FOR_A_NETWORK = 30  # other than vapour pressures, which a cubic's alpha function can follow by itself
+# The range of a cubic from constants, over Tc and pc: from about where simple liquids freeze to well above
+# the conditions of usual mixture data.
+_COLDEST, _HOTTEST, _HIGHEST_PRESSURE = 0.35, 2, 10
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Component:
     constants: FluidConstants
     model: Fluid | None  # None where there is none yet
 
 
-def resolve(fluids: Sequence[Any], paths: Paths, job: Job) -> tuple[list[Component], list[Mixture]]:
+def resolve(
+    fluids: Sequence[Model | str | os.PathLike[str]], paths: Paths, job: Job
+) -> tuple[list[Component], list[Mixture]]:
     """The components, and the fitted mixtures that were given in place of some of them."""
     components: list[Component] = []
     mixtures = []
     for given in fluids:
         if isinstance(given, str) and not (
-            ":" in given
-            or len(component_names(given)) > 1
-            or given.lower().endswith((".h5", ".hdf5", ".json"))
+            ":" in given or len(component_names(given)) > 1 or given.lower().endswith(MODEL_SUFFIXES)
         ):
             components.append(_by_name(given, paths, job))
             continue
-        if not isinstance(given, Fluid | Mixture | str | os.PathLike):
+        if not isinstance(given, Model | str | os.PathLike):
             raise InputError(f"a component is a name or a model, not {given!r:.60}")
-        model = given if isinstance(given, Fluid | Mixture) else load(given)
+        model = as_model(given)
         if isinstance(model, Fluid):
             components.append(Component(constants_of(model), model))
             continue
@@ -79,7 +84,7 @@ def _by_name(name: str, paths: Paths, job: Job) -> Component:
         return Component(constants, reference_fluid(compound.reference))
     if shipped := find_shipped(name) or find_shipped(compound.name):
         job.say(f"{name}: the shipped model {shipped}")
-        return Component(constants, load(shipped))
+        return Component(constants, load_fluid(shipped))
     return Component(constants, None)
 
 
@@ -116,22 +121,17 @@ def _built_model(constants: FluidConstants, reading: Reading, index: int, job: J
         dataclasses.replace(job.config, fit=settings), advance=lambda _, share: job.advance(name, share)
     )
     cited = {source: text for source, text in reading.citations.items() if source in set(rows.source)}
-    return fit_pure(dataclasses.replace(reading, measurements=rows, citations=cited), constants, quiet).model
+    model = fit_pure(dataclasses.replace(reading, measurements=rows, citations=cited), constants, quiet).model
+    assert isinstance(model, Fluid)
+    return model
 
 
 def cubic_fluid(constants: FluidConstants, rows: Measurements, form: str = "pr") -> Fluid:
-    compound, T_low = constants.compound, max(constants.T_triple or 0.0, 0.35 * constants.Tc)
+    compound, T_low = constants.compound, max(constants.T_triple or 0.0, _COLDEST * constants.Tc)
     ideal, R = starting_ideal_gas(constants, rows[:0])
     published = choose_base(FitConfig(base=form, hidden=0, adjust=("none",)), constants, rows)
-    helmholtz = Helmholtz(published.residual, ideal, R, compound.molar_mass)
+    helmholtz = Helmholtz(published.residual, ideal, np.array(R), np.array(compound.molar_mass))
     curve = build_saturation_curve(helmholtz, T_low)
-    info = Info.of(
-        compound.name,
-        origin=FROM_CONSTANTS,
-        compound={key: getattr(compound, key) for key in ("name", "cas", "inchikey", "formula")},
-        constants={key: getattr(constants, key) for key in ("Tc", "pc", "rhoc", "acentric", "T_triple")},
-        constant_origins=constants.origins,
-    )
-    return Fluid(
-        PureEquation(helmholtz, curve, Validity.box(T_low, 2 * constants.Tc, 10 * constants.pc)), info
-    )
+    validity = Validity.box(T_low, _HOTTEST * constants.Tc, _HIGHEST_PRESSURE * constants.pc)
+    info = Info.of(compound.name, origin=FROM_CONSTANTS, **fluid_facts(constants))
+    return Fluid(PureEquation(helmholtz, curve, validity), info)

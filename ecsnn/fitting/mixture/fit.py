@@ -17,7 +17,8 @@ from ecsnn.fitting.bases.adjustable import settled
 from ecsnn.fitting.bases.catalogue import check_settings
 from ecsnn.fitting.bases.guidance import Span
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.job import Fit, Job, source_warnings
+from ecsnn.fitting.ending import failure_of, finished, is_hopeless
+from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.anchors import ANCHOR, anchors, is_anchor
 from ecsnn.fitting.mixture.components import Component, with_models
 from ecsnn.fitting.mixture.coverage import coverage
@@ -44,10 +45,18 @@ from ecsnn.model.mixture import Mixture
 from ecsnn.model.predictions import prediction_caveat
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
-from ecsnn.storage.mixture_loading import fitting_parts, shipped_parts
+from ecsnn.storage.catalogue import fitting_parts, shipped_parts
 
-FEWEST_ROWS = 4
-_HOPELESS = 30.0  # a fit whose median deviation is this many uncertainties has not found the mixture
+FEWEST_ROWS = 4  # a few more than the interaction parameters of a classical equation
+_LEAST_UNCERTAINTY = (
+    2e-3  # that of routine bubble pressures: missing finer data is no failure of the whole fit
+)
+# Neurons. The prior, not the size, keeps a network from following noise; a spare neuron only costs time.
+_WHOLE_NETWORK = 24  # one network for the whole mixture has a pure fluid's work to do, and more
+_SMALL_PAIR, _PLENTY_OF_ROWS = 6, 200  # a pair's network only bends the mixing
+_LARGE_PAIR, _LARGE_PAIR_OVER_A_NAMED_BASE = 12, 8  # with several rows to each weight
+_STAGES = 18  # each ends in a new weighing of the sources and the prior
+_LINEARISED_STAGES, _LINEARISED_STEPS = 36, 8  # more and shorter: such rows hold only near a stage's start
 
 
 def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mixture], job: Job) -> Fit:
@@ -76,10 +85,8 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
         form = pairwise_form(start, present)
     else:
         span = Span.of(distinct, [each.constants for each in given])
-        start, form = (
-            assemble(components),
-            named_form(str(settings.base), components, present, span, settings),
-        )
+        start = assemble(components)
+        form = named_form(str(settings.base), components, present, span, settings)
         if form.moves_components:
             distinct = Measurements.join([distinct, anchors(components, distinct, span, bool(form.fitted))])
     task = MixtureTask(distinct, components, form, job.config)
@@ -90,20 +97,22 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
         distinct, biases = with_zero_errors(compiled_surface(bare), distinct, task.rows.u_value)
         task = MixtureTask(distinct, components, form, job.config)
     outcome = job.run("mixture", task, schedule) if form.paths else _unfitted(task)
-    model, comparison, warnings = _finish(task, outcome, start, in_order(rows, order), withheld, job, reading)
-    warnings += biases
-    model = dataclasses.replace(model, info=model.info.adding(warnings=warnings))
+    fit = _finish(task, outcome, start, in_order(rows, order), withheld, job, reading, biases)
+    model = fit.model
+    assert isinstance(model, Mixture)
+    if form.classical:
+        model = settled(model, f"equation.{form.base_path}", form.classical.base_parameters, model.names)
     model = reordered(model, np.argsort(order).tolist())
-    return Fit(model, dataclasses.replace(comparison, rows=rows), tuple(warnings))
+    return Fit(model, dataclasses.replace(fit.comparison, rows=rows), fit.warnings)
 
 
 def _schedule(task: MixtureTask, job: Job) -> Schedule:
-    # The prior, not the size, keeps a network from following noise; a spare neuron only costs time.
-    form, plenty = task.form, (~is_anchor(task.rows)).sum() >= 200
-    neurons = 24 if not form.members else 6 if not plenty else 12 if form.is_default else 8
-    if task.has_linearised_rows:  # these hold only near the stage's start
-        return job.schedule((neurons,), restarts=1, stages=36, steps=8)
-    return job.schedule((neurons,), restarts=1, stages=18)
+    form, plenty = task.form, (~is_anchor(task.rows)).sum() >= _PLENTY_OF_ROWS
+    large = _LARGE_PAIR if form.is_default else _LARGE_PAIR_OVER_A_NAMED_BASE
+    neurons = _WHOLE_NETWORK if not form.members else large if plenty else _SMALL_PAIR
+    if task.has_linearised_rows:
+        return job.schedule((neurons,), restarts=1, stages=_LINEARISED_STAGES, steps=_LINEARISED_STEPS)
+    return job.schedule((neurons,), restarts=1, stages=_STAGES)
 
 
 def _is_mixed(rows: Measurements) -> Array:
@@ -141,7 +150,8 @@ def _finish(
     withheld: Array,
     job: Job,
     reading: Reading,
-) -> tuple[Mixture, Comparison, list[str]]:
+    biases: list[str],
+) -> Fit:
     components, form, surface = start.components, task.form, compiled_surface(outcome.model)
     measured = task.rows[~is_anchor(task.rows)]
     if form.fitted:  # a classical equation is as far off as it is, and its user wants to see by how much
@@ -155,33 +165,27 @@ def _finish(
     )
     own = Covariance(task.parameters.below("equation").paths, outcome.covariance.factor)
     kept = kept_covariances(start, equation.residual) if form.is_default else []
-    model = Mixture(equation, components, Info(joined(components)), (own, *kept) if form.paths else ())
-    checks, sources = physical_checks(model), task.sources.verdicts(outcome.progress.scales, job.config)
-    sources = [verdict for verdict in sources if not str(verdict["source"]).startswith(ANCHOR)]
-    checks += _miscibility_checks(surface, task.miscibility)
+    info = Info.of(joined(components), **job.provenance(reading), components=component_origins(components))
+    model = Mixture(equation, components, info, (own, *kept) if form.paths else ())
+    sources = task.sources.verdicts(outcome.progress.scales, job.config)
+    checks = physical_checks(model) + _miscibility_checks(surface, task.miscibility)
     pairs = itertools.combinations(range(len(components)), 2)
     predicted = [joined(components, pair) for pair in pairs if not covered[pair]]
     predicted = [pair for pair in predicted if pair in start.predicted_pairs]
-    warnings = [*source_warnings(sources), *_warnings(comparison, checks, predicted)]
     equilibria = equilibrium_statistics(model, rows, withheld)
     for line in equilibrium_lines(equilibria):
         job.say(line)
-    facts: dict[str, Any] = {
-        "components": component_origins(components),
-        "base": form.name,
-        "neurons": outcome.progress.neurons,
-        "parameters_determined": round(outcome.progress.determined, 1),
-        "predicted_pairs": predicted,
-        "sources": sources,
-        "checks": checks,
-        "equilibria": equilibria,
-        "deviations": comparison.statistics(),
-    }
-    info = Info.of(model.name, **job.provenance(reading), **facts)
-    model = dataclasses.replace(model, info=info)
-    if form.classical:
-        model = settled(model, f"equation.{form.base_path}", form.classical.base_parameters, model.names)
-    return model, comparison, warnings
+    return finished(
+        model,
+        comparison,
+        outcome.progress,
+        base=form.name,
+        predicted_pairs=predicted,
+        equilibria=equilibria,
+        sources=[verdict for verdict in sources if not str(verdict["source"]).startswith(ANCHOR)],
+        checks=checks,
+        warnings=_warnings(comparison, checks, predicted) + biases,
+    )
 
 
 def _unfitted(task: MixtureTask) -> Outcome:
@@ -190,8 +194,7 @@ def _unfitted(task: MixtureTask) -> Outcome:
 
 
 def _require_agreement(surface: Surface, rows: Measurements, name: str) -> None:
-    misfit = np.nan_to_num(abs(predict(surface, rows)[0] - rows.value), nan=np.inf)
-    if len(rows) and np.median(misfit / np.maximum(rows.u_value, 2e-3 * abs(rows.value))) > _HOPELESS:
+    if len(rows) and is_hopeless(predict(surface, rows)[0], rows, _LEAST_UNCERTAINTY):
         raise FitError(
             f"no equation of {name} comes near most of these data. Check the order of the "
             "fractions and whether they are by mole or by mass, and check the units with `ecsnn data`"
@@ -203,21 +206,11 @@ def _miscibility_checks(surface: Surface, miscibility: Miscibility) -> list[dict
         return []
     places = (f"{T:.5g} K, x = {np.round(x, 2).tolist()}" for T, _, *x in miscibility.violated(surface))
     where = next(places, None)
-    return [
-        {
-            "check": MISCIBILITY_CHECK,
-            "passed": not where,
-            "where": where,
-        }
-    ]
+    return [{"check": MISCIBILITY_CHECK, "passed": not where, "where": where}]
 
 
 def _warnings(comparison: Comparison, checks: list[dict[str, Any]], predicted: list[str]) -> list[str]:
-    found = [
-        f"a physical check fails at {check['where']}: {check['check']}"
-        for check in checks
-        if not check["passed"]
-    ]
+    found = [failure_of(check) for check in checks if not check["passed"]]
     if two_phase := int((comparison.region == TWO_PHASE).sum()):
         found.append(f"{two_phase} rows lie inside the two-phase region and are not counted")
     if unsolved := int(

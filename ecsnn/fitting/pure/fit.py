@@ -13,7 +13,8 @@ from ecsnn.data.reading import Reading
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import FitError, InputError, StateError
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.job import Fit, Job, source_warnings
+from ecsnn.fitting.ending import failure_of, finished, is_hopeless
+from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.multiparameter.task import SpanTask
 from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.pure import physics
@@ -21,7 +22,7 @@ from ecsnn.fitting.pure.classical import ClassicalTask, has_own_parameters
 from ecsnn.fitting.pure.coverage import coverage
 from ecsnn.fitting.pure.placement import FITTED_KINDS, TWO_PHASE, predict
 from ecsnn.fitting.pure.saturation_map import SaturationMap
-from ecsnn.fitting.pure.task import PureTask
+from ecsnn.fitting.pure.task import AbstractPureTask, PureTask
 from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
@@ -30,14 +31,18 @@ from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve, build_saturation_curve
 from ecsnn.solvers.pure.surface import surface
 
-FEWEST_ROWS = 8
+FEWEST_ROWS = 8  # a few more than the parameters of a classical equation
 CRITICAL_KINDS = {
     "Tc": Kind.CRITICAL_TEMPERATURE,
     "pc": Kind.CRITICAL_PRESSURE,
     "rhoc": Kind.CRITICAL_DENSITY,
 }
-# A fit whose median deviation is this many stated uncertainties has not found the fluid.
-_HOPELESS = 30.0
+_LEAST_UNCERTAINTY = 1e-3  # that of routine densities: missing finer data is no failure of the whole fit
+# Neurons to choose from. The prior, not the size, keeps a network from following noise, and a spare neuron
+# only costs time; so the larger sizes wait for several rows to each weight.
+_SMALL_NETWORKS, _LARGE_NETWORKS, _PLENTY_OF_ROWS = (16, 24), (24, 32), 400
+_SURELY_SUPERCRITICAL = 1.1  # T/Tc, with room for a Tc that is only an estimate
+_TC_WORTH_A_WARNING = 0.03  # an analytic equation overshoots Tc by a per cent or so with nothing wrong
 
 
 def fit_pure(reading: Reading, constants: FluidConstants, job: Job) -> Fit:
@@ -56,23 +61,27 @@ def fit_pure(reading: Reading, constants: FluidConstants, job: Job) -> Fit:
         outcome = task.select(job)
     else:
         starts = {"restarts": 1} if settings.hidden == 0 else {}  # only a network starts at random
-        outcome = job.run("equation of state", task, job.schedule(_network_sizes(len(distinct)), **starts))
+        sizes = _SMALL_NETWORKS if len(distinct) < _PLENTY_OF_ROWS else _LARGE_NETWORKS
+        outcome = job.run("equation of state", task, job.schedule(sizes, **starts))
     try:
         fit = _finish(task, outcome, rows, withheld, job, job.provenance(reading))
-        return (
-            dataclasses.replace(fit, model=task.settled(fit.model))
-            if isinstance(task, ClassicalTask)
-            else fit
-        )
+        if isinstance(task, ClassicalTask):
+            assert isinstance(fit.model, Fluid)
+            fit = dataclasses.replace(fit, model=task.settled(fit.model))
+        return fit
     except StateError as error:
         raise FitError(
             f"the fit of {constants.compound.name} did not give a usable equation: {error}"
         ) from None
 
 
-def _network_sizes(rows: int) -> tuple[int, ...]:
-    """The prior, not the size, keeps a network from following noise; a spare neuron only costs time."""
-    return (16, 24) if rows < 400 else (24, 32)
+def fluid_facts(constants: FluidConstants) -> dict[str, Any]:
+    """What a provenance says of the fluid itself."""
+    return {
+        "compound": {key: getattr(constants.compound, key) for key in ("name", "cas", "inchikey", "formula")},
+        "constants": {key: getattr(constants, key) for key in ("Tc", "pc", "rhoc", "acentric", "T_triple")},
+        "constant_origins": constants.origins,
+    }
 
 
 def _with_measured_critical_point(constants: FluidConstants, rows: Measurements, job: Job) -> FluidConstants:
@@ -101,14 +110,14 @@ def _require_enough(rows: Measurements, constants: FluidConstants) -> None:
             f"and an equation needs at least {FEWEST_ROWS} (densities, vapour pressures or the like)"
         )
     on_curve = rows.is_kind(Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
-    if (on_curve & (1.1 * constants.Tc < rows.T)).sum() > 0.5 * len(rows):
+    if (on_curve & (_SURELY_SUPERCRITICAL * constants.Tc < rows.T)).sum() > 0.5 * len(rows):
         raise InputError(
             f"most rows are saturation states far above the critical temperature, {constants.Tc:.5g} K"
         )
 
 
 def _finish(
-    task: PureTask,
+    task: AbstractPureTask,
     outcome: Outcome,
     rows: Measurements,
     withheld: np.ndarray,
@@ -127,50 +136,30 @@ def _finish(
     helmholtz, convention = _at_reference_state(helmholtz, curve, job.config.fit.reference_state)
     checked = physics.Domain(float(validity.T_min), task.domain.T_high, float(validity.p_max))
     checks = physics.verdicts(physics.inspect_closely(saturation_map, checked))
-    sources = task.sources.verdicts(progress.scales, job.config)
-    warnings = [*source_warnings(sources), *_warnings(task, comparison, checks, curve)]
-    compound = constants.compound
-    info = Info.of(
-        compound.name,
-        **provenance,
-        compound={
-            "name": compound.name,
-            "cas": compound.cas,
-            "inchikey": compound.inchikey,
-            "formula": compound.formula,
-        },
-        constants={name: getattr(constants, name) for name in ("Tc", "pc", "rhoc", "acentric", "T_triple")},
-        constant_origins=constants.origins,
-        base=task.base.name,
-        neurons=progress.neurons,
-        parameters_determined=round(progress.determined, 1),
-        reference_state=convention,
-        sources=sources,
-        checks=checks,
-        warnings=warnings,
-        deviations=comparison.statistics(),
-    )
-    helmholtz = dataclasses.replace(
-        helmholtz, ideal=helmholtz.ideal.trimmed() if constants.cp0 is None else helmholtz.ideal
-    )
+    if constants.cp0 is None:
+        helmholtz = dataclasses.replace(helmholtz, ideal=helmholtz.ideal.trimmed())
     covariance = dataclasses.replace(
         outcome.covariance, paths=task.parameters.below("equation.helmholtz").paths
     )
-    return Fit(
-        Fluid(PureEquation(helmholtz, curve, validity), info, (covariance,)), comparison, tuple(warnings)
+    info = Info.of(constants.compound.name, **provenance, **fluid_facts(constants))
+    return finished(
+        Fluid(PureEquation(helmholtz, curve, validity), info, (covariance,)),
+        comparison,
+        progress,
+        base=task.base.name,
+        reference_state=convention,
+        sources=task.sources.verdicts(progress.scales, job.config),
+        checks=checks,
+        warnings=_warnings(task, comparison, checks, curve),
     )
 
 
-def _require_agreement(task: PureTask, saturation_map: SaturationMap) -> None:
+def _require_agreement(task: AbstractPureTask, saturation_map: SaturationMap) -> None:
     rows = task.rows
     calculated, region = predict(saturation_map, rows)
-    misfit = np.nan_to_num(abs(calculated - rows.value), nan=np.inf) / np.maximum(
-        rows.u_value, 1e-3 * abs(rows.value)
-    )
     # A calorimeter may well have spent most of its run in two phases.
     counted = (region != TWO_PHASE) | rows.is_kind(Kind.DENSITY)
-    typical = np.median(misfit[counted]) if counted.any() else np.inf
-    if typical > _HOPELESS:
+    if not counted.any() or is_hopeless(calculated[counted], rows[counted], _LEAST_UNCERTAINTY):
         raise FitError(
             f"no equation of {task.constants.compound.name} comes near most of these data. "
             "Check that they are of this fluid, and check their units with `ecsnn data`"
@@ -198,31 +187,26 @@ def _at_reference_state(
 
 
 def _warnings(
-    task: PureTask, comparison: Comparison, checks: list[dict[str, Any]], curve: SaturationCurve
+    task: AbstractPureTask, comparison: Comparison, checks: list[dict[str, Any]], curve: SaturationCurve
 ) -> list[str]:
-    found = []
-    for check in checks:
-        if not check["passed"]:
-            inherited = (
-                ""
-                if not task.base.looped_below or check["check"] != physics.CHECKS[physics.ONE_LOOP]
-                else " (multiparameter equations have false loops of their own; the solvers avoid them)"
-            )
-            found.append(f"a physical check fails at {check['where']}: {check['check']}{inherited}")
+    notes = {}
+    if task.base.looped_below:
+        note = " (multiparameter equations have false loops of their own; the solvers avoid them)"
+        notes[physics.CHECKS[physics.ONE_LOOP]] = note
+    found = [failure_of(check) + notes.get(check["check"], "") for check in checks if not check["passed"]]
     if two_phase := int((comparison.region == TWO_PHASE).sum()):
         found.append(f"{two_phase} rows lie inside the two-phase region and were left out")
     if unsolved := int((np.isnan(comparison.calculated) & (comparison.region != TWO_PHASE)).sum()):
         found.append(
             f"the equation has no value for {unsolved} rows, such as saturation above its critical point"
         )
-    estimated = list(filter(task.constants.is_estimate, task.constants.origins))
-    if estimated:
+    if estimated := list(filter(task.constants.is_estimate, task.constants.origins)):
         found.append(f"these constants are estimates, or may be: {', '.join(estimated)}")
     if curve.T_low > task.rows.T[~task.rows.is_kind(Kind.IDEAL_CP)].min():
         found.append(
             f"the equation cannot be solved below {curve.T_low:.1f} K, although there are colder data"
         )
-    if abs(curve.Tc / task.constants.Tc - 1) > 0.03:
+    if abs(curve.Tc / task.constants.Tc - 1) > _TC_WORTH_A_WARNING:
         found.append(
             f"the equation's critical temperature is {curve.Tc:.1f} K, not {task.constants.Tc:.1f} K"
         )
