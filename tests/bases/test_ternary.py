@@ -68,7 +68,7 @@ def test_a_heat_of_mixing_is_the_difference_of_the_flashes(model, rows):
     assert found.value == pytest.approx(product - share * pure - (1 - share) * premix, abs=0.1)
 
 
-def test_the_frozen_response_of_a_heat_includes_the_shift_of_its_phases(model, rows):
+def test_the_linearised_response_of_a_heat_includes_the_shift_of_its_phases(model, rows):
     heats, k = rows[rows.is_kind(Kind.MIXING_ENTHALPY)][::6], Parameters(("residual.inner.base.k.constant",))
     surface = compiled_surface(k.write(model.equation, k.read(model.equation) + 1e-5))
     before, after = (mixing_enthalpy(each, heats)[0] for each in (compiled_surface(model.equation), surface))

@@ -95,8 +95,8 @@ def test_it_is_only_for_a_pure_fluid_under_a_network():
         base_of(fluid_constants("R32"), base="generalized", hidden=0)
     with pytest.raises(ecsnn.InputError, match="generalized"):
         ecsnn.mix(["R32", "R134a"], base="generalized")
-    entrants = [(each.base, each.hidden) for each in _candidates(FitConfig(), ["generalized", "pr"])]
-    assert entrants == [("generalized", None), ("pr", 0), ("pr", None)]
+    candidates = [(each.base, each.hidden) for each in _candidates(FitConfig(), ["generalized", "pr"])]
+    assert candidates == [("generalized", None), ("pr", 0), ("pr", None)]
 
 
 def wild_factors(constants, seed):

@@ -91,14 +91,14 @@ def test_the_prior_takes_nothing_from_the_fluid_or_its_isotopologue(tmp_path, mo
     assert (expected_states.expectation(fluid_constants("ammonia")).mean != before["ammonia"]).any()
 
 
-@pytest.mark.parametrize(("second", "drifts"), [("Smith 2019b", False), ("Jones 2019", True)])
-def test_only_a_source_with_a_rival_from_another_laboratory_may_drift(second, systematics):
+@pytest.mark.parametrize(("second", "systematic"), [("Smith 2019b", False), ("Jones 2019", True)])
+def test_only_overlap_with_another_laboratory_reveals_a_systematic_error(second, systematic):
     rows = Measurements.of(["R32"], [1e6, 2e6], kind="psat", T=[280.0, 305.0], source=["Smith 2012", second])
     groups = Sources.of(rows, Config()).with_systematic_error(Config()).groups
-    assert [group.systematic is not None for group in groups[:2]] == [systematics] * 2
+    assert [group.systematic is not None for group in groups[:2]] == [systematic] * 2
 
 
-def test_a_source_drifts_only_at_temperatures_where_a_rival_measured_the_same_kind():
+def test_a_source_overlaps_only_at_temperatures_where_another_measured_the_same_kind():
     rows = Measurements.of(
         ["R32"],
         np.ones(5),

@@ -22,9 +22,10 @@ from ecsnn.storage.loading import load
 _CANDIDATES = ("Methane", "n-Propane", "n-Octane", "n-Dodecane", "R134a", "R152A", "R32", "Water")
 # Closer references would have to be extrapolated by far, or would make much of a small change.
 _LEAST_SPREAD = {"teja": 0.02, "grigiante": 0.005}
+_LENIENCE = 5  # references that the user names may be this much closer
 # Prior widths, about what corresponding states misses by: of ln Tc, ln volume, and the pairs' k for each.
 _TC_UNIT, _VOLUME_UNIT, _K_UNIT, _K_VOLUME_UNIT = 0.03, 0.05, 0.1, 0.05
-_ACENTRIC_UNIT, _DELTA_UNIT = 0.1, 0.02  # of the third parameter; Grigiante's spans a fifth of the range
+_ACENTRIC_UNIT, _DELTA_UNIT = 0.1, 0.02  # of the third parameter; Grigiante's varies less between fluids
 
 
 def _reference(rule: str, name: str) -> Reference:
@@ -49,7 +50,7 @@ def _references(rule: str, setting: Setting, parameters: Array) -> Sequence[Refe
     names, least = setting.names, _LEAST_SPREAD[rule]
     if setting.fit.references:
         pair = [_reference(rule, name) for name in setting.fit.references]
-        if abs(pair[0].parameter - pair[1].parameter) < least / 5:
+        if abs(pair[0].parameter - pair[1].parameter) < least / _LENIENCE:
             raise InputError(f"the references {' and '.join(setting.fit.references)} are too much alike")
         return pair
     ends = [names[parameters.argmin()], names[parameters.argmax()]]

@@ -20,6 +20,8 @@ from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 
 _BOILING = 0.5, 0.9  # reduced temperatures: the customary range of a fit of SAFT parameters
 _COLDEST, _STARTS_BY = 0.4, 0.79  # T/Tc: how far estimates follow cold data; and a range must remain
+TYPICAL_LIQUID = 0.7  # T/Tc, as in the acentric factor's definition
+_DENSE_ISOTHERMS, _DENSE_P = 3, np.linspace(0.25, 1, 4)  # over the data's range; as many states as boil
 _POINTS = 12  # on the boiling curve: several for each parameter
 _IN_RANGE = 3.0  # weight of a boiling state at the data's temperatures
 
@@ -49,7 +51,7 @@ class Span(NamedTuple):
     def of(cls, rows: Measurements, constants: Sequence[FluidConstants]) -> Span:
         T = rows.T[~rows.is_kind(Kind.IDEAL_CP)]
         p_high = np.nanmax(rows.p, initial=0.0) or min(each.pc for each in constants)
-        T = T if len(T) else np.array([0.7 * np.mean([each.Tc for each in constants])])
+        T = T if len(T) else np.array([TYPICAL_LIQUID * np.mean([each.Tc for each in constants])])
         return cls(float(T.min()), float(T.max()), float(p_high))
 
     @property
@@ -133,7 +135,7 @@ def estimated(constants: FluidConstants, rows: Measurements, span: Span) -> Know
     own = densities[(densities.value > 2 * rhoc) & (_BOILING[1] * Tc > densities.T)]  # surely liquid
     liquid = Targets(own.T, np.nan_to_num(own.p), own.value, own.weight)
     if not len(own):
-        liquid = Targets(*np.array([[0.7 * Tc], [0.0], [rackett(0.7 * Tc)], [1.0]]))
+        liquid = Targets(*np.array([[TYPICAL_LIQUID * Tc], [0.0], [rackett(TYPICAL_LIQUID * Tc)], [1.0]]))
     return Known(constants, Targets(T, p, np.asarray(rackett(T)), weight), liquid, _NOTHING)
 
 
@@ -146,9 +148,9 @@ def modelled(fluid: Fluid, span: Span) -> Known:
 
     dense = _NOTHING
     if span.T_high > _BOILING[1] * curve.Tc:  # the boiling curve says little of such states
-        T = np.repeat(np.linspace(max(span.T_low, float(curve.T_low)), span.T_high, 3), 4)
-        p = np.tile(np.linspace(0.25, 1, 4) * span.p_high, 3)
+        T = np.linspace(max(span.T_low, float(curve.T_low)), span.T_high, _DENSE_ISOTHERMS)
+        T, p = np.repeat(T, len(_DENSE_P)), np.tile(_DENSE_P * span.p_high, len(T))
         rho = SaturationMap.of(fluid.equation).density(T, p, p >= curve.pressure(T))
         dense = Targets(*np.array([T, p, rho, np.ones(len(T))])[:, np.isfinite(rho)])
-    liquid = boiling(np.maximum([0.7 * curve.Tc], curve.T_low), np.ones(1))
+    liquid = boiling(np.maximum([TYPICAL_LIQUID * curve.Tc], curve.T_low), np.ones(1))
     return Known(constants, boiling(*_ladder(float(curve.Tc), float(curve.T_low), span)), liquid, dense)

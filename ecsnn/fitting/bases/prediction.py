@@ -11,7 +11,7 @@ from ecsnn.data.config import FitConfig
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.adjustable import settled
 from ecsnn.fitting.bases.catalogue import BASES, is_classical, prepare
-from ecsnn.fitting.bases.guidance import Setting, Span, constants_of, modelled
+from ecsnn.fitting.bases.guidance import TYPICAL_LIQUID, Setting, Span, constants_of, modelled
 from ecsnn.model.assembly import assemble, equation_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
@@ -24,7 +24,7 @@ def predicted_mixture(components: Sequence[Fluid], base: str) -> Mixture:
         raise InputError(f"there is no classical equation {quoted(base)}; choose from {choices}")
     mixture, constants = assemble(components), [constants_of(fluid) for fluid in components]
     # Where a liquid of them all is most likely to be wanted.
-    T = 0.7 * float(np.mean([each.Tc for each in constants]))
+    T = TYPICAL_LIQUID * float(np.mean([each.Tc for each in constants]))
     span = Span(T, T, min(each.pc for each in constants))
     known = tuple(modelled(fluid, span) for fluid in components)
     prepared = prepare(base.lower(), Setting(known, span, FitConfig()), usual=False)

@@ -10,7 +10,7 @@ from ecsnn.eos.mixing import Reducing
 from ecsnn.eos.pc_saft import PcSaft
 from ecsnn.eos.residual import Residual
 from ecsnn.eos.saft_vr_mie import SaftVrMie
-from ecsnn.fitting.bases.guidance import Setting
+from ecsnn.fitting.bases.guidance import TYPICAL_LIQUID, Setting
 from ecsnn.fitting.bases.parameters import BaseParameter, Start, pair_parameters
 
 _AVOGADRO = 6.02214076e23
@@ -18,7 +18,7 @@ _PACKING = 0.39  # of the segments' cores in a liquid that boils at 0.7 Tc
 # Prior widths of the logarithms, for the first guess's error: a volume fixes a diameter better than a chain.
 _UNITS = {"segments": 0.5, "diameter": 0.2, "energy": 0.3, "repulsion": 0.2, "attraction": 0.05}
 _UNITS |= {"moment": 0.2, "polar_segments": 0.7, "polar_fraction": 0.7}
-_K_UNIT = 0.1  # SAFT needs about half a cubic's k
+_K_UNIT = 0.1  # SAFT needs a smaller k than a cubic
 
 
 def dipole_moment(constants: FluidConstants) -> float:
@@ -34,7 +34,7 @@ def saft(model: str, dipole: str | None, setting: Setting) -> Start:
     Tc, rhoc, acentric = np.transpose([(each.Tc, each.rhoc, each.acentric) for each in constants])
     reducing, segments = Reducing(Tc, rhoc), np.maximum(1 + 7 * acentric, 1.0)
     energy = reducing.T / (1.275 * segments**0.455)
-    volume = np.array([known.liquid_volume(0.7) for known in setting.components])
+    volume = np.array([known.liquid_volume(TYPICAL_LIQUID) for known in setting.components])
     diameter = 1e10 * np.cbrt(6 * _PACKING * volume / (np.pi * _AVOGADRO * segments))
 
     def own(*names: str, prefix: str = "", usual: bool = True) -> list[BaseParameter]:

@@ -22,7 +22,7 @@ from ecsnn.fitting.multiparameter.response import Response
 from ecsnn.fitting.multiparameter.selection import Selection, compressed, selections
 from ecsnn.fitting.optimiser.objective import DEGREES_OF_FREEDOM
 from ecsnn.fitting.optimiser.trainer import Outcome, Progress
-from ecsnn.fitting.pure.critical_point import ESTIMATE_SLACK
+from ecsnn.fitting.pure.critical_point import ESTIMATE_SLACK, FLANKS
 from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.task import AbstractPureTask
 from ecsnn.runtime.arrays import Array
@@ -127,7 +127,7 @@ class SpanTask(AbstractPureTask):
     def _critical_rows(self, base: SaturationMap) -> Array:
         """The literature's critical point, which Span also holds an equation to."""
         c, loose = self.constants, ESTIMATE_SLACK if self.constants.is_estimate("Tc") else 1
-        response = Response(base.helmholtz, self._bank, np.full(3, c.Tc), c.rhoc * np.array([0.95, 1, 1.05]))
+        response = Response(base.helmholtz, self._bank, np.full(3, c.Tc), c.rhoc * np.insert(FLANKS, 1, 1.0))
         stiffness, pressure = response.at_density(lambda at: at.stiffness), response.pressure / c.pc
         stiffness[:, -1] -= response.at.stiffness
         pressure[:, -1] -= response.at.p / c.pc - 1

@@ -100,5 +100,5 @@ def smoothness_term(
 
 
 def network_ridge(network: Network) -> Network:
-    """Prior precisions in the shape of the weights. They only keep idle neurons from drifting."""
+    """Prior precisions in the shape of the weights. They only keep idle neurons from wandering."""
     return jax.tree.map(lambda weights: np.full(weights.shape, _RIDGE), network)

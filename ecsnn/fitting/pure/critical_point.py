@@ -17,7 +17,7 @@ TIP = 1e-3
 # Uncertainties of the stiffness at the literature's point, each of which amounts to about that share of Tc.
 _TC_TABULATED, _TC_VOUCHED = 0.003, 0.0005
 _PC = 0.01  # relative; a critical pressure is extrapolated along a steep curve
-_FLANKS, _FLAT = (0.95, 1.05), 0.0025  # rho/rhoc and stiffness: flat on both sides, the dome cannot lean
+FLANKS, _FLAT = (0.95, 1.05), 0.0025  # rho/rhoc and stiffness: flat on both sides, the dome cannot lean
 ESTIMATE_SLACK = 10  # on those uncertainties: an estimated constant is off by per cents, not tenths
 CLASSICAL_SLACK = 10.0  # without a network, an equation with the right liquid misses by this much more
 _HELD = 2e-6, 1e-5, 1e-6  # of the conditions of `CriticalRows`: so tight that no data can move the point
@@ -34,7 +34,7 @@ def anchor_rows(c: FluidConstants, flexible: bool, has_rows_at_tip: bool) -> Sha
     held = [
         (1.0, _STIFFNESS, 0.0, Tc * (_TC_VOUCHED if vouched else _TC_TABULATED)),
         (1.0, _Z, Z, max(Tc, pc) * _PC * Z),
-        *((delta, _STIFFNESS, 0.0, _FLAT * max(Tc, rhoc)) for delta in _FLANKS if flexible),
+        *((delta, _STIFFNESS, 0.0, _FLAT * max(Tc, rhoc)) for delta in FLANKS if flexible),
     ]
     delta, weights, target, unit = map(np.array, zip(*held, strict=True))
     return ShapeRows(np.full(len(held), c.Tc), delta * c.rhoc, weights, target, unit)

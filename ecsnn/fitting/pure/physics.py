@@ -27,6 +27,7 @@ _MOST_REFINED, _REFINEMENT = 6, 25  # gaps between isotherms, the warmest first,
 _NEAREST = 0.01  # sqrt|1 - T/Tc|; any nearer, the stiffness is too small to have a sure sign
 _DENSEST, _COLD = 1.12, 0.6  # a grid ends this far past the boiling liquid, taken at that T/Tc or colder
 _FLAT_FROM, _FLAT_WIDTH = 0.8, 0.4  # rho/rhoc: above Tc, the flat stretch takes the place of the dome
+_THIN_END = slice(1, None, 8)  # a few points crowd there, as a cold vapour's spinodal is a tiny share
 # Times the highest pressure. Further on lies close packing, where the least change moves everything.
 _CRUSHED = 4.0
 
@@ -39,7 +40,7 @@ _CV_UNIT, _LEAST_UNIT = 0.1, 1e-6  # a share of the cv asked for; and a floor, a
 # Towards close packing every derivative grows with Z squared; unscaled, the hinge would be a cliff.
 _STIFFNESS_EASED, _CV_EASED = 4, 100  # the Z squared at which the unit has doubled
 
-# Standing constraints; their numbers are such that all fit into one block of rows.
+# Standing constraints. There are about 200, so that with few faults one block of rows holds all.
 _STANDING_NEAREST, _STANDING_ISOTHERMS = 0.08, 14  # sqrt(1 - T/Tc): nearer Tc, the dome moves too much
 _INSIDE = np.linspace(0.27, 0.68, 8)  # shares of the dome well between the spinodals of any real fluid
 _DENSE_ISOTHERMS, _DENSE_ISOBARS, _DENSE_FROM = 8, 3, 2  # from that p/pc, clear of the critical region
@@ -114,11 +115,11 @@ def _scan(saturation_map: SaturationMap, domain: Domain, T: Array, densities: in
     (Tc, _, rhoc), T_low, T = saturation_map.critical, max(domain.T_low, saturation_map.T_low), T[:, None]
     top = _DENSEST * saturation_map.saturation(np.array(min(T_low, _COLD * Tc))).liquid
     dome, shares = saturation_map.saturation(T), np.linspace(0, 1, densities)
-    # Half the points span the dome, however narrow; its thin end gets a few more.
+    # Half the points span the dome, however narrow.
     width = np.where(Tc > T, dome.liquid - dome.vapor, _FLAT_WIDTH * rhoc)
     start = np.where(Tc > T, dome.vapor, _FLAT_FROM * rhoc)
     rho = np.sort(
-        np.hstack([top * shares[1:] + 0 * T, start + width * shares, start + width * shares[1::8] ** 3])
+        np.hstack([top * shares[1:] + 0 * T, start + width * shares, start + width * shares[_THIN_END] ** 3])
     )
     with np.errstate(all="ignore"):
         at = surface(saturation_map.helmholtz, T, rho)
@@ -225,7 +226,7 @@ class Constraints:
 def warmest_false_loop(saturation_map: SaturationMap) -> float:
     """As T/Tc; zero if there is none."""
     Tc, pc, _ = saturation_map.critical
-    found = inspect(saturation_map, Domain(saturation_map.T_low, 1.01 * float(Tc), float(pc)), *_OF_A_BASE)
+    found = inspect(saturation_map, Domain(saturation_map.T_low, float(Tc), float(pc)), *_OF_A_BASE)
     return float(found.points[found.violated & (found.points[:, 2] == ONE_LOOP), 0].max(initial=0.0) / Tc)
 
 

@@ -41,8 +41,7 @@ NETWORK = "residual.factors.network"
 _PRIOR_DOUBT = 2.0
 _FAINT_RIDGE = 1e-4  # on parameters other than weights, only to keep the normal matrix regular
 _LOST = 0.2  # an equation whose Tc is off by this share has found some other critical point
-# In critical densities: the network's density input gives the gas below the knee about as much room as all
-# denser states have.
+# In critical densities. The gas below the knee, where a polar fluid changes fast, gets a third of the input.
 _KNEE, _STRETCH = 0.3, 3.0
 # The thesis's limits of 0.7 and 1.3 on theta and phi, per radian of its output arctangent.
 _THESIS_SWING = 0.6 / (0.9 * np.pi)
@@ -148,7 +147,7 @@ class AbstractPureTask(Task):
         else:
             knee, stretch, (f0, h0) = _KNEE * rhoc, _STRETCH * rhoc, nominal
             factors = ShapeFactors(network, unset, unset, knee, stretch, f0, h0, self._horizon)
-        return factors.spanning(self._T_span, (0.0, self._rho_span))
+        return factors.spanning(np.array(self._T_span), np.array([0.0, self._rho_span]))
 
     def widened(self, model: Helmholtz, rng: np.random.Generator, neurons: int) -> Helmholtz:
         factors = self._factors(_factors_of(model).network.widened(rng, neurons))
