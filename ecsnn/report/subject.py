@@ -85,7 +85,7 @@ class Subject:
 
     @functools.cached_property
     def bare(self) -> Subject | None:
-        """A trained model with its network silenced, else None. A pure one keeps a stale saturation curve."""
+        """Of a trained model with its network silenced, else None. A fluid keeps a stale saturation curve."""
         distortion = self.distortion
         if distortion is None or not self.covariances:
             return None

@@ -86,7 +86,7 @@ def test_uncertainties_follow_from_solving_moved_equations(trained):
 
 def test_the_bare_base_has_shape_factors_of_one(trained):
     assert (
-        Subject(trained).bare.shape_factors(300.0, 9000.0)
+        Subject(trained).bare.fluid.shape_factors(300.0, 9000.0)
         == (1.0, 1.0)
         != trained.shape_factors(300.0, 9000.0)
     )
