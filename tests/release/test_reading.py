@@ -162,7 +162,7 @@ def test_the_config_explains_files_and_weighs_sources(command):
         [files."messung.csv"]
         components = ["ammonia", "water"]
         decimal = ","
-        constants = { "p/kPa" = 150 }
+        constants = { "p/kPa" = "150" }
         source = "my-lab"
         citation = "Our notebook"
         columns = { "Wert" = "rho/(mol/L)", "Anteil" = "x1", "w/(m/s)" = "ignore" }
