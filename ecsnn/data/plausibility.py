@@ -167,26 +167,26 @@ class _Checks:
         rows = self.rows
         p = np.where(rows.is_kind(Kind.EQUILIBRIUM) & ~self.is_pure, rows.value, np.nan)[:, None]
         is_subcritical = rows.T[:, None] < self.Tc
-        margin = _pressure_margin(self.pure_psat, self.pc)
+        margin = np.sqrt(_pressure_margin(self.pure_psat, self.pc))
         # A liquid that is nearly one component and boils, boils at no less than that component's share.
         is_solvent = is_subcritical & (rows.x > _SOLVENT_FRACTION)
         shortfall = np.where(is_solvent, rows.x * self.pure_psat / p, 0.0)
         # No component is more volatile over a stable liquid than it is alone.
         is_ideal = is_subcritical & (rows.y > _TRACE_FRACTION) & (p < _IDEAL_VAPOR_PRESSURE)
         excess = np.where(is_ideal, rows.y * p / self.pure_psat, 0.0)
-        for is_severe, word, allowed in ((True, "far ", margin), (False, "", np.sqrt(margin))):
-            yield (
-                f"bubble pressure {word}below the solvent's share (a partial pressure, or x swapped?)",
-                (shortfall > allowed).any(axis=1),
-                is_severe,
-                1 / shortfall.max(axis=1),
-            )
-            yield (
-                f"partial pressure {word}above the pure vapour pressure (the liquid's fractions given as y?)",
-                (excess > allowed).any(axis=1),
-                is_severe,
-                excess.max(axis=1),
-            )
+        # Neither is severe: for a heavy or polar component the estimate is often what is wrong.
+        yield (
+            "bubble pressure below the solvent's share (a partial pressure, or x swapped?)",
+            (shortfall > margin).any(axis=1),
+            False,
+            1 / shortfall.max(axis=1),
+        )
+        yield (
+            "partial pressure above the pure vapour pressure (the liquid's fractions given as y?)",
+            (excess > margin).any(axis=1),
+            False,
+            excess.max(axis=1),
+        )
 
     def _densities(self) -> Iterator[tuple[str, Mask, bool, Floats | None]]:
         rows = self.rows

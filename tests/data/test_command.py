@@ -41,10 +41,8 @@ def test_wrong_units_are_flagged(read, text, reason):
         # Water boils at 47 kPa and methanol at 181 kPa at this temperature.
         ("x(water)\n353,60,0.98", []),
         ("x(water)\n353,13,0.98", [(False, "bubble pressure below")]),
-        ("x(water)\n353,3,0.98", [(True, "bubble pressure far below")]),
         ("y(water)\n353,60,0.75", []),
         ("y(water)\n353,170,0.95", [(False, "partial pressure above")]),
-        ("y(water)\n353,450,0.95", [(True, "partial pressure far above")]),
     ],
 )
 def test_equilibria_that_no_liquid_allows_are_flagged(read, text, expected):
