@@ -6,7 +6,7 @@ from pathlib import Path
 import import_thesis_equations
 import mixture_models
 import ternary
-from generated import CASES, SHOWN, deviations, fit, summary, thesis_sets
+from imitations import IMITATED, imitate
 from measured_accuracy import RIVALS, thermoml_folder
 
 import ecsnn
@@ -14,8 +14,6 @@ from ecsnn.data.config import Config, SourceConfig
 from ecsnn.data.measurements import Kind
 
 MODELS = Path(__file__).parent.parent / "models"
-# The thesis's propane goes by a prefix, since the plain name is the model of real measurements.
-GENERATED = {"generated:propane" if name in RIVALS else name: name for name in CASES}
 # These densities match the reference equation too closely to have been measured.
 CONFIG = Config(sources={"Seibt 2011": SourceConfig(role="exclude", kinds=(Kind.DENSITY,))})
 
@@ -28,20 +26,18 @@ def from_measurements(name: str) -> ecsnn.Fluid:
     return found.model
 
 
-def from_generated_data(name: str, results: list[dict]) -> ecsnn.Fluid:
-    """The thesis's multi-property set, which gives the better heat capacities."""
-    training, unseen = thesis_sets(name, caloric=True)
-    found, seconds = fit(name, training)
-    results.append(deviations(found.model, unseen))
-    print(f"{name}: {seconds:.0f} s  {summary(results[-1:], SHOWN)}", *found.warnings, sep="\n  ", flush=True)
+def from_reference(name: str) -> ecsnn.Fluid:
+    """scripts/imitations.py reports on unseen states."""
+    found = imitate(IMITATED[name])
+    print(f"{name}:", *found.warnings, sep="\n  ", flush=True)
     return found.model
 
 
 def main() -> None:
-    known = [*RIVALS, *GENERATED, "stringari", *mixture_models.NAMES, ternary.NAME]
+    known = [*RIVALS, *IMITATED, "stringari", *mixture_models.NAMES, ternary.NAME]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=known, help=", ".join(known))
-    names, results = parser.parse_args().models, []
+    names = parser.parse_args().models
     if unknown := set(names) - set(known):
         parser.error(f"no recipe for {', '.join(unknown)}")
     for name in names:
@@ -53,14 +49,10 @@ def main() -> None:
         elif name in mixture_models.NAMES:
             mixture_models.build_mixtures(names=[name])
         else:
-            model = (
-                from_measurements(name) if name in RIVALS else from_generated_data(GENERATED[name], results)
-            )
+            model = from_measurements(name) if name in RIVALS else from_reference(name)
             path = MODELS / f"{name.replace(':', '/')}.h5"
             path.parent.mkdir(exist_ok=True)
             model.save(path)
-    if results:
-        print(f"all unseen generated points: {summary(results, SHOWN)}")
 
 
 if __name__ == "__main__":
