@@ -8,10 +8,13 @@ from scipy.interpolate import CubicSpline
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import StateError
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.density import Isotherm, solve_density
 from ecsnn.solvers.pure.critical import CriticalPoint, find_critical_point
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.maxwell import Coexistence, solve_maxwell
 from ecsnn.solvers.pure.surface import surface
+
+_LAST_STEP = 1e-8  # convergence is quadratic, so this one leaves an error at rounding
 
 
 class SaturationMap:
@@ -48,28 +51,21 @@ class SaturationMap:
 
     def density(self, T: Array, p: Array, dense: Array) -> Array:
         """The root on the liquid or the vapour side, metastable if need be; NaN where there is none."""
+        T, p, dense = map(np.asarray, (T, p, dense))
         dome, rhoc, below = self.saturation(T), self.critical.rho, T < self.critical.T
-        low = np.where(below & dense, rhoc, 0.0)
-        high = np.where(below & ~dense, rhoc, 8 * rhoc)
-        gas = np.minimum(p / (self.helmholtz.R * T), np.where(below, dome.vapor, 2 * rhoc))
-        rho, found = np.where(below & dense, dome.liquid, gas), np.full(len(T), np.nan)
-        open_rows = np.flatnonzero(np.isfinite(rho))
-        for _ in range(50):
-            i = open_rows
-            at = surface(self.helmholtz, T[i], rho[i])
-            sound = at.stiffness > 0
+
+        def isotherm(given: tuple[Array, ...], rho: Array) -> Isotherm[None]:
+            T, p, liquid = given
+            at, unit = surface(self.helmholtz, T, rho), rhoc * self.helmholtz.R * T
+            unstable, reach = ~(at.stiffness > 0), (rho - 0.15 * rhoc, rho + 0.3 * rhoc)
             # An unstable iterate has crossed the spinodal, unless it lies beyond the liquid.
-            too_dense = np.where(
-                sound, at.p > p[i], ~dense[i] | (rho[i] > np.maximum(dome.liquid[i], 1.5 * rhoc))
-            )
-            low[i], high[i] = np.where(too_dense, low[i], rho[i]), np.where(too_dense, rho[i], high[i])
-            with np.errstate(all="ignore"):
-                step = np.where(sound, (p[i] - at.p) / at.dp_drho, np.nan)
-            done = abs(step) <= 1e-8 * rho[i]
-            found[i[done]] = (rho[i] + step)[done]
-            newton = rho[i] + np.clip(step, -0.15 * rhoc, 0.3 * rhoc)
-            rho[i] = np.where((newton > low[i]) & (newton < high[i]), newton, (low[i] + high[i]) / 2)
-            open_rows = i[~done & (high[i] - low[i] > 1e-7 * rho[i])]
-            if not len(open_rows):
-                break
-        return found
+            overpacked = unstable & (rho > np.maximum(liquid, 1.5 * rhoc))
+            return Isotherm((at.p - p) / unit, at.dp_drho / unit, overpacked, unstable, reach, None)
+
+        bounds = np.where(below & dense, rhoc, 0.0), np.where(below & ~dense, rhoc, 8 * rhoc)
+        gas = np.minimum(p / (self.helmholtz.R * T), np.where(below, dome.vapor, 2 * rhoc))
+        start = np.where(below & dense, dome.liquid, gas)
+        rho, found, _ = solve_density(
+            isotherm, (T, p, dome.liquid), dense, start, bounds, np.isfinite(gas), None, tolerance=_LAST_STEP
+        )
+        return np.where(found, rho, np.nan)

@@ -8,9 +8,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ecsnn.runtime.arrays import Array
-from ecsnn.runtime.looping import attempts, iterate, repeated
+from ecsnn.runtime.looping import attempts, repeated
+from ecsnn.solvers.density import Isotherm, solve_density
 from ecsnn.solvers.mixture.phases import evaluate
 from ecsnn.solvers.mixture.surface import Surface
+
+_LAST_STEP = 1e-7  # convergence is quadratic, so this one leaves an error near rounding
 
 
 class Root(NamedTuple):
@@ -18,45 +21,32 @@ class Root(NamedTuple):
     gibbs: Array  # infinite where the branch has no root
 
 
-class _Search(NamedTuple):
-    root: Root
-    low: Array  # stable densities known to lie below and above the root
-    high: Array
-
-
 def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, active: Array) -> Root:
     """The densest root where `liquid`, else the thinnest. An isotherm without a loop has only one."""
     xp, estimates = surface.xp, surface.estimates
 
-    def step(fixed: tuple[Array, ...], search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
-        (T, p, x, liquid, stride, safe), rho = fixed, search.root.rho
+    def isotherm(given: tuple[Array, ...], rho: Array) -> Isotherm[Array]:
+        T, p, x, stride, safe = given
         at = evaluate(surface, x, T, p, xp.zeros_like(x), rho)
-        overpacked = ~xp.isfinite(at.gibbs)
-        stable, above = (at.stiffness > 0) & at.sound, at.excess_pressure > 0
-        low = xp.where(stable & ~above, rho, search.low)
-        high = xp.where((stable & above) | overpacked, rho, search.high)
-        change = -at.excess_pressure / (at.stiffness * at.weights.sum(axis=0))
+        overpacked, stable = ~xp.isfinite(at.gibbs), (at.stiffness > 0) & at.sound
         highest = xp.maximum(xp.minimum(1.6 * rho, rho + stride), safe)
-        target = xp.clip(rho * (1 + change), xp.maximum(0.2 * rho, rho - stride), highest)
-        settled = stable & ((abs(change) < 1e-7) | (high - low < 1e-13 * rho))
-        inside = stable & (target > low) & (target < high)
-        bracketed, begun = (low > 0) & xp.isfinite(high), (low > 0) | xp.isfinite(high)
-        retreat = xp.where(overpacked, 0.93, xp.where(liquid, 1.08, 0.4)) * rho
-        target = xp.where(
-            inside | settled, target, xp.where(bracketed & (stable | overpacked), (low + high) / 2, retreat)
+        reach = (
+            xp.where(stable, xp.maximum(0.2 * rho, rho - stride), xp.where(overpacked, 0.93, 0.4) * rho),
+            xp.where(stable, highest, 1.08 * rho),
         )
-        ended = ~stable & ~overpacked & (begun | (count > 8))  # at the spinodal
-        gibbs = xp.where(settled, at.gibbs + at.excess_pressure * change / 2, xp.inf)
-        return _Search(
-            Root(xp.where(settled, xp.clip(target, low, high), target), gibbs), low, high
-        ), ~settled & ~ended
+        excess, stiffness = at.excess_pressure, at.stiffness * at.weights.sum(axis=0)
+        gibbs = at.gibbs - excess**2 / (2 * stiffness)  # after the last step
+        return Isotherm(excess, stiffness / rho, overpacked, ~stable, reach, gibbs)
 
-    unit, zero = 1 / estimates.volume(x), xp.zeros_like(T)
+    unit = 1 / estimates.volume(x)
     start = xp.where(liquid, estimates.liquid_density(T, x), estimates.gas_density(T, p, x))
     # Just below the critical point the unstable stretch before a false branch is narrow.
     stride = xp.where(abs(T / estimates.temperature(x) - 0.92) < 0.1, 0.1, 0.25) * unit
-    fixed = T, p, x, liquid, stride, estimates.safe_gas_packing(T, x) * unit
-    return iterate(step, fixed, _Search(Root(start, zero + xp.inf), zero, zero + xp.inf), active, 80).root
+    given = T, p, x, stride, estimates.safe_gas_packing(T, x) * unit
+    rho, found, gibbs = solve_density(
+        isotherm, given, liquid, start, (0.0, xp.inf), active, start, tolerance=_LAST_STEP, from_outside=True
+    )
+    return Root(rho, xp.where(found, gibbs, xp.inf))
 
 
 def best_root(surface: Surface, T: Array, p: Array, x: Array, active: Array) -> Root:

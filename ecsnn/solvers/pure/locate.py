@@ -6,6 +6,7 @@ so a bracket cannot close on a wrong root. Water below 4 degrees C bends that ru
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +14,8 @@ import jax.numpy as jnp
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Gradient, Point, points
 from ecsnn.runtime.arrays import Array
-from ecsnn.solvers.bracket import Probe, solve_rising
+from ecsnn.solvers.bracket import solve_rising
+from ecsnn.solvers.density import Isotherm, solve_density
 from ecsnn.solvers.pure.conditions import Pair, Unknowns, along_saturation, evaluate, saturated_density_slopes
 from ecsnn.solvers.pure.equation import PureEquation
 
@@ -97,16 +99,16 @@ def _density(
     bounds = jnp.where(subcritical & dense, liquid, 0.0), jnp.where(subcritical & ~dense, vapor, jnp.inf)
     scale = curve.rhoc * equation.helmholtz.R * T
 
-    def probe(rho: Array, active: Array, memo: list[Gradient]) -> Probe:
+    def isotherm(_: None, rho: Array) -> Isotherm[list[Gradient]]:
         at = points(equation.helmholtz, T, rho)
         overpacked = ~(at.stiffness > 0) & (rho > 1.5 * curve.rhoc)
-        gap = jnp.where(overpacked, jnp.inf, (at.p - p) / scale)
-        return Probe(gap, at.dp_drho / scale, [at.gradient(name) for name in names])
+        unstable = jnp.zeros_like(overpacked)  # the bounds keep out of the dome
+        reach, memo = (rho - 0.5 * curve.rhoc, rho + 0.3 * curve.rhoc), [at.gradient(name) for name in names]
+        return Isotherm((at.p - p) / scale, at.dp_drho / scale, overpacked, unstable, reach, memo)
 
-    def reach(rho: Array) -> tuple[Array, Array]:
-        return rho - 0.5 * curve.rhoc, rho + 0.3 * curve.rhoc
-
-    return solve_rising(probe, guess, bounds, reach, active, [Gradient(T, T, T) for _ in names])
+    blank = [Gradient(T, T, T) for _ in names]
+    rho, _, gradients = solve_density(isotherm, None, dense, guess, bounds, active, blank)
+    return rho, gradients
 
 
 def _unit(equation: PureEquation, name: str) -> Array:
@@ -144,13 +146,13 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
     # At pressures where the fluid freezes above its critical temperature, start on the fluid side.
     guess = jnp.maximum(guess, jnp.where(p > curve.pc, _coldest_valid(equation, p), 0.0))
 
-    def probe_isochore(T: Array, active: Array, memo: Array) -> Probe:
+    def probe_isochore(T: Array, active: Array, memo: Array) -> tuple[Array, Array, Array]:
         at = points(equation.helmholtz, T, wanted)
         liquid, vapor = curve.densities(T)
         cold = (dense & (wanted > vapor) & (wanted < liquid)) | ~(at.dp_dT > 0)
-        return Probe(jnp.where(cold, _wild_gap(equation, T), (at.p - p) / unit), at.dp_dT / unit, memo)
+        return jnp.where(cold, _wild_gap(equation, T), (at.p - p) / unit), at.dp_dT / unit, memo
 
-    def probe_isobar(T: Array, active: Array, rho: Array) -> Probe:
+    def probe_isobar(T: Array, active: Array, rho: Array) -> tuple[Array, Array, Array]:
         gas = jnp.minimum(rho, p / (equation.helmholtz.R * T) * jnp.where(p < 0.3 * curve.pc, 1.1, 5))
         rho, (pressure, found, energy) = _density(
             equation, T, p, dense, jnp.where(dense, rho, gas), active, ("p", name, "u")
@@ -163,7 +165,7 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
             found.by_rho * jnp.clip((p - pressure.value) / pressure.by_rho, -1e-9 * rho, 1e-9 * rho),
             0.0,
         )
-        return Probe(jnp.where(sound, (value - wanted) / unit, _wild_gap(equation, T)), slope / unit, rho)
+        return jnp.where(sound, (value - wanted) / unit, _wild_gap(equation, T)), slope / unit, rho
 
     probe, rho = (
         (probe_isochore, wanted)
@@ -219,11 +221,11 @@ def _temperature_on_isochore(
 ) -> tuple[Array, tuple[Gradient, Gradient]]:
     unit = _unit(equation, name)
 
-    def probe(T: Array, active: Array, memo: object) -> Probe:
+    def probe(T: Array, active: Array, memo: object) -> tuple[Array, Array, tuple[Gradient, Gradient]]:
         found, enthalpy, phase = _equilibrium(equation, name, T, rho)
         sound = (phase.cv > 0) & ((phase.stiffness > 0) | (rho < 1.5 * equation.curve.rhoc))
         gap = jnp.where(sound, (found.value - wanted) / unit, _wild_gap(equation, T))
-        return Probe(gap, found.by_T / unit, (found, enthalpy))
+        return gap, found.by_T / unit, (found, enthalpy)
 
     blank = Gradient(rho, rho, rho)
     # Just under a flat critical point two phases have so large a cv that a small step says little.
@@ -231,14 +233,13 @@ def _temperature_on_isochore(
     return solve_rising(probe, guess, bounds, _reach_in_T, active, (blank, blank), largest_gap=1e-9)
 
 
-def _density_search(equation: PureEquation, rho: Array, gap: Array, slope: Array) -> tuple[Array, Array]:
+def _slope_in_ln_rho(rho: Array, gap: Array, slope: Array) -> Array:
     """A slope that makes the Newton step linear in ln rho, as entropy is in a gas."""
     change = jnp.clip(-gap / (slope * rho), -30, 30)
-    return gap, jnp.where((slope > 0) & (abs(change) > 1e-3), -gap / (rho * jnp.expm1(change)), slope)
+    return jnp.where((slope > 0) & (abs(change) > 1e-3), -gap / (rho * jnp.expm1(change)), slope)
 
 
-def _reach_in_rho(equation: PureEquation, rho: Array) -> tuple[Array, Array]:
-    rhoc = equation.curve.rhoc
+def _reach_in_rho(rhoc: Array, rho: Array) -> tuple[Array, Array]:
     return jnp.where(rho > rhoc, rho - 0.6 * rhoc, 1e-3 * rho), jnp.minimum(1e3 * rho, rho + 0.3 * rhoc)
 
 
@@ -249,17 +250,16 @@ def _density_on_isotherm(equation: PureEquation, T: Array, s: Array, active: Arr
     q = (s - ends.liquid.s) / (ends.vapor.s - ends.liquid.s)
     split, dense = (curve.Tc > T) & (q >= 0) & (q <= 1), s < ends.liquid.s
 
-    def probe(rho: Array, active: Array, memo: object) -> Probe:
+    def probe(rho: Array, active: Array, memo: None) -> tuple[Array, Array, None]:
         at = points(equation.helmholtz, T, rho)
         overpacked = ~((at.stiffness > 0) & (at.cv > 0)) & (rho > 1.5 * curve.rhoc)
         gap = jnp.where(overpacked, jnp.inf, (s - at.s) / R)
-        return Probe(*_density_search(equation, rho, gap, -at.gradient("s").by_rho / R))
+        return gap, _slope_in_ln_rho(rho, gap, -at.gradient("s").by_rho / R), None
 
     bounds = jnp.where(dense, liquid, 0.0), jnp.where(dense, jnp.inf, vapor)
     searching = active & ~split & (_cold_status(equation, T) == Status.OK)
-    rho, _ = solve_rising(
-        probe, jnp.where(dense, liquid, vapor), bounds, lambda rho: _reach_in_rho(equation, rho), searching
-    )
+    guess = jnp.where(dense, liquid, vapor)
+    rho, _ = solve_rising(probe, guess, bounds, partial(_reach_in_rho, curve.rhoc), searching, None)
     return jnp.where(split, 1 / ((1 - q) / liquid + q / vapor), rho)
 
 
@@ -267,7 +267,7 @@ def _on_isentrope(equation: PureEquation, h: Array, s: Array, active: Array) -> 
     """Enthalpy rises with density along an isentrope, since dh = dp/rho there."""
     curve, unit = equation.curve, _unit(equation, "h")
 
-    def probe(rho: Array, active: Array, T: Array) -> Probe:
+    def probe(rho: Array, active: Array, T: Array) -> tuple[Array, Array, Array]:
         T, (entropy, enthalpy) = _temperature_on_isochore(
             equation, "s", rho, s, isochore_start(equation, rho, T), active
         )
@@ -277,11 +277,9 @@ def _on_isentrope(equation: PureEquation, h: Array, s: Array, active: Array) -> 
         # An isochore too thin to reach this entropy ends at the cold end of the saturation curve.
         too_thin = (missing < 0) & (curve.T_low * (1 + _END) > T) & (entropy.by_rho < 0)
         gap = jnp.where(abs(missing) < 1e-6, (value - h) / unit, jnp.where(too_thin, -jnp.inf, jnp.inf))
-        return Probe(*_density_search(equation, rho, gap, slope / unit), T)
+        return gap, _slope_in_ln_rho(rho, gap, slope / unit), T
 
     start = jnp.full_like(h, curve.Tc * 0.9)
     guess = jnp.full_like(h, 0.5 * curve.rhoc)
-    rho, T = solve_rising(
-        probe, guess, (0.0, jnp.inf), lambda rho: _reach_in_rho(equation, rho), active, start
-    )
+    rho, T = solve_rising(probe, guess, (0.0, jnp.inf), partial(_reach_in_rho, curve.rhoc), active, start)
     return T, rho
