@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ecsnn.eos.jets import Fractions, Jet, shifted_by_state
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Residual, Scales, floats
 from ecsnn.runtime.arrays import Array
@@ -32,6 +33,11 @@ class ScaleFactors(eqx.Module):
     def near(self, T: Array, rho: Array, x: Array) -> ScaleFactors:
         """See `Residual.near`."""
         return self
+
+    def jets(self, a: Array, b: Array, x: Fractions) -> list[Jet]:
+        """Of ln f and of ln h; see `Residual.jet`."""
+        both = jax.vmap(lambda k: Jet.of(lambda *at: jnp.log(jnp.stack(self(*at)))[k], a, b, x))
+        return [Jet(*entries) for entries in zip(*both(jnp.arange(2)), strict=True)]
 
 
 class _NetworkFactors(ScaleFactors):
@@ -126,3 +132,13 @@ class Distorted(Residual):
         factors = self.factors.near(T, rho, x)
         f, h = factors(T, rho, x)
         return Distorted(self.base.near(T / f, rho * h, x), factors)
+
+    def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
+        if len(x) == 1:  # `near` is the shorter way for a pure fluid
+            return super().jet(a, b, x)
+        ln_f, ln_h = self.factors.jets(a, b, x)
+        return shifted_by_state(self.base.jet(a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
+
+    @property
+    def has_shortcut(self) -> bool:
+        return self.base.has_shortcut

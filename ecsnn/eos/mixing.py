@@ -5,18 +5,22 @@ The rules here also take a batch: the components on the first axis of x, and the
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
 from ecsnn.eos.cubic import Cubic, cubic_alphar
 from ecsnn.eos.interaction import Interaction, pair_sum
-from ecsnn.eos.residual import PURE, Residual, Scales, floats
+from ecsnn.eos.jets import Fractions, Jet, Shift, over_alike, shifted_by_composition
+from ecsnn.eos.residual import PURE, Residual, Scales, floats, total
 from ecsnn.runtime.arrays import Array
 
 
-def weighted(values: Array, x: Array) -> Array:
-    """sum x_i values_i. Written out, since XLA fuses sums of slices and does not fuse a short reduction."""
-    return sum(values[i] * x[i] for i in range(len(x)))
+def weighted(values: Array | Sequence[Array], x: Array) -> Array:
+    """sum x_i values_i."""
+    return total(values[i] * x[i] for i in range(len(x)))
 
 
 def _quadratic(matrix: Array, x: Array) -> Array:
@@ -54,6 +58,17 @@ class Reducing(eqx.Module):
         scales = self(x)
         return scales.T / T, rho / scales.rho
 
+    def shifts(self, x: Fractions) -> list[Shift]:
+        """ln of the reducing temperature and volume: what ln tau and ln delta add to -ln T and ln rho."""
+        found = []
+        for matrix in cross_values(self.T, self.rho):
+            matrix = matrix.reshape(matrix.shape + (1,) * (x.ndim - 1))
+            half_slope = weighted(matrix, x)
+            value = weighted(half_slope, x)
+            slope = 2 * half_slope / value
+            found.append(Shift(jnp.log(value), slope, 2 * matrix / value - slope[:, None] * slope))
+        return found
+
 
 class MultiFluid(Residual):
     """sum x_i alphar_i(tau, delta): each component's own equation at the mixture's reduced state."""
@@ -71,6 +86,21 @@ class MultiFluid(Residual):
 
     def scales(self, x: Array) -> Scales:
         return self.reducing(x)
+
+    def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
+        """Each component depends on two numbers, however many there are; the chain rule does the rest."""
+        s, t = self.reducing.shifts(x)
+        own_a = a + s.value - jnp.log(self.reducing.T)[:, None]
+        own_b = b + t.value + jnp.log(self.reducing.rho)[:, None]
+        own = over_alike(
+            lambda part, a, b: jnp.stack(part.jet(a, b, PURE[:, None])[:6]), self.components, own_a, own_b
+        )
+        reduced = Jet._make([*weighted(own, x), own[:, 0], own[:, 1], own[:, 2], 0.0])
+        return shifted_by_composition(reduced, s, t)
+
+    @property
+    def has_shortcut(self) -> bool:
+        return True
 
 
 def cubic_scales(parts: tuple[Cubic, ...], x: Array) -> Scales:
@@ -106,3 +136,11 @@ class Reordered(Residual):
 
     def scales(self, x: Array) -> Scales:
         return self.inner.scales(jnp.stack([x[i] for i in self.order]))
+
+    def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
+        F, back = self.inner.jet(a, b, x[np.array(self.order)]), np.argsort(self.order)
+        return F._replace(x=F.x[back], ax=F.ax[back], bx=F.bx[back], xx=F.xx[back][:, back])
+
+    @property
+    def has_shortcut(self) -> bool:
+        return self.inner.has_shortcut

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ecsnn.eos.distortion import OUTPUT_SCALE, ScaleFactors
+from ecsnn.eos.jets import Fractions, Jet, over_alike, shifted_by_composition
 from ecsnn.eos.mixing import Reducing
 from ecsnn.eos.network import Network
-from ecsnn.eos.residual import floats
+from ecsnn.eos.residual import floats, total
 from ecsnn.runtime.arrays import Array
 
 
@@ -42,11 +44,70 @@ class PairFactors(ScaleFactors):
     def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         state = scaled_state(*self.reducing.reduced(T, rho, x))
         terms = zip(self.networks, self.weights(x), self.contrasts(x), strict=True)
-        total = sum(weight * network(jnp.stack([*state, contrast])) for network, weight, contrast in terms)
-        return factors_from(total)
+        return _factors(total(weight * network(jnp.stack([*state, w])) for network, weight, w in terms))
+
+    def jets(self, a: Array, b: Array, x: Fractions) -> list[Jet]:
+        """A network depends on three numbers, so with the chain rule the cost follows the number of pairs."""
+        s, t = self.reducing.shifts(x[:, None])
+        logs = jnp.stack([a + s.value[0], b + t.value[0]])
+        # The inputs are linear in tau and delta, so their second derivatives by a and b equal their first.
+        (u, v), (du, dv) = jax.jvp(lambda z: scaled_state(*jnp.exp(z)), (logs,), (jnp.ones_like(logs),))
+
+        def of_network(network: Network, contrast: Array) -> list[Array]:
+            at = jnp.stack([u, v, contrast])
+            return jax.vmap(lambda point: network.derivatives(point, 2, 3), in_axes=1, out_axes=-1)(at)
+
+        orders = over_alike(of_network, self.networks, jnp.stack(self.contrasts(x)))
+        N, N_u, N_v, N_w, N_uu, N_uv, N_uw, N_vv, N_vw, N_ww = (
+            entry for order in orders for entry in order.swapaxes(0, 1)
+        )
+        N_a, N_b = N_u * du, N_v * dv
+
+        # A network's members fill its slots; a pair leaves a third empty. Arrays are (networks, 1, points).
+        slots = range(max(map(len, self.members)))
+        in_slot = np.array(
+            [[[group[k:][:1] == (i,) for i in range(len(x))] for group in self.members] for k in slots]
+        )
+        ones = jnp.ones_like(a)
+        fractions = [
+            jnp.stack([x[g[k]] if k < len(g) else ones for g in self.members])[:, None] for k in slots
+        ]
+        peak = OUTPUT_SCALE * np.array([len(group) ** len(group) for group in self.members])[:, None, None]
+        sign = (1.0, -1.0, 0.0)  # of a slot's fraction in the contrast
+
+        def weight(*without: int) -> Array:
+            return math.prod((fractions[k] for k in slots if k not in without), start=peak)
+
+        def by_x(value: Array, by_contrast: Array) -> Array:
+            return _gathered(
+                list(in_slot), [weight(k) * value + sign[k] * weight() * by_contrast for k in slots]
+            )
+
+        both = [(k, m) for k in slots for m in slots]
+        xx = _gathered(
+            [in_slot[k][:, :, None] & in_slot[m][:, None] for k, m in both],
+            [
+                sign[k] * sign[m] * weight() * N_ww
+                + (sign[k] * weight(m) + sign[m] * weight(k)) * N_w
+                + (k != m) * weight(k, m) * N
+                for k, m in both
+            ],
+        )
+        fixed_x = (N, N_a, N_b, N_uu * du**2 + N_a, N_uv * du * dv, N_vv * dv**2 + N_b)
+        totals = ((weight() * entry).sum(axis=0) for entry in fixed_x)
+        reduced = Jet._make([*totals, by_x(N, N_w), by_x(N_a, N_uw * du), by_x(N_b, N_vw * dv), xx])
+        together = shifted_by_composition(reduced, s, t)
+        return [Jet(*(entry[..., k, :] for entry in together)) for k in range(2)]
 
 
-def factors_from(outputs: Sequence[Array] | Array) -> tuple[Array, Array]:
+def _gathered(places: list[Array], values: list[Array]) -> Array:
+    """Adds each network's values to its components' entries. `places` are one-hot, networks first."""
+    if len(places[0]) > 1:
+        return jnp.tensordot(np.concatenate(places).astype(float), jnp.concatenate(values), (0, 0))
+    return total(place[0][..., None, None] * value[0] for place, value in zip(places, values, strict=True))
+
+
+def _factors(outputs: Array) -> tuple[Array, Array]:
     return jnp.exp(OUTPUT_SCALE * outputs[0]), jnp.exp(OUTPUT_SCALE * outputs[1])
 
 
@@ -58,7 +119,7 @@ class WholeFactors(ScaleFactors):
 
     def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         state = scaled_state(*self.reducing.reduced(T, rho, x))
-        theta, phi = factors_from(self.network(jnp.concatenate([jnp.stack(state), 2 * x[:-1] - 1])))
+        theta, phi = _factors(self.network(jnp.concatenate([jnp.stack(state), 2 * x[:-1] - 1])))
         f, h = self.nominal(x)
         return f * theta, h * phi
 

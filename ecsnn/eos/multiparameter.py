@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import abc
 import dataclasses
+import functools
 from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.jets import Fractions, Jet
+from ecsnn.eos.residual import Residual, Scales, floats, total
+from ecsnn.eos.taylor import second_order
 from ecsnn.runtime.arrays import Array
 
 LARGEST_DENSITY_EXPONENT = 15
@@ -44,6 +48,25 @@ class Terms(eqx.Module):
     def each(self, tau: Array, delta: Array) -> Array:
         """Each term without its coefficient n."""
 
+    def log_derivatives(self, ln_tau: Array, ln_delta: Array) -> Float[Array, "6 points"]:
+        """The sum and its derivatives, in the order of a `Jet`.
+
+        The common types differentiate their exponents by hand, which is several times faster.
+        """
+        tau, delta = jnp.exp(ln_tau), jnp.exp(ln_delta)
+        expand = functools.partial(second_order, lambda tau, delta: jnp.dot(self.n, self.each(tau, delta)))
+        value, by_t, by_d, by_tt, by_td, by_dd = jax.vmap(expand)(tau, delta)
+        a, b = tau * by_t, delta * by_d
+        return jnp.stack([value, a, b, tau**2 * by_tt + a, tau * delta * by_td, delta**2 * by_dd + b])
+
+    def _columns(self) -> Self:
+        return jax.tree.map(lambda coefficients: coefficients[:, None], self)
+
+    def _separable(self, exponent: Array, u1: Array, u2: Array, v1: Array, v2: Array) -> Array:
+        """`log_derivatives` of terms exp(u(ln tau) + v(ln delta)), given the derivatives of u and v."""
+        each = jnp.exp(exponent)
+        return jnp.stack([self.n @ (each * by) for by in (1.0, u1, v1, u1**2 + u2, u1 * v1, v1**2 + v2)])
+
     @classmethod
     def none(cls) -> Self:
         return cls(**{field.name: () for field in dataclasses.fields(cls)})
@@ -71,6 +94,14 @@ class PowerTerms(Terms):
             self.t * jnp.log(tau) - self.g * _whole_power(delta, self.c)
         )
 
+    def log_derivatives(self, ln_tau: Array, ln_delta: Array) -> Float[Array, "6 points"]:
+        k, n = self._columns(), self.n
+        decay = k.g * jnp.exp(k.c * ln_delta)
+        each, v1, v2 = jnp.exp(k.t * ln_tau + k.d * ln_delta - decay), k.d - k.c * decay, -(k.c**2) * decay
+        moments = jnp.stack([n, n * self.t, n * self.t**2])
+        (value, by_a, by_aa), (by_b, by_ab) = moments @ each, moments[:2] @ (each * v1)
+        return jnp.stack([value, by_a, by_b, by_aa, by_ab, n @ (each * (v1**2 + v2))])
+
 
 class GaussianTerms(Terms):
     """delta^d tau^t exp(-eta (delta - epsilon)^2 - beta (tau - gamma)^2)."""
@@ -85,6 +116,13 @@ class GaussianTerms(Terms):
     def each(self, tau: Array, delta: Array) -> Array:
         bell = self.eta * (delta - self.epsilon) ** 2 + self.beta * (tau - self.gamma) ** 2
         return _whole_power(delta, self.d) * jnp.exp(self.t * jnp.log(tau) - bell)
+
+    def log_derivatives(self, ln_tau: Array, ln_delta: Array) -> Float[Array, "6 points"]:
+        k, tau, delta = self._columns(), jnp.exp(ln_tau), jnp.exp(ln_delta)
+        bell = k.beta * (tau - k.gamma) ** 2 + k.eta * (delta - k.epsilon) ** 2
+        u1, u2 = k.t - 2 * k.beta * tau * (tau - k.gamma), -2 * k.beta * tau * (2 * tau - k.gamma)
+        v1, v2 = k.d - 2 * k.eta * delta * (delta - k.epsilon), -2 * k.eta * delta * (2 * delta - k.epsilon)
+        return self._separable(k.t * ln_tau + k.d * ln_delta - bell, u1, u2, v1, v2)
 
 
 class DoubleExponentialTerms(Terms):
@@ -101,6 +139,12 @@ class DoubleExponentialTerms(Terms):
         ln_tau = jnp.log(tau)
         decay = self.g * _whole_power(delta, self.c) + self.k * jnp.exp(self.m * ln_tau)
         return _whole_power(delta, self.d) * jnp.exp(self.t * ln_tau - decay)
+
+    def log_derivatives(self, ln_tau: Array, ln_delta: Array) -> Float[Array, "6 points"]:
+        k = self._columns()
+        u, v = k.k * jnp.exp(k.m * ln_tau), k.g * jnp.exp(k.c * ln_delta)
+        exponent = k.t * ln_tau + k.d * ln_delta - v - u
+        return self._separable(exponent, k.t - k.m * u, -(k.m**2) * u, k.d - k.c * v, -(k.c**2) * v)
 
 
 class AssociationTerms(Terms):
@@ -157,7 +201,15 @@ class Multiparameter(Residual):
 
     def alphar(self, T: Array, rho: Array, x: Array) -> Array:
         tau, delta = self.T_reducing / T, rho / self.rho_reducing
-        return sum(jnp.dot(terms.n, terms.each(tau, delta)) for terms in self.terms)
+        return total(jnp.dot(terms.n, terms.each(tau, delta)) for terms in self.terms)
 
     def scales(self, x: Array) -> Scales:
         return Scales(self.T_reducing, self.rho_reducing)
+
+    def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
+        ln_tau, ln_delta = a + jnp.log(self.T_reducing), b - jnp.log(self.rho_reducing)
+        return Jet.pure(total(terms.log_derivatives(ln_tau, ln_delta) for terms in self.terms), x)
+
+    @property
+    def has_shortcut(self) -> bool:
+        return True

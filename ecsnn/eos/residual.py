@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import abc
+import functools
+import operator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from ecsnn.eos.jets import Fractions, Jet
+from ecsnn.eos.taylor import second_order
 from ecsnn.runtime.arrays import Array
 
 PURE = np.ones(1)
@@ -31,6 +37,11 @@ else:
         return eqx.field(converter=_as_floats, **options)
 
 
+def total(terms: Iterable[Array]) -> Array:
+    """The sum of at least one array. Written out, since XLA fuses sums and not a short reduction."""
+    return functools.reduce(operator.add, terms)
+
+
 class Scales(NamedTuple):
     """Rough critical temperature and density: they size grids and steps, and need not be exact."""
 
@@ -39,7 +50,7 @@ class Scales(NamedTuple):
 
 
 class Residual(eqx.Module):
-    """An equation of state. Methods take one state: T in K, rho in mol/m3, x a vector of mole fractions."""
+    """An equation of state. All but `jet` take one state: T in K, rho in mol/m3 and mole fractions x."""
 
     @abc.abstractmethod
     def alphar(self, T: Array, rho: Array, x: Array) -> Array:
@@ -54,3 +65,26 @@ class Residual(eqx.Module):
         Overriding this is only ever for speed.
         """
         return self
+
+    def expansion(self, T: Array, rho: Array, x: Fractions) -> list[Array]:
+        """alphar, then its derivatives by T, rho, TT, T rho and rho rho."""
+        local = self.near(T, rho, x)
+        return second_order(lambda T, rho: local.alphar(T, rho, x), T, rho)
+
+    def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
+        """All first and second derivatives, over a batch of states at a = -ln T and b = ln rho.
+
+        Autodiff gives them for any equation. One that overrides this, for speed, says so in `has_shortcut`.
+        """
+        if len(x) > 1:
+            return Jet.of(self.alphar, a, b, x)
+        T, rho = jnp.exp(-a), jnp.exp(b)
+        value, a_T, a_rho, a_TT, a_Trho, a_rhorho = jax.vmap(lambda *at: self.expansion(*at, PURE))(T, rho)
+        by_a, by_b = -T * a_T, rho * a_rho
+        rows = value, by_a, by_b, T**2 * a_TT - by_a, -T * rho * a_Trho, rho**2 * a_rhorho + by_b
+        return Jet.pure(jnp.stack(rows), x)
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether a mixture's `jet` avoids autodiff of the whole equation, and so gains from long batches."""
+        return False

@@ -34,5 +34,4 @@ def with_curvature(function: Callable[[Array], Array], at: Array) -> tuple[Array
 
 
 def residual_derivatives(residual: Residual, T: Array, rho: Array, x: Array) -> ResidualDerivatives:
-    local = residual.near(T, rho, x)
-    return ResidualDerivatives(*second_order(lambda T, rho: local.alphar(T, rho, x), T, rho))
+    return ResidualDerivatives(*residual.expansion(T, rho, x))

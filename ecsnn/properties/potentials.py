@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import Residual
 from ecsnn.properties.derivatives import ResidualDerivatives
-from ecsnn.properties.mixture_jets import jet
 from ecsnn.runtime.arrays import Array
 
 
@@ -28,7 +27,7 @@ class Potentials(NamedTuple):
 
 def potentials(residual: Residual, R: Array, T: Array, rho: Array, x: Array) -> Potentials:
     """T and rho are (points,), and x is (components, points). The density must not be zero."""
-    F, mean_R = jet(residual, -jnp.log(T), jnp.log(rho), x), weighted(R, x)
+    F, mean_R = residual.jet(-jnp.log(T), jnp.log(rho), x), weighted(R, x)
 
     def by_adding(by_fraction: Array) -> Array:
         """n d/dn_i at fixed T and rho."""

@@ -19,7 +19,6 @@ from ecsnn.eos.residual import PURE
 from ecsnn.eos.saft_vr_mie import SaftVrMie
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.derivatives import residual_derivatives
-from ecsnn.properties.mixture_jets import jet
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -121,7 +120,7 @@ def test_derivatives_by_composition_agree_with_teqp(make):
     theirs = in_teqp(model)
     if make is mie:
         model = GivenDiameters(**vars(model), hard=np.diag(theirs.get_core_calcs(T, rho, X)["dmat"]))
-    F = jax.jit(jet)(model, -np.log([T]), np.log([rho]), X[:, None])
+    F = jax.jit(type(model).jet)(model, -np.log([T]), np.log([rho]), X[:, None])
     value, by_b, by_bb, by_x, by_xx = (entry[..., 0] for entry in (F.value, F.b, F.bb, F.x, F.xx))
     np.testing.assert_allclose(
         [value, by_b, by_bb - by_b], their_derivatives(theirs, T, rho, X)[[0, 2, 5]], rtol=1e-11

@@ -12,11 +12,10 @@ from mixtures.cubic_mixtures import cubic
 
 import ecsnn
 from ecsnn.eos.distortion import Distorted
+from ecsnn.eos.jets import Jet
 from ecsnn.eos.mixing import Reordered, cross_values
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.network import Network
-from ecsnn.properties.mixture_components import log_derivatives
-from ecsnn.properties.mixture_jets import jet, jet_by_autodiff
 from ecsnn.properties.potentials import potentials
 
 
@@ -33,19 +32,20 @@ def test_the_chain_rule_agrees_with_plain_autodiff(x64):
     residual = Reordered(Distorted(base, PairFactors(base.reducing, members, networks)), (1, 2, 0))
     x = np.vstack([rng.dirichlet(np.ones(3), 6), [1, 0, 0]]).T
     states = -np.log(rng.uniform(250, 400, 7)), np.log(rng.uniform(10, 12000, 7)), x
-    ours, plain = jax.jit(lambda: (jet(residual, *states), jet_by_autodiff(residual.alphar, *states)))()
+    ours, plain = jax.jit(lambda: (residual.jet(*states), Jet.of(residual.alphar, *states)))()
     for found, expected in zip(ours, plain, strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-11)
 
 
-@pytest.mark.parametrize("name", ["R125", "CO2"])
+@pytest.mark.parametrize("name", ["R125", "CO2", "ammonia"])
 def test_each_kind_of_term_has_the_derivatives_that_coolprop_gives(name, x64):
     residual, theirs = (
         ecsnn.load(f"reference:{name}").equation.helmholtz.residual,
         CoolProp.AbstractState("HEOS", name),
     )
     T, rho = np.array([350.0, 420.0]), np.array([9000.0, 0.01])
-    for row, found in enumerate(jax.jit(log_derivatives)(residual, -np.log(T), np.log(rho)).T):
+    jet = jax.jit(type(residual).jet)(residual, -np.log(T), np.log(rho), np.ones((1, 2)))
+    for row, found in enumerate(np.transpose(jet[:6])):
         theirs.update(CoolProp.DmolarT_INPUTS, rho[row], T[row])
         tau, delta = theirs.tau(), theirs.delta()
         a, b = tau * theirs.dalphar_dTau(), delta * theirs.dalphar_dDelta()

@@ -15,11 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.mixing import MultiFluid
-from ecsnn.eos.multiparameter import Multiparameter
+from ecsnn.eos.jets import over_alike
 from ecsnn.eos.residual import Residual
 from ecsnn.properties.derivatives import ResidualDerivatives, with_curvature
-from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.blocks import RowFunction
@@ -47,11 +45,8 @@ def _thermal_rows(ideals: tuple[IdealGas, ...], rows: Array) -> Array:
 
 
 def _block_size(model: Any) -> int:
-    def has_own_derivatives(part: Any) -> bool:
-        return isinstance(part, MultiFluid | Multiparameter | IdealGas)
-
-    parts = jax.tree.leaves(model, is_leaf=has_own_derivatives)
-    return _BLOCK if any(map(has_own_derivatives, parts)) else _AUTODIFF_BLOCK
+    """`model` is the residual equation with the gas constants, or the ideal gases, which are cheap."""
+    return _BLOCK if getattr(model[0], "has_shortcut", True) else _AUTODIFF_BLOCK
 
 
 class Surface:
