@@ -17,7 +17,7 @@ from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.phases import Phases
 from ecsnn.solvers.mixture.saturation import saturate
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.solvers.request import Request
 
 _SCANNED = 21
 

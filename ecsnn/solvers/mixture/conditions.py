@@ -15,7 +15,7 @@ from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite, solve_pivoted
 from ecsnn.solvers.mixture.phases import Evaluated, Phases, evaluate, identity
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 CALORIC = ("h", "s", "u")
 # ln of the ratio of the phases' packings. It runs through zero at the critical point, and it does not turn

@@ -17,7 +17,7 @@ from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.flash import Outcome
 from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Evaluated, Phases
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 
 class Description(NamedTuple):

@@ -12,7 +12,7 @@ from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
 from ecsnn.solvers.mixture.phases import ESCAPES, Move, Phases, displaced, normalized, planned, shifted
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 _LAST_STEP = 3e-7  # convergence is quadratic, so this one leaves an error near rounding
 _ROUNDING = 2e-13  # gaps this small are closed, however long a step they ask for near a critical point

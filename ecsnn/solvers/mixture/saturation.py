@@ -20,7 +20,7 @@ from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate, normalized, packings
 from ecsnn.solvers.mixture.stability import may_split, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 # How far ln T or ln p moves to reach an easier problem, and the share of that at which following the
 # solution gives up.

@@ -21,7 +21,7 @@ from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, evaluate
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 _COLDEST = 0.75  # of the components' lowest temperatures: a mixture can stay liquid below them
 

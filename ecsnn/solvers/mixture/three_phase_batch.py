@@ -28,8 +28,7 @@ from ecsnn.solvers.mixture.search import lowest_temperature
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.mixture.three_phase_flash import flash_three
 from ecsnn.solvers.mixture.three_phase_search import forms_two_liquids, search_three
-from ecsnn.solvers.pure.conditions import Pair
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.solvers.request import Pair, Request
 
 
 class Solutions(NamedTuple):

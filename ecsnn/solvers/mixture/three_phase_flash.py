@@ -20,7 +20,7 @@ from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, evaluate, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 _ROUNDS = 8
 _ROUNDING = 1e-11  # in a liquid's Gibbs energy over RT

@@ -15,7 +15,7 @@ from ecsnn.solvers.mixture.azeotrope import boiling
 from ecsnn.solvers.mixture.batch import solve
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.three_phase_batch import solve_fully
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.solvers.request import Request
 
 # Closer together at the ends, where a gap between molecules of unlike size lies.
 _SCANNED = (1 - np.cos(np.linspace(0, np.pi, 66)[1:-1])) / 2

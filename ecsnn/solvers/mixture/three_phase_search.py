@@ -27,7 +27,7 @@ from ecsnn.solvers.mixture.three_phase_flash import (
     unlikeness,
     with_phase,
 )
-from ecsnn.solvers.pure.conditions import Pair
+from ecsnn.solvers.request import Pair
 
 # Of the level, ln T or -ln p, by the given one's name: the first and longest strides, and its upper end.
 _STRIDES = {"p": (0.08, 0.25, 12.0), "T": (0.4, 2.5, 250.0)}

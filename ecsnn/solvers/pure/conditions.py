@@ -14,8 +14,7 @@ import jax.numpy as jnp
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.properties.point import Delegated, Gradient, Point, points
 from ecsnn.runtime.arrays import Array
-
-Pair = tuple[str, str]  # molar inputs, such as ("p", "h")
+from ecsnn.solvers.request import Pair
 
 
 class Unknowns(NamedTuple):

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.state import Values
 from ecsnn.runtime.arrays import Array, once
-from ecsnn.solvers.pure.conditions import Gaps, Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
+from ecsnn.solvers.pure.conditions import Gaps, Phases, Unknowns, errors, evaluate, gaps, newton_step
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.locate import Located, isochore_start, locate
+from ecsnn.solvers.request import Pair, Request, valid_inputs
 
 PAIRS: tuple[Pair, ...] = (
     *(("T", name) for name in ("p", "rho", "s", "q")),
@@ -27,17 +28,6 @@ _ACCEPTED = 1e-9  # rounding in some published equations is above the first two
 _SPARE_Q = 1e-6  # a vapour fraction this far beyond 0 or 1 is rounding
 
 
-class Request(NamedTuple):
-    """Static description of a call. A `branch` asks for that single phase, metastable or not."""
-
-    pair: Pair
-    branch: Phase | None = None
-
-    @property
-    def can_split(self) -> bool:
-        return self.branch is None and self.pair != ("T", "p")
-
-
 class Solution(NamedTuple):
     values: Values
     liquid: Array  # densities of the phases, which derivatives are taken at
@@ -45,17 +35,6 @@ class Solution(NamedTuple):
 
     def kept(self, with_densities: bool) -> Solution:
         return self if with_densities else Solution(self.values, None, None)
-
-
-def valid_inputs(pair: Pair, a: Array, b: Array) -> Array:
-    valid = (abs(a) < jnp.inf) & (abs(b) < jnp.inf)  # in this form NumPy arrays stay NumPy
-    for name, value in zip(pair, (a, b), strict=True):
-        if name in ("T", "p", "rho", "q"):
-            # Zero pressure or density is the ideal gas, which only a temperature can place.
-            valid &= value >= 0 if name == "q" or (name != "T" and pair[0] == "T") else value > 0
-        if name == "q":
-            valid &= value <= 1
-    return valid
 
 
 def flash(request: Request, equation: PureEquation, a: Array, b: Array) -> Solution:

@@ -16,8 +16,9 @@ from ecsnn.properties.point import Gradient, Point, points
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.bracket import solve_rising
 from ecsnn.solvers.density import Isotherm, solve_density
-from ecsnn.solvers.pure.conditions import Pair, Unknowns, along_saturation, evaluate, saturated_density_slopes
+from ecsnn.solvers.pure.conditions import Unknowns, along_saturation, evaluate, saturated_density_slopes
 from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.request import Pair
 
 # Pressures this close under the vapour pressure count as on the curve, which belongs to the liquid.
 _ON_THE_CURVE = 1e-10
