@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from typing import final
 
 import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.interaction import Interaction, pair_sum
 from ecsnn.eos.mixing import reducing_state
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.residual import PerComponent, Residual, Scales, floats
 from ecsnn.runtime.arrays import Array
 
 # Han and Starling's correlation: constant = (first + second omega) Tc^third/rhoc^fourth.
@@ -42,6 +43,7 @@ def _alphar(of: Mapping[str, Array], T: Array, rho: Array) -> Array:
     return powers + of["c"] / (of["gamma"] * T**3) * exponential
 
 
+@final
 class Bwrs(Residual):
     """A pure fluid. The constants are in K and m3/mol: those that hold an energy are divided by R."""
 
@@ -61,19 +63,20 @@ class Bwrs(Residual):
 
     @classmethod
     def from_constants(cls, Tc: float, rhoc: float, acentric: float) -> Bwrs:
-        found = {}
+        found = {"Tc": Tc, "rhoc": rhoc}
         for name, (simple, slope, by_T, by_volume) in _GENERALISED.items():
             third = acentric * np.exp(-3.8 * acentric) if name == "E0" else acentric
             found[name] = max(simple + slope * third, _LEAST_SHARE * simple) * Tc**by_T / rhoc**by_volume
-        return cls(Tc, rhoc, **found)
+        return cls(**{name: np.array(value) for name, value in found.items()})
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         return _alphar({name: getattr(self, name) for name in CONSTANTS}, T, rho)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         return Scales(self.Tc, self.rhoc)
 
 
+@final
 class BwrsMixture(Residual):
     """The components' constants must be positive."""
 
@@ -84,13 +87,13 @@ class BwrsMixture(Residual):
         names = (field.name for field in dataclasses.fields(Bwrs))
         return {name: jnp.stack([getattr(part, name) for part in self.components]) for name in names}
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         own, kept = self._columns(), 1 - self.k(T)
         mixed = {name: pair_sum(kept**power, x * jnp.sqrt(own[name])) for name, power in _POWER_OF_K.items()}
         mixed |= {name: (x * jnp.cbrt(own[name])).sum() ** 3 for name in ("a", "b", "c", "d", "alpha")}
         mixed |= {"B0": (x * own["B0"]).sum(), "gamma": (x * jnp.sqrt(own["gamma"])).sum() ** 2}
         return _alphar(mixed, T, rho)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         own = self._columns()
         return reducing_state(own["Tc"], own["rhoc"], x)

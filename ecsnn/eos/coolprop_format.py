@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, final
 
 from ecsnn.eos.multiparameter import LARGEST_DENSITY_EXPONENT
 from ecsnn.errors import InputError
@@ -75,6 +75,7 @@ def ideal_record(terms: list[dict[str, Any]], T_reducing: float, rho_reducing: f
 _EINSTEIN_COLUMNS = ("einstein_n", "einstein_theta", "einstein_sign")
 
 
+@final
 class _IdealSum:
     def __init__(self) -> None:
         self.constant = self.linear = self.log = self.linear_log = 0.0

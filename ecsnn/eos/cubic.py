@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.residual import PerComponent, Residual, Scales, as_floats, floats
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array
 
@@ -52,6 +52,7 @@ def cubic_alphar(form: str, a_over_RT: Array, b: Array, c: Array, rho: Array) ->
     return -jnp.log1p((c - b) * rho) - a_over_RT * attraction
 
 
+@final
 class Cubic(Residual):
     """van der Waals, Redlich-Kwong, Soave or Peng-Robinson, with a volume translation."""
 
@@ -77,7 +78,8 @@ class Cubic(Residual):
     ) -> Cubic:
         shape = FORMS[form]
         m = mathias_copeman or [np.polynomial.polynomial.polyval(acentric, shape.slope)]
-        return cls(form, Tc, shape.omega_a * R * Tc**2 / pc, shape.omega_b * R * Tc / pc, translation, m)
+        a, b = as_floats(shape.omega_a * R * Tc**2 / pc), as_floats(shape.omega_b * R * Tc / pc)
+        return cls(form, as_floats(Tc), a, b, as_floats(translation), as_floats(m))
 
     def a_over_RT(self, T: Array) -> Array:
         if self.form == "rk":
@@ -94,9 +96,9 @@ class Cubic(Residual):
             root += jnp.where(distance > 0, distance**2 * (self.m[1] + self.m[2] * distance), 0.0)
         return self.a_over_R / T * root**2
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         return cubic_alphar(self.form, self.a_over_RT(T), self.b, self.c, rho)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         shape = FORMS[self.form]
         return Scales(self.Tc, 1 / (self.b * shape.critical_Z / shape.omega_b - self.c))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import abc
 import math
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ecsnn.eos.residual import floats
+from ecsnn.eos.residual import PerComponent, floats
 from ecsnn.eos.segments import Spheres, by_chain_length, pair_means, pair_products, polynomial
 from ecsnn.runtime.arrays import Array
 
@@ -51,11 +52,11 @@ _RUSHBROOKE = np.array(
 class Dipoles(eqx.Module):
     """`moment` is in debye. A component without a dipole has zero."""
 
-    moment: Array = floats()
+    moment: PerComponent = floats()
 
     @abc.abstractmethod
     def alphar(
-        self, T: Array, x: Array, spheres: Spheres, segments: Array, diameter: Array, energy: Array
+        self, T: Array, x: PerComponent, spheres: Spheres, segments: Array, diameter: Array, energy: Array
     ) -> Array:
         """The last three are the parameters of the equation that the term is added to."""
 
@@ -72,13 +73,14 @@ def _pade(number: Array, weights: Array, diameter: Array, of_pairs: Array, of_tr
     return -number * second / (1 + number * ratio)
 
 
+@final
 class GrossVrabec(Dipoles):
     """Gross and Vrabec (2006), Eqs. 8 to 14. They have one polar segment; Cripwell (2017) fits more."""
 
-    polar_segments: Array = floats()
+    polar_segments: PerComponent = floats()
 
     def alphar(
-        self, T: Array, x: Array, spheres: Spheres, segments: Array, diameter: Array, energy: Array
+        self, T: Array, x: PerComponent, spheres: Spheres, segments: Array, diameter: Array, energy: Array
     ) -> Array:
         logs = jnp.log(segments)
         sums = logs[:, None] + logs
@@ -89,13 +91,14 @@ class GrossVrabec(Dipoles):
         return _pade(spheres.number, weights, diameter, math.pi * J2, -4 * math.pi**2 / 3 * J3)
 
 
+@final
 class JogChapman(Dipoles):
     """Jog, Sauer, Blaesing and Chapman (2001): dipoles on the share `polar_fraction` of the segments."""
 
-    polar_fraction: Array = floats()
+    polar_fraction: PerComponent = floats()
 
     def alphar(
-        self, T: Array, x: Array, spheres: Spheres, segments: Array, diameter: Array, energy: Array
+        self, T: Array, x: PerComponent, spheres: Spheres, segments: Array, diameter: Array, energy: Array
     ) -> Array:
         reduced = 6 / math.pi * spheres.packing
         above_2, above_3, below_3 = polynomial(_RUSHBROOKE, reduced)

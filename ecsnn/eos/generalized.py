@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from typing import final
+
 import equinox as eqx
 import jax.numpy as jnp
 
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.residual import PerComponent, Residual, Scales, floats
 from ecsnn.eos.taylor import quadratic, second_order
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 
 
+@final
 class Generalized(Residual):
     """The sum of n delta^d tau^t, some terms times exp(-delta); tau = Tc/T and delta = rho/rhoc.
 
@@ -21,11 +24,11 @@ class Generalized(Residual):
     rhoc: Array = floats()
     n: Array = floats()
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         root, delta = jnp.sqrt(jnp.sqrt(self.Tc / T)), rho / self.rhoc
 
-        def polynomial(damped: int) -> Array:
-            total = 0.0
+        def polynomial(damped: int) -> Scalar:
+            total: Scalar = 0.0
             for power in range(max(d for d, _, kind in self.terms if kind == damped), 0, -1):
                 for index, (d, quarters, kind) in enumerate(self.terms):
                     if (d, kind) == (power, damped):
@@ -35,21 +38,22 @@ class Generalized(Residual):
 
         return polynomial(0) + polynomial(1) * jnp.exp(-delta)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         return Scales(self.Tc, self.rhoc)
 
-    def near(self, T: Array, rho: Array, x: Array) -> Residual:
+    def near(self, T: Array, rho: Array, x: PerComponent) -> Residual:
         """Most factors depend on T or on rho alone, which saves work until a network has mixed the two."""
         return _Expansion(T, rho, second_order(lambda T, rho: self.alphar(T, rho, x), T, rho))
 
 
+@final
 class _Expansion(Residual):
     T: Array
     rho: Array
     derivatives: list[Array]
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         return quadratic(self.derivatives, T - self.T, rho - self.rho)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         return Scales(self.T, self.rho)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import final
+
 import equinox as eqx
 
 from ecsnn.eos.ideal import IdealGas
@@ -9,6 +11,7 @@ from ecsnn.eos.residual import Residual, floats
 from ecsnn.runtime.arrays import Array
 
 
+@final
 class Helmholtz(eqx.Module):
     """The residual and ideal parts, with the constants that turn them into SI properties."""
 

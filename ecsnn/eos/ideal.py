@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.eos.residual import floats
 from ecsnn.runtime.arrays import Array
@@ -17,6 +19,7 @@ def _each_times(coefficients: Array, value: Array) -> Array:
     return jnp.matmul(coefficients[:, None], jnp.reshape(value, 1))
 
 
+@final
 class IdealGas(eqx.Module):
     """alpha0 = ln(rho/(mol/m3)) + thermal(T), with tau = T_reducing/T and
 
@@ -31,11 +34,11 @@ class IdealGas(eqx.Module):
     linear: Array = floats(default=0.0)
     log: Array = floats(default=0.0)
     linear_log: Array = floats(default=0.0)
-    power_n: Array = floats(default=())
-    power_t: Array = floats(default=())
-    einstein_n: Array = floats(default=())
-    einstein_theta: Array = floats(default=())
-    einstein_sign: Array = floats(default=())
+    power_n: Float[Array, " powers"] = floats(default=())
+    power_t: Float[Array, " powers"] = floats(default=())
+    einstein_n: Float[Array, " einsteins"] = floats(default=())
+    einstein_theta: Float[Array, " einsteins"] = floats(default=())
+    einstein_sign: Float[Array, " einsteins"] = floats(default=())
 
     def thermal(self, T: Array) -> Array:
         tau = self.T_reducing / T

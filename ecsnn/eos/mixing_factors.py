@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import final
 
 import equinox as eqx
 import jax
@@ -22,6 +23,7 @@ def scaled_state(tau: Array, delta: Array) -> tuple[Array, Array]:
     return (tau - 1.25) / 0.6, (delta - 1.5) / 1.5
 
 
+@final
 class PairFactors(ScaleFactors):
     """ln f and ln h are sum x_i x_j N_ij(tau, delta, x_i - x_j), so both vanish for a pure component.
 
@@ -34,14 +36,14 @@ class PairFactors(ScaleFactors):
     members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
     networks: tuple[Network, ...]
 
-    def contrasts(self, x: Array) -> list[Array]:
+    def contrasts(self, x: Fractions) -> list[Array]:
         return [x[group[0]] - sum(x[i] for i in group[1:2]) for group in self.members]
 
-    def weights(self, x: Array) -> list[Array]:
+    def weights(self, x: Fractions) -> list[Array]:
         # Each is at most 1, so that network outputs mean the same here as for a pure fluid.
         return [len(group) ** len(group) * math.prod(x[i] for i in group) for group in self.members]
 
-    def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+    def __call__(self, T: Array, rho: Array, x: Fractions) -> tuple[Array, Array]:
         state = scaled_state(*self.reducing.reduced(T, rho, x))
         terms = zip(self.networks, self.weights(x), self.contrasts(x), strict=True)
         return _factors(total(weight * network(jnp.stack([*state, w])) for network, weight, w in terms))
@@ -117,19 +119,20 @@ class WholeFactors(ScaleFactors):
     reducing: Reducing
     network: Network
 
-    def __call__(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+    def __call__(self, T: Array, rho: Array, x: Fractions) -> tuple[Array, Array]:
         state = scaled_state(*self.reducing.reduced(T, rho, x))
         theta, phi = _factors(self.network(jnp.concatenate([jnp.stack(state), 2 * x[:-1] - 1])))
         f, h = self.nominal(x)
         return f * theta, h * phi
 
 
+@final
 class OneFluidFactors(WholeFactors):
     """The same over a single reference fluid, whose critical point is given (Stringari 2008, Eq. 3.122)."""
 
     reference_T: Array = floats()
     reference_rho: Array = floats()
 
-    def nominal(self, x: Array) -> tuple[Array, Array]:
+    def nominal(self, x: Fractions) -> tuple[Array, Array]:
         scales = self.reducing(x)
         return scales.T / self.reference_T, self.reference_rho / scales.rho

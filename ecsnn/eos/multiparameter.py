@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 import functools
-from typing import Self
+from typing import Self, TypeAlias, final
 
 import equinox as eqx
 import jax
@@ -19,6 +19,7 @@ from ecsnn.eos.taylor import second_order
 from ecsnn.runtime.arrays import Array
 
 LARGEST_DENSITY_EXPONENT = 15
+_PerTerm: TypeAlias = Float[Array, " terms"]
 
 
 @jax.custom_jvp
@@ -40,9 +41,9 @@ def _whole_power_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]
 
 
 class Terms(eqx.Module):
-    """Terms of one type. Every field is an array with one entry per term."""
+    """Terms of one type."""
 
-    n: Array = floats()
+    n: _PerTerm = floats()
 
     @abc.abstractmethod
     def each(self, tau: Array, delta: Array) -> Array:
@@ -59,17 +60,9 @@ class Terms(eqx.Module):
         a, b = tau * by_t, delta * by_d
         return jnp.stack([value, a, b, tau**2 * by_tt + a, tau * delta * by_td, delta**2 * by_dd + b])
 
-    def _columns(self) -> Self:
-        return jax.tree.map(lambda coefficients: coefficients[:, None], self)
-
-    def _separable(self, exponent: Array, u1: Array, u2: Array, v1: Array, v2: Array) -> Array:
-        """`log_derivatives` of terms exp(u(ln tau) + v(ln delta)), given the derivatives of u and v."""
-        each = jnp.exp(exponent)
-        return jnp.stack([self.n @ (each * by) for by in (1.0, u1, v1, u1**2 + u2, u1 * v1, v1**2 + v2)])
-
     @classmethod
     def none(cls) -> Self:
-        return cls(**{field.name: () for field in dataclasses.fields(cls)})
+        return cls(**{field.name: np.empty(0) for field in dataclasses.fields(cls)})
 
     def padded(self, size: int) -> Self:
         """The same sum with zero terms appended, so that many fluids share one compiled kernel."""
@@ -81,13 +74,27 @@ class Terms(eqx.Module):
         )
 
 
-class PowerTerms(Terms):
+class _MonomialTerms(Terms):
+    """delta^d tau^t times an exponential."""
+
+    d: _PerTerm = floats()
+    t: _PerTerm = floats()
+
+    def _columns(self) -> Self:
+        return jax.tree.map(lambda coefficients: coefficients[:, None], self)
+
+    def _separable(self, exponent: Array, u1: Array, u2: Array, v1: Array, v2: Array) -> Array:
+        """`log_derivatives` of terms exp(u(ln tau) + v(ln delta)), given the derivatives of u and v."""
+        each = jnp.exp(exponent)
+        return jnp.stack([self.n @ (each * by) for by in (1.0, u1, v1, u1**2 + u2, u1 * v1, v1**2 + v2)])
+
+
+@final
+class PowerTerms(_MonomialTerms):
     """delta^d tau^t exp(-g delta^c); g = 0 for polynomial terms."""
 
-    d: Array = floats()
-    t: Array = floats()
-    g: Array = floats()
-    c: Array = floats()
+    g: _PerTerm = floats()
+    c: _PerTerm = floats()
 
     def each(self, tau: Array, delta: Array) -> Array:
         return _whole_power(delta, self.d) * jnp.exp(
@@ -103,15 +110,14 @@ class PowerTerms(Terms):
         return jnp.stack([value, by_a, by_b, by_aa, by_ab, n @ (each * (v1**2 + v2))])
 
 
-class GaussianTerms(Terms):
+@final
+class GaussianTerms(_MonomialTerms):
     """delta^d tau^t exp(-eta (delta - epsilon)^2 - beta (tau - gamma)^2)."""
 
-    d: Array = floats()
-    t: Array = floats()
-    eta: Array = floats()
-    epsilon: Array = floats()
-    beta: Array = floats()
-    gamma: Array = floats()
+    eta: _PerTerm = floats()
+    epsilon: _PerTerm = floats()
+    beta: _PerTerm = floats()
+    gamma: _PerTerm = floats()
 
     def each(self, tau: Array, delta: Array) -> Array:
         bell = self.eta * (delta - self.epsilon) ** 2 + self.beta * (tau - self.gamma) ** 2
@@ -125,15 +131,14 @@ class GaussianTerms(Terms):
         return self._separable(k.t * ln_tau + k.d * ln_delta - bell, u1, u2, v1, v2)
 
 
-class DoubleExponentialTerms(Terms):
+@final
+class DoubleExponentialTerms(_MonomialTerms):
     """delta^d tau^t exp(-g delta^c - k tau^m), in the equations of R125 and methanol."""
 
-    d: Array = floats()
-    t: Array = floats()
-    g: Array = floats()
-    c: Array = floats()
-    k: Array = floats()
-    m: Array = floats()
+    g: _PerTerm = floats()
+    c: _PerTerm = floats()
+    k: _PerTerm = floats()
+    m: _PerTerm = floats()
 
     def each(self, tau: Array, delta: Array) -> Array:
         ln_tau = jnp.log(tau)
@@ -147,32 +152,32 @@ class DoubleExponentialTerms(Terms):
         return self._separable(exponent, k.t - k.m * u, -(k.m**2) * u, k.d - k.c * v, -(k.c**2) * v)
 
 
-class AssociationTerms(Terms):
+@final
+class AssociationTerms(_MonomialTerms):
     """delta^d tau^t exp(eta (delta - epsilon)^2 + 1/(beta (tau - gamma)^2 + b)), in Gao's ammonia."""
 
-    d: Array = floats()
-    t: Array = floats()
-    eta: Array = floats()
-    epsilon: Array = floats()
-    beta: Array = floats()
-    gamma: Array = floats()
-    b: Array = floats()
+    eta: _PerTerm = floats()
+    epsilon: _PerTerm = floats()
+    beta: _PerTerm = floats()
+    gamma: _PerTerm = floats()
+    b: _PerTerm = floats()
 
     def each(self, tau: Array, delta: Array) -> Array:
         bell = self.eta * (delta - self.epsilon) ** 2 + 1 / (self.beta * (tau - self.gamma) ** 2 + self.b)
         return _whole_power(delta, self.d) * jnp.exp(self.t * jnp.log(tau) + bell)
 
 
+@final
 class NonAnalyticTerms(Terms):
     """The critical-region terms of water and carbon dioxide (Span and Wagner 1996)."""
 
-    a: Array = floats()
-    b: Array = floats()
-    beta: Array = floats()
-    A: Array = floats()
-    B: Array = floats()
-    C: Array = floats()
-    D: Array = floats()
+    a: _PerTerm = floats()
+    b: _PerTerm = floats()
+    beta: _PerTerm = floats()
+    A: _PerTerm = floats()
+    B: _PerTerm = floats()
+    C: _PerTerm = floats()
+    D: _PerTerm = floats()
 
     def each(self, tau: Array, delta: Array) -> Array:
         # The offset is below rounding anywhere but at delta = 1, where it keeps the derivatives finite.
@@ -192,6 +197,7 @@ TERM_TYPES: dict[str, type[Terms]] = {
 }
 
 
+@final
 class Multiparameter(Residual):
     """The reducing state is part of the equation, and is not always its critical point."""
 
@@ -199,11 +205,11 @@ class Multiparameter(Residual):
     rho_reducing: Array = floats()
     terms: tuple[Terms, ...]
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: Fractions) -> Array:
         tau, delta = self.T_reducing / T, rho / self.rho_reducing
         return total(jnp.dot(terms.n, terms.each(tau, delta)) for terms in self.terms)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: Fractions) -> Scales:
         return Scales(self.T_reducing, self.rho_reducing)
 
     def jet(self, a: Array, b: Array, x: Fractions) -> Jet:

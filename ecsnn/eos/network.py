@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import combinations_with_replacement
+from typing import final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.eos.residual import floats
 from ecsnn.eos.taylor import quadratic
@@ -18,13 +20,14 @@ from ecsnn.runtime.arrays import Array
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {"tanh": jnp.tanh, "arctan": jnp.arctan}
 
 
+@final
 class Network(eqx.Module):
     """output @ activation(hidden @ [inputs, 1]) + output_bias, for inputs scaled to about [-1, 1]."""
 
     activation: str = eqx.field(static=True)
-    hidden: Array = floats()  # (neurons, inputs + 1)
-    output: Array = floats()  # (outputs, neurons)
-    output_bias: Array = floats()
+    hidden: Float[Array, "neurons inputs_and_bias"] = floats()
+    output: Float[Array, "outputs neurons"] = floats()
+    output_bias: Float[Array, " outputs"] = floats()
 
     @classmethod
     def random(
@@ -89,13 +92,14 @@ class Network(eqx.Module):
         return list(self(jnp.stack(inputs)))
 
 
+@final
 class Quadratic(eqx.Module):
     """Stands in for a network around one point, with any inputs beyond the first two held fixed."""
 
     u: Array
     v: Array
     coefficients: list[list[Array]]  # by output: its value and derivatives
-    output_bias: Array
+    output_bias: Float[Array, " outputs"]
 
     def outputs(self, *inputs: Array) -> list[Array]:
         du, dv = inputs[0] - self.u, inputs[1] - self.v

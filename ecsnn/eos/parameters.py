@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, TypeVar
+from typing import final
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.eos.residual import floats
-from ecsnn.runtime.arrays import Array, namespace
-
-Model = TypeVar("Model")
+from ecsnn.runtime.arrays import Array, Tree, namespace
 
 
-def _named_leaves(model: Any) -> dict[str, Array]:
+def _named_leaves(model: object) -> dict[str, Array]:
     leaves = jax.tree_util.tree_leaves_with_path(model)
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
 
 
+@final
 @dataclasses.dataclass(frozen=True)
 class Parameters:
     """Dotted paths, such as "residual.factors.network". A path stands for every array below it."""
@@ -29,11 +29,11 @@ class Parameters:
     def _chosen(self, name: str) -> bool:
         return any(name == path or name.startswith(path + ".") for path in self.paths)
 
-    def read(self, model: Any) -> Array:
+    def read(self, model: object) -> Array:
         leaves = [leaf for name, leaf in _named_leaves(model).items() if self._chosen(name)]
         return namespace(leaves[0]).concatenate([leaf.reshape(-1) for leaf in leaves])
 
-    def write(self, model: Model, vector: Array) -> Model:
+    def write(self, model: Tree, vector: Array) -> Tree:
         named = _named_leaves(model)
         sizes = [np.size(leaf) for name, leaf in named.items() if self._chosen(name)]
         # One split differentiates to one concatenation, where slices would each make a padded copy.
@@ -49,11 +49,12 @@ class Parameters:
         return Parameters(tuple(f"{prefix}.{path}" for path in self.paths))
 
 
+@final
 class Covariance(eqx.Module):
     """The uncertainty of one fit's parameters: their covariance matrix is factor @ factor.T."""
 
     paths: tuple[str, ...] = eqx.field(static=True)
-    factor: Array = floats()
+    factor: Float[Array, "parameters directions"] = floats()
 
     @property
     def parameters(self) -> Parameters:

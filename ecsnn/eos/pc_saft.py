@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 
 from ecsnn.eos.dipoles import Dipoles
 from ecsnn.eos.mixing import Reducing
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.residual import PerComponent, PerPair, Residual, Scales, floats
 from ecsnn.eos.segments import Spheres, by_chain_length, pair_means, pair_products, polynomial
 from ecsnn.runtime.arrays import Array
 
@@ -28,22 +29,23 @@ _CONSTANTS = np.array(
 )
 
 
+@final
 class PcSaft(Residual):
-    """One entry per component, and a symmetric matrix `k`.
+    """`k` is symmetric.
 
     `simplified` gives the hard chains of a mixture one mean diameter (von Solms, Michelsen and Kontogeorgis
     2003), which leaves pure fluids as they are.
     """
 
-    segments: Array = floats()
-    diameter: Array = floats()  # ångström
-    energy: Array = floats()  # K
-    k: Array = floats()
+    segments: PerComponent = floats()
+    diameter: PerComponent = floats()  # ångström
+    energy: PerComponent = floats()  # K
+    k: PerPair = floats()
     reducing: Reducing
     dipoles: Dipoles | None = None
     simplified: bool = eqx.field(static=True, default=False)
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         softened = self.diameter * (1 - 0.12 * jnp.exp(-3 * self.energy / T))  # Eq. A.9
         spheres = Spheres.of(rho, x, self.segments, softened)
         total = self._hard_chains(x, spheres) + self._dispersion(T, x, spheres)
@@ -51,7 +53,7 @@ class PcSaft(Residual):
             total += self.dipoles.alphar(T, x, spheres, self.segments, self.diameter, self.energy)
         return spheres.unless_overpacked(total)
 
-    def _hard_chains(self, x: Array, spheres: Spheres) -> Array:
+    def _hard_chains(self, x: PerComponent, spheres: Spheres) -> Array:
         """Eqs. A.4 to A.7. The contact value of like spheres factors into (1 + u)(1 + u/2)/(1 - eta)."""
         eta = spheres.packing
         crowding = eta / (1 - eta)
@@ -63,13 +65,13 @@ class PcSaft(Residual):
         ln_contact = jnp.log1p(u * (1.5 + 0.5 * u)) - jnp.log1p(-eta)
         return repulsion - (x * (self.segments - 1) * ln_contact).sum()
 
-    def _dispersion(self, T: Array, x: Array, spheres: Spheres) -> Array:
+    def _dispersion(self, T: Array, x: PerComponent, spheres: Spheres) -> Array:
         """Eqs. A.10 to A.19. C1 is the inverse of what Eq. A.11 prints."""
         eta, length = spheres.packing, spheres.moments[0]
         I1, I2 = polynomial(by_chain_length(_CONSTANTS, length), eta)
         void = 1 - eta
         of_segments = eta * (8 - 2 * eta) / void**4
-        of_bonds = eta * polynomial((20.0, -27.0, 12.0, -2.0), eta) / (void * (2 - eta)) ** 2
+        of_bonds = eta * polynomial(np.array([20.0, -27.0, 12.0, -2.0]), eta) / (void * (2 - eta)) ** 2
         C1 = 1 / (1 + of_bonds + length * (of_segments - of_bonds))
         depth = pair_products(jnp.sqrt(self.energy)) * (1 - self.k)
         first = pair_products(x * self.segments) * (pair_means(self.diameter) ** 3 * depth)
@@ -80,5 +82,5 @@ class PcSaft(Residual):
             * (2 * I1 * first.sum() + length * C1 * I2 * (first * depth).sum() / T)
         )
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         return self.reducing(x)

@@ -6,22 +6,26 @@ import abc
 import functools
 import operator
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from ecsnn.eos.jets import Fractions, Jet
 from ecsnn.eos.taylor import second_order
 from ecsnn.runtime.arrays import Array
 
+PerComponent: TypeAlias = Float[Array, " components"]
+PerPair: TypeAlias = Float[Array, "components components"]
 PURE = np.ones(1)
 
 
-def _as_floats(value: Any) -> Array:
-    if value is None or isinstance(value, jax.Array):
+def as_floats(value: ArrayLike) -> Array:
+    if isinstance(value, jax.Array):
         return value
     floats = np.array(value, dtype=np.float64)
     floats.flags.writeable = False
@@ -34,7 +38,7 @@ else:
 
     def floats(**options: Any) -> Any:
         """A model field of read-only float64. With no other leaves, `jax.grad` takes a whole model."""
-        return eqx.field(converter=_as_floats, **options)
+        return eqx.field(converter=lambda value: None if value is None else as_floats(value), **options)
 
 
 def total(terms: Iterable[Array]) -> Array:
@@ -53,13 +57,13 @@ class Residual(eqx.Module):
     """An equation of state. All but `jet` take one state: T in K, rho in mol/m3 and mole fractions x."""
 
     @abc.abstractmethod
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: Fractions) -> Array:
         """Residual Helmholtz energy over RT. It is smooth at rho = 0, and NaN beyond close packing."""
 
     @abc.abstractmethod
-    def scales(self, x: Array) -> Scales: ...
+    def scales(self, x: Fractions) -> Scales: ...
 
-    def near(self, T: Array, rho: Array, x: Array) -> Residual:
+    def near(self, T: Array, rho: Array, x: Fractions) -> Residual:
         """An equation with the same value and first and second T and rho derivatives at this one state.
 
         Overriding this is only ever for speed.
@@ -78,8 +82,8 @@ class Residual(eqx.Module):
         """
         if len(x) > 1:
             return Jet.of(self.alphar, a, b, x)
-        T, rho = jnp.exp(-a), jnp.exp(b)
-        value, a_T, a_rho, a_TT, a_Trho, a_rhorho = jax.vmap(lambda *at: self.expansion(*at, PURE))(T, rho)
+        T, rho, pure = jnp.exp(-a), jnp.exp(b), functools.partial(self.expansion, x=PURE)
+        value, a_T, a_rho, a_TT, a_Trho, a_rhorho = jax.vmap(pure)(T, rho)
         by_a, by_b = -T * a_T, rho * a_rho
         rows = value, by_a, by_b, T**2 * a_TT - by_a, -T * rho * a_Trho, rho**2 * a_rhorho + by_b
         return Jet.pure(jnp.stack(rows), x)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import final
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 
 from ecsnn.eos.dipoles import Dipoles
 from ecsnn.eos.mixing import Reducing
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.residual import PerComponent, PerPair, Residual, Scales, floats
 from ecsnn.eos.segments import Spheres, pair_means, pair_products, polynomial
 from ecsnn.runtime.arrays import Array
 
@@ -61,19 +62,20 @@ def _own(pairs: Array) -> Array:
     return (pairs * np.eye(pairs.shape[-1])).sum(axis=-1)
 
 
+@final
 class SaftVrMie(Residual):
-    """One entry per component, and a symmetric matrix `k`. `repulsion` and `attraction` are the exponents."""
+    """`k` is symmetric. `repulsion` and `attraction` are the exponents."""
 
-    segments: Array = floats()
-    diameter: Array = floats()  # ångström
-    energy: Array = floats()  # K
-    repulsion: Array = floats()
-    attraction: Array = floats()
-    k: Array = floats()
+    segments: PerComponent = floats()
+    diameter: PerComponent = floats()  # ångström
+    energy: PerComponent = floats()  # K
+    repulsion: PerComponent = floats()
+    attraction: PerComponent = floats()
+    k: PerPair = floats()
     reducing: Reducing
     dipoles: Dipoles | None = None
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         spheres = Spheres.of(rho, x, self.segments, self._hard_diameter(T))
         total = spheres.alphar() + self._attraction_and_chains(T, x, spheres)
         if self.dipoles is not None:
@@ -90,7 +92,7 @@ class SaftVrMie(Residual):
         boltzmann = jnp.exp(strength * (jnp.exp(-a * logs) - jnp.exp(-r * logs)))
         return self.diameter * (1 - half_shell * (_WEIGHTS[:, None] * boltzmann).sum(axis=0))
 
-    def _attraction_and_chains(self, T: Array, x: Array, spheres: Spheres) -> Array:
+    def _attraction_and_chains(self, T: Array, x: PerComponent, spheres: Spheres) -> Array:
         sigma, d = pair_means(self.diameter), pair_means(spheres.diameter)
         depth = pair_products(jnp.sqrt(self.energy * self.diameter**3)) / sigma**3 * (1 - self.k) / T
         r, a = (3 + pair_products(jnp.sqrt(own - 3)) for own in (self.repulsion, self.attraction))
@@ -120,7 +122,7 @@ class SaftVrMie(Residual):
         ln_contact = ln_hard + strength * (g1 + strength * (1 + gamma) * g2) * jnp.exp(-ln_hard)  # Eq. A34
         return attraction.sum() - (x * (self.segments - 1) * ln_contact).sum()
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         return self.reducing(x)
 
 

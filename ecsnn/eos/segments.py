@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from ecsnn.eos.residual import PerComponent, PerPair
 from ecsnn.runtime.arrays import Array
 
 _NUMBER_DENSITY = 6.02214076e-7  # per cubic ångström, at 1 mol/m3
@@ -22,11 +23,11 @@ def polynomial(coefficients: Array, at: Array) -> Array:
     return value
 
 
-def pair_means(values: Array) -> Array:
+def pair_means(values: PerComponent) -> PerPair:
     return (values[:, None] + values) / 2
 
 
-def pair_products(values: Array) -> Array:
+def pair_products(values: PerComponent) -> PerPair:
     return values[:, None] * values
 
 
@@ -41,11 +42,11 @@ class Spheres(NamedTuple):
     """The hard spheres of one state."""
 
     number: Array  # of molecules per cubic ångström
-    diameter: Array  # of each component's spheres at this temperature
+    diameter: PerComponent  # of each component's spheres at this temperature
     moments: Array  # sum x_i m_i d_i^n, for n = 0 to 3
 
     @classmethod
-    def of(cls, rho: Array, x: Array, segments: Array, diameter: Array) -> Spheres:
+    def of(cls, rho: Array, x: PerComponent, segments: Array, diameter: Array) -> Spheres:
         powers = jnp.exp(np.arange(4.0)[:, None] * jnp.log(diameter))
         return cls(_NUMBER_DENSITY * rho, diameter, (powers * (x * segments)).sum(axis=1))
 

@@ -18,7 +18,8 @@ from jax.extend import core
 from ecsnn.runtime.arrays import Array
 
 # A value and its derivatives by u, v, uu, uv and vv. None is a derivative known to be zero.
-Jet = list[Any]
+_Parts = list[Any]
+_Binary = Callable[[Array, Array], Array]
 _SECOND_ORDER = ((3, 1, 1), (4, 1, 2), (5, 2, 2))  # each second derivative, and the first ones it is made of
 _ELEMENTWISE = {"exp", "expm1", "log", "log1p", "sqrt", "rsqrt", "tanh", "atan", "integer_pow", "square"}
 _LINEAR = {"neg", "broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "reduce_sum", "concatenate"}
@@ -39,35 +40,34 @@ def quadratic(derivatives: Sequence[Array], du: Array, dv: Array) -> Array:
     return value + du * (by_u + 0.5 * by_uu * du + by_uv * dv) + dv * (by_v + 0.5 * by_vv * dv)
 
 
-def _constant(value: Array) -> Jet:
+def _constant(value: Array) -> _Parts:
     return [value, None, None, None, None, None]
 
 
-def _varies(jet: Jet) -> bool:
+def _varies(jet: _Parts) -> bool:
     return any(part is not None for part in jet[1:])
 
 
-def _filled(jet: Jet) -> Jet:
+def _filled(jet: _Parts) -> _Parts:
     return [jnp.zeros_like(jet[0]) if part is None else part for part in jet]
 
 
-def _interpret(closed: Any, arguments: Sequence[Jet]) -> list[Jet]:
+def _interpret(closed: core.ClosedJaxpr, arguments: Sequence[_Parts]) -> list[_Parts]:
     jaxpr = closed.jaxpr
     known = dict(
         zip([*jaxpr.constvars, *jaxpr.invars], [*map(_constant, closed.consts), *arguments], strict=True)
     )
 
-    def read(atom: Any) -> Jet:
+    def read(atom: core.Var | core.Literal) -> _Parts:
         return _constant(atom.val) if isinstance(atom, core.Literal) else known[atom]
 
     for equation in jaxpr.eqns:
-        known.update(
-            zip(equation.outvars, _propagate(equation, [read(atom) for atom in equation.invars]), strict=True)
-        )
+        found = _propagate(equation, [read(atom) for atom in equation.invars])
+        known.update(zip(equation.outvars, found, strict=True))
     return [read(atom) for atom in jaxpr.outvars]
 
 
-def _propagate(equation: Any, jets: list[Jet]) -> list[Jet]:
+def _propagate(equation: core.JaxprEqn, jets: list[_Parts]) -> list[_Parts]:
     name, outputs = equation.primitive.name, [variable.aval for variable in equation.outvars]
     operation = _as_function(equation)
     if name in ("jit", "pjit") and any(map(_varies, jets)):
@@ -98,7 +98,7 @@ def _propagate(equation: Any, jets: list[Jet]) -> list[Jet]:
     return [[None if part is None else jnp.broadcast_to(part, outputs[0].shape) for part in found]]
 
 
-def _as_function(equation: Any) -> Callable[..., list[Array]]:
+def _as_function(equation: core.JaxprEqn) -> Callable[..., list[Array]]:
     def operation(*values: Array) -> list[Array]:
         bound = equation.primitive.get_bind_params(equation.params)
         functions, parameters = bound if isinstance(bound, tuple) else ((), bound)
@@ -108,31 +108,28 @@ def _as_function(equation: Any) -> Callable[..., list[Array]]:
     return operation
 
 
-def _sum(*terms: Array) -> Array:
-    present = [term for term in terms if term is not None]
-    return sum(present[1:], present[0]) if present else None
+def _sum(a: Array | None, b: Array | None) -> Array | None:
+    return b if a is None else a if b is None else a + b
 
 
-def _times(a: Array, b: Array, multiply: Callable[[Array, Array], Array] = jnp.multiply) -> Array:
+def _times(a: Array | None, b: Array | None, multiply: _Binary = jnp.multiply) -> Array | None:
     return None if a is None or b is None else multiply(a, b)
 
 
-def _cross_terms(
-    a: Jet, b: Jet, i: int, j: int, multiply: Callable[[Array, Array], Array] = jnp.multiply
-) -> Array:
+def _cross_terms(a: _Parts, b: _Parts, i: int, j: int, multiply: _Binary = jnp.multiply) -> Array | None:
     first = _times(a[i], b[j], multiply)
     return _sum(first, first if i == j else _times(a[j], b[i], multiply))
 
 
-def _product(multiply: Callable[[Array, Array], Array], a: Jet, b: Jet) -> Jet:
-    found = [multiply(a[0], b[0])]
+def _product(multiply: _Binary, a: _Parts, b: _Parts) -> _Parts:
+    found: _Parts = [multiply(a[0], b[0])]
     found += [_sum(_times(a[k], b[0], multiply), _times(a[0], b[k], multiply)) for k in range(1, 6)]
     for k, i, j in _SECOND_ORDER:
         found[k] = _sum(found[k], _cross_terms(a, b, i, j, multiply))
     return found
 
 
-def _quotient(a: Jet, b: Jet) -> Jet:
+def _quotient(a: _Parts, b: _Parts) -> _Parts:
     """The product rule on a = q b, solved for q with a single division."""
     reciprocal = 1 / jnp.asarray(b[0])
     q = _constant(a[0] * reciprocal)
@@ -142,7 +139,7 @@ def _quotient(a: Jet, b: Jet) -> Jet:
     return q
 
 
-def _chain(function: Callable[[Array], Array], a: Jet) -> Jet:
+def _chain(function: Callable[[Array], Array], a: _Parts) -> _Parts:
     ones = lax.full_like(a[0], 1)
     (value, slope), (_, curvature) = jax.jvp(lambda z: jax.jvp(function, (z,), (ones,)), (a[0],), (ones,))
     found = [value, *(_times(slope, part) for part in a[1:])]
@@ -151,7 +148,7 @@ def _chain(function: Callable[[Array], Array], a: Jet) -> Jet:
     return found
 
 
-def _by_nested_jvp(operation: Callable[..., list[Array]], jets: list[Jet]) -> list[Jet]:
+def _by_nested_jvp(operation: Callable[..., list[Array]], jets: list[_Parts]) -> list[_Parts]:
     moving = [index for index, jet in enumerate(jets) if _varies(jet)]
     parts = list(zip(*(_filled(jets[index]) for index in moving), strict=True))
 
@@ -168,12 +165,8 @@ def _by_nested_jvp(operation: Callable[..., list[Array]], jets: list[Jet]) -> li
                 (parts[j], parts[k]),
             )
     return [
-        [
-            value,
-            *(
-                part[n] if part is not None and jnp.issubdtype(value.dtype, jnp.floating) else None
-                for part in found[1:]
-            ),
-        ]
+        [None if part is None else part[n] for part in found]
+        if jnp.issubdtype(value.dtype, jnp.floating)
+        else _constant(value)
         for n, value in enumerate(found[0])
     ]

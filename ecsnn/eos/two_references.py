@@ -8,13 +8,15 @@ at 0.8 Tc. The two liquids are then at nearly the same reduced pressure, and the
 
 from __future__ import annotations
 
+from typing import final
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.eos.interaction import pair_sum
 from ecsnn.eos.multiparameter import Multiparameter, PowerTerms
-from ecsnn.eos.residual import PURE, Residual, Scales, floats
+from ecsnn.eos.residual import PURE, PerComponent, PerPair, Residual, Scales, floats
 from ecsnn.runtime.arrays import Array
 
 ANCHOR = 0.8  # the reduced temperature of `liquid_volume`
@@ -22,6 +24,7 @@ _CRITICAL_OVER_LIQUID = 2.3  # ratio of the volumes, for any fluid roughly
 _PLOCKER_EXPONENT = 0.25
 
 
+@final
 class Reference(eqx.Module):
     residual: Residual
     Tc: Array = floats()
@@ -36,14 +39,9 @@ def _lee_kesler_fluid(
     """Their modified BWR equation, integrated, with delta = R Tc rho/pc."""
     bell = c[3] * (beta + 1) / (2 * gamma)
     n = [b[0], -b[1], -b[2], -b[3], c[0] / 2, -c[1] / 2, c[2] / 2, d[0] / 5, d[1] / 5, bell, -bell, -c[3] / 2]
-    terms = PowerTerms(
-        n,
-        d=[1, 1, 1, 1, 2, 2, 2, 5, 5, 0, 0, 2],
-        t=[0, 1, 2, 3, 0, 1, 3, 0, 1, 3, 3, 3],
-        g=[0] * 10 + [gamma] * 2,
-        c=[0] * 10 + [2] * 2,
-    )
-    return Multiparameter(1.0, 1.0, (terms,))
+    of_delta, of_tau = [1, 1, 1, 1, 2, 2, 2, 5, 5, 0, 0, 2], [0, 1, 2, 3, 0, 1, 3, 0, 1, 3, 3, 3]
+    columns = np.array([n, of_delta, of_tau, [0] * 10 + [gamma] * 2, [0] * 10 + [2] * 2])
+    return Multiparameter(np.array(1.0), np.array(1.0), (PowerTerms(*columns),))
 
 
 def lee_kesler_references() -> tuple[Reference, Reference]:
@@ -62,11 +60,14 @@ def lee_kesler_references() -> tuple[Reference, Reference]:
         1.226,
         0.03754,
     )
-    return Reference(simple, 1.0, 1.0, 0.13267, 0.0), Reference(octane, 1.0, 1.0, 0.11092, 0.3978)
+    return Reference(simple, *np.array([1, 1, 0.13267, 0])), Reference(
+        octane, *np.array([1, 1, 0.11092, 0.3978])
+    )
 
 
+@final
 class TwoReferences(Residual):
-    """A pure fluid, or a mixture as one fluid. The arrays have an entry per component, or per pair.
+    """A pure fluid, or a mixture as one fluid.
 
     `rule` is lee-kesler, teja or grigiante. The third `parameter` is the acentric factor, or for Grigiante
     log10 of the reduced liquid volume over the first reference's.
@@ -74,17 +75,17 @@ class TwoReferences(Residual):
 
     rule: str = eqx.field(static=True)
     references: tuple[Reference, Reference]
-    Tc: Array = floats()
-    volume: Array = floats()  # R Tc/pc
-    critical_Z: Array = floats()
-    parameter: Array = floats()
-    k: Array = floats()
-    k_volume: Array = floats()
+    Tc: PerComponent = floats()
+    volume: PerComponent = floats()  # R Tc/pc
+    critical_Z: PerComponent = floats()
+    parameter: PerComponent = floats()
+    k: PerPair = floats()
+    k_volume: PerPair = floats()
     # The parameter gains x_i x_j (excess + skew (x_i - x_j)) for each i < j: Grigiante's cubic delta(x).
-    excess: Array = floats()
-    skew: Array = floats()
+    excess: PerPair = floats()
+    skew: PerPair = floats()
 
-    def one_fluid(self, x: Array) -> tuple[Array, Array, Array]:
+    def one_fluid(self, x: PerComponent) -> tuple[Array, Array, Array]:
         """Tc, R Tc/pc and the third parameter (Eqs. 3.70, 3.71 and 3.79; Plöcker et al. 1978)."""
         if len(self.Tc) == 1:
             return self.Tc[0], self.volume[0], self.parameter[0]
@@ -103,7 +104,7 @@ class TwoReferences(Residual):
         tuning = np.triu(np.ones(cross.shape), 1) * (self.excess + self.skew * (x[:, None] - x))
         return T, volume / (x * Z).sum(), parameter + pair_sum(tuning, x)
 
-    def _interpolated(self, x: Array) -> tuple[Array, Array, Array]:
+    def _interpolated(self, x: PerComponent) -> tuple[Array, Array, Array]:
         """Tc, the boiling liquid's volume, and the second reference's weight."""
         (T, volume, parameter), (first, second) = self.one_fluid(x), self.references
         weight = (parameter - first.parameter) / (second.parameter - first.parameter)
@@ -111,7 +112,7 @@ class TwoReferences(Residual):
         growth = jnp.exp(weight * jnp.log(ratio)) if self.rule == "grigiante" else 1 + weight * (ratio - 1)
         return T, volume * first.liquid_volume * growth, weight
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         Tc, liquid, weight = self._interpolated(x)
         first, second = (
             each.residual.alphar(T / Tc * each.Tc, rho * liquid / (each.volume * each.liquid_volume), PURE)
@@ -119,6 +120,6 @@ class TwoReferences(Residual):
         )
         return first + weight * (second - first)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         Tc, liquid, _ = self._interpolated(x)
         return Scales(Tc, 1 / (_CRITICAL_OVER_LIQUID * liquid))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 from ecsnn.eos.cubic import FORMS, Cubic, cubic_alphar
 from ecsnn.eos.interaction import Interaction, pair_sum
 from ecsnn.eos.mixing import cubic_scales
-from ecsnn.eos.residual import Residual, Scales, floats
+from ecsnn.eos.residual import PerComponent, PerPair, Residual, Scales, floats
 from ecsnn.runtime.arrays import Array
 
 _HALF_COORDINATION = 5.0
@@ -19,22 +20,24 @@ _HALF_COORDINATION = 5.0
 
 class ExcessGibbs(eqx.Module):
     @abc.abstractmethod
-    def __call__(self, T: Array, x: Array) -> Array:
+    def __call__(self, T: Array, x: PerComponent) -> Array:
         """G^E/RT."""
 
 
+@final
 class Nrtl(ExcessGibbs):
     """Renon and Prausnitz (1968), with G_ij = exp(-alpha_ij tau_ij)."""
 
     tau: Interaction
-    nonrandomness: Array = floats()
+    nonrandomness: PerPair = floats()
 
-    def __call__(self, T: Array, x: Array) -> Array:
+    def __call__(self, T: Array, x: PerComponent) -> Array:
         tau = self.tau(T)
         neighbours = x[:, None] * jnp.exp(-self.nonrandomness * tau)
         return (x * (neighbours * tau).sum(axis=0) / neighbours.sum(axis=0)).sum()
 
 
+@final
 class Uniquac(ExcessGibbs):
     """Abrams and Prausnitz (1975), with Anderson and Prausnitz's own areas q' in the residual part.
 
@@ -42,11 +45,11 @@ class Uniquac(ExcessGibbs):
     """
 
     tau: Interaction
-    r: Array = floats()
-    q: Array = floats()
-    q_residual: Array = floats()
+    r: PerComponent = floats()
+    q: PerComponent = floats()
+    q_residual: PerComponent = floats()
 
-    def __call__(self, T: Array, x: Array) -> Array:
+    def __call__(self, T: Array, x: PerComponent) -> Array:
         # Volume and area fractions over mole fractions, which stay finite for an absent component.
         volume, area = self.r / (x * self.r).sum(), self.q / (x * self.q).sum()
         combinatorial = jnp.log(volume) + _HALF_COORDINATION * self.q * jnp.log(area / volume)
@@ -61,6 +64,7 @@ def attraction_at_close_packing(form: str) -> float:
     return 1.0 if eps1 == eps2 else math.log((1 + eps1) / (1 + eps2)) / (eps1 - eps2)
 
 
+@final
 class WongSandler(Residual):
     """Wong and Sandler (1992, AIChE J. 38, 671): `excess` at infinite pressure, and a B quadratic in x.
 
@@ -72,7 +76,7 @@ class WongSandler(Residual):
     excess: ExcessGibbs
     k: Interaction
 
-    def mixed(self, T: Array, x: Array) -> tuple[Array, Array]:
+    def mixed(self, T: Array, x: PerComponent) -> tuple[Array, Array]:
         """a/RT and b."""
         parts = self.components
         a, b = jnp.stack([part.a_over_RT(T) for part in parts]), jnp.stack([part.b for part in parts])
@@ -81,10 +85,10 @@ class WongSandler(Residual):
         covolume = virial / (1 - ratio)
         return covolume * ratio, covolume
 
-    def alphar(self, T: Array, rho: Array, x: Array) -> Array:
+    def alphar(self, T: Array, rho: Array, x: PerComponent) -> Array:
         a, b = self.mixed(T, x)
         c = (x * jnp.stack([part.c for part in self.components])).sum()
         return cubic_alphar(self.components[0].form, a, b, c, rho) + jnp.where(b > 0, 0.0, jnp.nan)
 
-    def scales(self, x: Array) -> Scales:
+    def scales(self, x: PerComponent) -> Scales:
         return cubic_scales(self.components, x)

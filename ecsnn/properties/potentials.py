@@ -9,9 +9,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jaxtyping import Float
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import Residual
+from ecsnn.eos.residual import PerComponent, Residual
 from ecsnn.properties.derivatives import ResidualDerivatives
 from ecsnn.runtime.arrays import Array
 
@@ -20,13 +22,14 @@ class Potentials(NamedTuple):
     """Of homogeneous phases. The components are on the first axes, and the phases on the others."""
 
     residual: ResidualDerivatives  # at fixed composition
-    mu: Array  # residual chemical potentials at T and V, over R_i T
-    mu_by_ln_T: Array
-    mu_by_density: Array  # [i, j] is rho dmu_i/drho_j, which stays finite where x_j is zero
+    mu: Float[Array, "components ..."]  # residual chemical potentials at T and V, over R_i T
+    mu_by_ln_T: Float[Array, "components ..."]
+    # [i, j] is rho dmu_i/drho_j, which stays finite where x_j is zero.
+    mu_by_density: Float[Array, "components components ..."]
 
 
-def potentials(residual: Residual, R: Array, T: Array, rho: Array, x: Array) -> Potentials:
-    """T and rho are (points,), and x is (components, points). The density must not be zero."""
+def potentials(residual: Residual, R: PerComponent, T: Array, rho: Array, x: Fractions) -> Potentials:
+    """The density must not be zero."""
     F, mean_R = residual.jet(-jnp.log(T), jnp.log(rho), x), weighted(R, x)
 
     def by_adding(by_fraction: Array) -> Array:

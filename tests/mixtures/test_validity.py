@@ -141,7 +141,7 @@ def test_a_composition_far_from_the_data_is_extrapolated_in_any_order_and_assemb
 
 
 def test_the_phases_of_an_equilibrium_count_and_its_feed_does_not(wide):
-    """Bubble pressures of dilute methane back their unanalysed vapours too, and nothing in between."""
+    """Bubble pressures of dilute methane cover their unanalysed vapours too, and nothing in between."""
     model = as_if_fitted(wide, "vle", T=[220.0, 220.0], x=pairs(0.02, 0.1))
     assert model.bubble(T=220.0, x=pairs(0.05, 0.4)).vapor.status.tolist() == [OK, EXTRAPOLATED]
     state = model.state(T=220.0, p=np.array([1e6, 2e7]), x=[0.5, 0.5])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import final
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -11,12 +13,13 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.density import Isotherm, solve_density
 from ecsnn.solvers.pure.critical import CriticalPoint, find_critical_point
 from ecsnn.solvers.pure.equation import PureEquation
-from ecsnn.solvers.pure.maxwell import Coexistence, solve_maxwell
+from ecsnn.solvers.pure.maxwell import Binodal, solve_maxwell
 from ecsnn.solvers.pure.surface import surface
 
 _LAST_STEP = 1e-8  # convergence is quadratic, so this one leaves an error at rounding
 
 
+@final
 class SaturationMap:
     """Works on the host through one small kernel, so that a fit need not compile the state solvers."""
 
@@ -42,12 +45,12 @@ class SaturationMap:
             CriticalPoint(float(curve.Tc), float(curve.pc), float(curve.rhoc)),
         )
 
-    def saturation(self, T: Array) -> Coexistence:
+    def saturation(self, T: Array) -> Binodal:
         """Interpolated; at and above Tc, the critical values."""
         Tc, pc, rhoc = self.critical
         depth = np.sqrt(1 - np.clip(T, self.T_low, Tc) / Tc)
         p, liquid, vapor = np.moveaxis(np.exp(self._spline(depth) / (1 - depth[..., None] ** 2)), -1, 0)
-        return Coexistence(pc * p, rhoc * liquid, rhoc * vapor)
+        return Binodal(pc * p, rhoc * liquid, rhoc * vapor)
 
     def density(self, T: Array, p: Array, dense: Array) -> Array:
         """The root on the liquid or the vapour side, metastable if need be; NaN where there is none."""

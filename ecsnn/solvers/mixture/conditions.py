@@ -8,12 +8,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from jaxtyping import Float
+
+from ecsnn.eos.jets import Fractions
+from ecsnn.eos.residual import total
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.point import Point
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite, solve_pivoted
-from ecsnn.solvers.mixture.phases import Evaluated, Phases, evaluate, identity
+from ecsnn.solvers.mixture.phases import Evaluated, Phases, evaluate_phases, identity
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
 
@@ -24,9 +28,9 @@ CONTRAST = "contrast"
 
 
 class Problem(NamedTuple):
-    """The feed, (components, points), and the values of the two specifications."""
+    """The feed and the values of the two specifications."""
 
-    z: Array
+    z: Fractions
     a: Array
     b: Array
 
@@ -35,16 +39,16 @@ class Specification(NamedTuple):
     """A dimensionless gap, calculated minus wanted, with its derivatives. None stands for zero."""
 
     gap: Array
-    by_densities: Array | None = None
-    by_volumes: Array | None = None
+    by_densities: Float[Array, "components phases points"] | None = None
+    by_volumes: Float[Array, "phases points"] | None = None
     by_T: Array | None = None
     by_p: Array | None = None
 
 
-class Gaps(NamedTuple):
-    mu: Array  # of each phase against the first
-    pressure: Array
-    amounts: Array
+class Imbalance(NamedTuple):
+    mu: Float[Array, "components phases points"]  # of each phase against the first
+    pressure: Float[Array, "phases points"]
+    amounts: Float[Array, "components points"]
     first: Array
     second: Array
 
@@ -52,12 +56,12 @@ class Gaps(NamedTuple):
 class Linearized(NamedTuple):
     at: Evaluated
     specifications: tuple[Specification, Specification]
-    gaps: Gaps
+    gaps: Imbalance
 
 
 class Step(NamedTuple):
-    ln_densities: Array  # (components, phases, points)
-    share: Array
+    ln_densities: Float[Array, "components phases points"]
+    share: Float[Array, "phases points"]
     ln_T: Array
     ln_p: Array
 
@@ -110,15 +114,17 @@ def _caloric(name: str, surface: Surface, phases: Phases, at: Evaluated, wanted:
 
 
 def linearize(pair: Pair, surface: Surface, problem: Problem, phases: Phases) -> Linearized:
-    at = evaluate(surface, problem.z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+    at = evaluate_phases(surface, problem.z, phases)
     first = specification(pair[0], surface, phases, at, problem.a)
     second = specification(pair[1], surface, phases, at, problem.b)
     amounts = (phases.share * at.ratio).sum(axis=1) - 1
-    gaps = Gaps(at.mu - at.mu[:, :1], at.excess_pressure, amounts, first.gap, second.gap)
+    gaps = Imbalance(at.mu - at.mu[:, :1], at.excess_pressure, amounts, first.gap, second.gap)
     return Linearized(at, (first, second), gaps)
 
 
-def newton_step(phases: Phases, linear: Linearized, gaps: Gaps, split: Array | None) -> tuple[Step, Array]:
+def newton_step(
+    phases: Phases, linear: Linearized, gaps: Imbalance, split: Array | None
+) -> tuple[Step, Array]:
     """The step that closes `gaps` to first order, and whether each phase is stable against small changes.
 
     The step is linear in the gaps. Where `split` is false, the last phase is a copy that keeps no share.
@@ -135,7 +141,7 @@ def newton_step(phases: Phases, linear: Linearized, gaps: Gaps, split: Array | N
     by_T, constant = (amounts * own).sum(axis=2).swapaxes(0, 1)
     right = xp.concatenate([-at.ratio, by_T[:, None], (constant - gaps.amounts)[:, None]], axis=1)
     potentials, _ = solve_definite((amounts * inverse).sum(axis=2), right)
-    densities: Array = sum(inverse[:, j, None] * potentials[j][:, None] for j in range(len(at.x)))
+    densities = total(inverse[:, j, None] * potentials[j][:, None] for j in range(len(at.x)))
     densities = xp.concatenate([densities[:, :count], densities[:, count:] - own], axis=1)
 
     # Gibbs-Duhem gives each phase's change of pressure. Rows now gain a first column, for dln p.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import reducing_state
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import attempts, iterate, pick, repeated
@@ -28,7 +29,7 @@ _NUDGE = 1e-4
 _STENCIL = {-2e-3: 1 / 12e-3, -1e-3: -8 / 12e-3, 1e-3: 8 / 12e-3, 2e-3: -1 / 12e-3}
 
 
-def _conditions(surface: Surface, z: Array, logs: Array) -> tuple[Array, Array]:
+def _conditions(surface: Surface, z: Fractions, logs: Array) -> tuple[Array, Array]:
     """The two conditions at (ln T, ln rho), and whether a fluid could exist there."""
     xp, (T, rho) = surface.xp, surface.xp.exp(logs)
     at = evaluate(surface, z, T, 0 * T, 0 * z, rho)
@@ -44,12 +45,11 @@ def _conditions(surface: Surface, z: Array, logs: Array) -> tuple[Array, Array]:
     nearby = surface.potentials(T, rho * swelling, amounts / swelling).mu_by_density / swelling
     slope = sum(weight * nearby[:, :, k] for k, weight in enumerate(_STENCIL.values()))
     cubic = (at.weights * direction * ((slope * z * direction).sum(axis=1) - direction**2)).sum(axis=0)
-    return xp.stack([(1 / total - 1) / length**2, cubic]), (at.excess_pressure > 0) & (
-        at.stiffness > -1e-6
-    ) & at.sound
+    real = (at.excess_pressure > 0) & (at.stiffness > -1e-6) & at.sound
+    return xp.stack([(1 / total - 1) / length**2, cubic]), real
 
 
-def _linearized(surface: Surface, z: Array, logs: Array) -> tuple[Array, Array, Array]:
+def _linearized(surface: Surface, z: Fractions, logs: Array) -> tuple[Array, Array, Array]:
     """The conditions, their Jacobian, and whether a fluid could exist there."""
     xp = surface.xp
     nudges = _NUDGE * xp.asarray([[0.0, 1, 0, -1, 0], [0, 0, 1, 0, -1]])
@@ -63,17 +63,16 @@ class _Search(NamedTuple):
     found: Array
 
 
-def _locate(_: None, surface: Surface, z: Array) -> Array:
+def _locate(_: None, surface: Surface, z: Fractions) -> Array:
     xp, estimates = surface.xp, surface.estimates
 
-    def step(z: Array, search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
+    def step(z: Fractions, search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
         gaps, jacobian, real = _linearized(surface, z, search.logs)
         change = -solve_pivoted(xp.concatenate([jacobian, gaps[:, None]], axis=1))
         length = xp.maximum(abs(change[0]) / 0.04, abs(change[1]) / 0.1)
         settled = length < 2e-8
-        return _Search(
-            search.logs + change / xp.maximum(length, 1.0), settled & real
-        ), ~settled & xp.isfinite(length)
+        logs = search.logs + change / xp.maximum(length, 1.0)
+        return _Search(logs, settled & real), ~settled & xp.isfinite(length)
 
     scales = xp.stack(reducing_state(estimates.Tc, estimates.rhoc, z))
     starts = xp.concatenate(
@@ -90,7 +89,7 @@ def _locate(_: None, surface: Surface, z: Array) -> Array:
 
 
 @jax.custom_jvp
-def critical_logs(equation: MixtureEquation, z: Array) -> Array:
+def critical_logs(equation: MixtureEquation, z: Fractions) -> Array:
     """(ln T, ln rho) of the gas-liquid critical point of each feed, or NaN where none is found."""
     return run(_locate, None, equation, z)
 
@@ -109,7 +108,7 @@ def _tangent(logs: Array, primals: tuple, tangents: tuple) -> Array:
     )
     logs, z = jnp.where(found, logs, harmless[:, None]), jnp.where(found, z, 1 / len(z))
 
-    def gaps(equation: MixtureEquation, z: Array) -> tuple[Array, Array]:
+    def gaps(equation: MixtureEquation, z: Fractions) -> tuple[Array, Array]:
         return _linearized(Surface(equation), z, logs)[:2]
 
     _, d_gaps, ((a, b), (c, d)) = jax.jvp(

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import attempts, repeated
 from ecsnn.solvers.density import Isotherm, solve_density
@@ -21,7 +22,7 @@ class Root(NamedTuple):
     gibbs: Array  # infinite where the branch has no root
 
 
-def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, active: Array) -> Root:
+def branch_root(surface: Surface, T: Array, p: Array, x: Fractions, liquid: Array, active: Array) -> Root:
     """The densest root where `liquid`, else the thinnest. An isotherm without a loop has only one."""
     xp, estimates = surface.xp, surface.estimates
 
@@ -49,7 +50,7 @@ def branch_root(surface: Surface, T: Array, p: Array, x: Array, liquid: Array, a
     return Root(rho, xp.where(found, gibbs, xp.inf))
 
 
-def best_root(surface: Surface, T: Array, p: Array, x: Array, active: Array) -> Root:
+def best_root(surface: Surface, T: Array, p: Array, x: Fractions, active: Array) -> Root:
     """Of the two outermost roots, the one of lower Gibbs energy; the liquid where they tie."""
     xp = surface.xp
     may_loop = 1.3 * surface.estimates.temperature(x) > T

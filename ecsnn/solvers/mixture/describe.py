@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import weighted
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.state import Values
@@ -25,16 +27,16 @@ class Description(NamedTuple):
 
     whole: Values
     each: Values
-    x: Array
-    share: Array
+    x: Float[Array, "components phases points"]
+    share: Float[Array, "phases points"]
 
 
-def _is_liquid(surface: Surface, T: Array, rho: Array, x: Array) -> Array:
+def _is_liquid(surface: Surface, T: Array, rho: Array, x: Fractions) -> Array:
     """Of the phase with the loosest packing beside a liquid."""
     return (rho * surface.estimates.volume(x) > LIQUID_PACKING) & (surface.estimates.temperature(x) > T)
 
 
-def heaviest_first(surface: Surface, z: Array, phases: Phases, split: Array) -> Phases:
+def heaviest_first(surface: Surface, z: Fractions, phases: Phases, split: Array) -> Phases:
     """Liquids in the order in which they settle, which their packings do not tell. A vapour stays last."""
     xp, x = surface.xp, z[:, None] * surface.xp.exp(phases.ln_ratio)
     mass = phases.rho * weighted(surface.molar_mass, x)
@@ -56,14 +58,13 @@ def describe(
     Z = phases.p / (phases.rho * one.R * phases.T)
     stretched = Z <= 0
     ln_phi = at.found.mu + xp.log(column(surface.R, at.x) / (one.R * xp.where(stretched, 1.0, Z)))
+    ln_phi = xp.where(stretched, xp.nan, ln_phi)
     T, p = xp.broadcast_to(phases.T, Z.shape), xp.broadcast_to(phases.p, Z.shape)
     cp = xp.where(one.stiffness > 0, one.cp, xp.inf)
     local = one.cv, cp, xp.sqrt(xp.maximum(one.w_squared, 1e-300)), one.mu_jt, one.dp_dT, one.dp_drho
     ends = xp.where(split, column(xp.eye(len(share))[-1], Z), xp.nan)
     h = one.u + p / phases.rho
-    each = Values(
-        T, p, phases.rho, ends, Z, h, one.s, *local, xp.where(stretched, xp.nan, ln_phi), None, None
-    )
+    each = Values._make([T, p, phases.rho, ends, Z, h, one.s, *local, ln_phi, None, None])
 
     inside = split & ((share > 0).sum(axis=0) > 1)
     rho = given.get("rho", 1 / (share / phases.rho).sum(axis=0))
@@ -83,14 +84,14 @@ def describe(
     return Description(Values._make([*overall, *intensive, of_feed, None, None]), each, at.x, exact)
 
 
-def conclude(surface: Surface, z: Array, outcome: Outcome, found: Description) -> Description:
+def conclude(surface: Surface, z: Fractions, outcome: Outcome, found: Description) -> Description:
     """Adds the phases' labels and the final status, and blanks the points that failed."""
     xp, estimates, (whole, each, x, share) = surface.xp, surface.estimates, found
     stable = ((each.cv > 0) & (each.dp_drho > -1e-7 * each.T)).all(axis=0)
     status = xp.where((outcome.status == Status.OK) & ~stable, int(Status.UNSTABLE), outcome.status)
     solved = status == Status.OK
-    backed = surface.validity.contains(whole.T, whole.p, z, xp.where(outcome.split, x, z[:, None]))
-    status = xp.where(solved & ~backed, int(Status.EXTRAPOLATED), status).astype("int8")
+    valid = surface.validity.contains(whole.T, whole.p, z, xp.where(outcome.split, x, z[:, None]))
+    status = xp.where(solved & ~valid, int(Status.EXTRAPOLATED), status).astype("int8")
 
     packing, hot = each.rho * estimates.volume(x), estimates.temperature(x) <= each.T
     alone = xp.where(packing > 1, int(Phase.LIQUID), int(Phase.VAPOR))

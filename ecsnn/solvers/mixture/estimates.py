@@ -1,17 +1,17 @@
-"""Rough corresponding-states values, which start the solvers and size their steps.
-
-Compositions have the components on their first axis.
-"""
+"""Rough corresponding-states values, which start the solvers and size their steps."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import final
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import reducing_state, weighted
-from ecsnn.eos.residual import floats
+from ecsnn.eos.residual import PerComponent, floats
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve
@@ -24,15 +24,16 @@ def column(values: Array, like: Array) -> Array:
     return values.reshape(-1, *[1] * (like.ndim - 1))
 
 
+@final
 class Estimates(eqx.Module):
     """Per component, read off its own saturation curve."""
 
-    Tc: Array = floats()
-    pc: Array = floats()
-    rhoc: Array = floats()
-    T_low: Array = floats()
-    volatility: Array = floats()  # ln(p/pc) = volatility (1 - Tc/T), as in Wilson's K-factors
-    liquid: Array = floats()  # (2, components): rho'/rhoc = 1 + [0] t^0.35 + [1] t, with t = 1 - T/Tc
+    Tc: PerComponent = floats()
+    pc: PerComponent = floats()
+    rhoc: PerComponent = floats()
+    T_low: PerComponent = floats()
+    volatility: PerComponent = floats()  # ln(p/pc) = volatility (1 - Tc/T), as in Wilson's K-factors
+    liquid: Float[Array, "2 components"] = floats()  # rho'/rhoc = 1 + [0] t^0.35 + [1] t, t = 1 - T/Tc
 
     @classmethod
     def of(cls, curves: Sequence[SaturationCurve]) -> Estimates:
@@ -48,6 +49,7 @@ class Estimates(eqx.Module):
         return cls(table[0], table[1], table[2], table[3], table[4], table[5:])
 
 
+@final
 class Guide:
     """The formulas on `Estimates`. A plain class: looking up a module's method takes longer than they do."""
 
@@ -55,11 +57,11 @@ class Guide:
         self.Tc, self.pc, self.rhoc, self.T_low = estimates.Tc, estimates.pc, estimates.rhoc, estimates.T_low
         self.volatility, self.liquid = estimates.volatility, estimates.liquid
 
-    def volume(self, x: Array) -> Array:
+    def volume(self, x: Fractions) -> Array:
         """Times the molar density it gives the packing, which is 1 near the critical point."""
         return weighted(1 / self.rhoc, x)
 
-    def temperature(self, x: Array) -> Array:
+    def temperature(self, x: Fractions) -> Array:
         """Pseudo-critical; large molecules count for more."""
         return (weighted(self.Tc / self.rhoc, x) / self.volume(x) + weighted(self.Tc, x)) / 2
 
@@ -69,21 +71,21 @@ class Guide:
         )
         return ln_pc + volatility * (1 - Tc / T)
 
-    def liquid_density(self, T: Array, x: Array) -> Array:
+    def liquid_density(self, T: Array, x: Fractions) -> Array:
         """A little above that of the boiling liquid: an equation may run wild below it."""
         xp, scales = namespace(T), reducing_state(self.Tc, self.rhoc, x)
         t = xp.maximum(1 - T / scales.T, 0.02)
         rise = weighted(self.liquid[0], x) * t**_DENSITY_EXPONENT + weighted(self.liquid[1], x) * t
         return 1.01 * (1 + rise) * scales.rho
 
-    def safe_gas_packing(self, T: Array, x: Array) -> Array:
+    def safe_gas_packing(self, T: Array, x: Fractions) -> Array:
         """Below the vapour's spinodal, whatever the fluid."""
         return 0.3 * namespace(T).minimum(T / self.temperature(x), 1.15) ** 7
 
-    def is_deep_inside(self, T: Array, rho: Array, x: Array) -> Array:
+    def is_deep_inside(self, T: Array, rho: Array, x: Fractions) -> Array:
         """Between the spinodals of any fluid, even if the pseudo-critical temperature is a tenth off."""
         excess, packing = self.temperature(x) / T - 1.15, rho * self.volume(x)
         return (excess > 0) & (packing * (1 + 6 * excess) > 0.8) & (packing < 1.3 + excess) & (packing < 1.8)
 
-    def gas_density(self, T: Array, p: Array, x: Array) -> Array:
+    def gas_density(self, T: Array, p: Array, x: Fractions) -> Array:
         return namespace(T).minimum(p / (GAS_CONSTANT * T), self.safe_gas_packing(T, x) / self.volume(x))

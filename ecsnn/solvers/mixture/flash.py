@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.runtime.looping import choose, iterate
@@ -11,7 +13,7 @@ from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root, branch_root
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import Phases, packings
-from ecsnn.solvers.mixture.stability import Trial, most_stable_trial
+from ecsnn.solvers.mixture.stability import TrialPhase, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
 _ROUNDS = 5
@@ -22,12 +24,18 @@ class Outcome(NamedTuple):
     split: Array
     status: Array
 
+    @classmethod
+    def unsolved(cls, z: Fractions) -> Outcome:
+        xp, nothing = namespace(z), z[0] + math.nan
+        status = xp.full(nothing.shape, int(Status.NO_SOLUTION), "int8")
+        return cls(Phases.single(nothing, nothing, nothing, len(z)), xp.zeros(nothing.shape, bool), status)
 
-def status_where(solved: Array, failure: Array, surface: Surface) -> Array:
+
+def status_where(solved: Array, failure: Array | int, surface: Surface) -> Array:
     return surface.xp.where(solved, int(Status.OK), failure).astype("int8")
 
 
-def denser_first(surface: Surface, z: Array, phases: Phases, split: Array) -> Phases:
+def denser_first(surface: Surface, z: Fractions, phases: Phases, split: Array) -> Phases:
     packing = packings(surface.estimates, z, phases)
     return choose(split & (packing[0] < packing[1]), phases.swapped(), phases)
 
@@ -63,7 +71,7 @@ def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Arra
     return outcome._replace(phases=denser_first(surface, z, outcome.phases, outcome.split))
 
 
-def _mirrored(feed: Phases, trial: Trial) -> Phases:
+def _mirrored(feed: Phases, trial: TrialPhase) -> Phases:
     xp = namespace(trial.rho)
     return feed._replace(
         ln_ratio=xp.stack([-trial.ln_ratio, trial.ln_ratio], axis=1),
@@ -72,7 +80,7 @@ def _mirrored(feed: Phases, trial: Trial) -> Phases:
     )
 
 
-def _with_trial(surface: Surface, z: Array, last: Outcome, trial: Trial) -> Phases:
+def _with_trial(surface: Surface, z: Fractions, last: Outcome, trial: TrialPhase) -> Phases:
     """The trial beside the feed, or beside that phase of a split with which it comes closest to the feed."""
     xp, phases = surface.xp, last.phases
     kept, new = z[:, None] * xp.exp(phases.ln_ratio), (z * xp.exp(trial.ln_ratio))[:, None]

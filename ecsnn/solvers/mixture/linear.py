@@ -21,9 +21,9 @@ def solve_definite(matrix: Array, right: Array) -> tuple[Array, Array]:
     A negative pivot changes its sign, which turns a Newton step towards a saddle into one downhill.
     """
     xp = namespace(matrix)
-    system, definite = xp.concatenate([matrix, right], axis=1), True
+    system, definite = xp.concatenate([matrix, right], axis=1), xp.ones(matrix.shape[2:], bool)
     for _ in range(len(matrix)):
-        definite &= system[0, 0] > 0
+        definite = definite & (system[0, 0] > 0)
         system = _eliminated(system, xp.maximum(abs(system[0, 0]), _SMALLEST_PIVOT))
     return system, definite
 

@@ -5,9 +5,14 @@ A phase's composition is kept as ln(x_i/z_i), which stays finite for a component
 
 from __future__ import annotations
 
+import functools
 import itertools
+import operator
 from typing import NamedTuple
 
+from jaxtyping import Float
+
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import weighted
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.potentials import Potentials
@@ -27,10 +32,10 @@ DISTINCT = 1e-3  # phases closer than this in every ln rho_i are one phase
 class Phases(NamedTuple):
     """A solution has the denser phase first. A single phase is stored twice, its copy with no share."""
 
-    ln_ratio: Array  # (components, phases, points)
-    rho: Array  # (phases, points)
-    share: Array  # (phases, points), by amount
-    T: Array  # (points,)
+    ln_ratio: Float[Array, "components phases points"]
+    rho: Float[Array, "phases points"]
+    share: Float[Array, "phases points"]  # by amount
+    T: Array
     p: Array
 
     @classmethod
@@ -42,12 +47,11 @@ class Phases(NamedTuple):
     @property
     def distinct(self) -> Array:
         """False for a trivial solution, in which any two phases are the same."""
-        ln_densities, apart = self.ln_ratio + namespace(self.T).log(self.rho), True
-        for i, j in itertools.combinations(range(len(self.rho)), 2):
-            apart &= abs(ln_densities[:, i] - ln_densities[:, j]).max(axis=0) > DISTINCT
-        return apart
+        ln_densities = (self.ln_ratio + namespace(self.T).log(self.rho)).swapaxes(0, 1)
+        apart = (abs(a - b).max(axis=0) > DISTINCT for a, b in itertools.combinations(ln_densities, 2))
+        return functools.reduce(operator.and_, apart)
 
-    def reordered(self, order: Array) -> Phases:
+    def reordered(self, order: Array | list[int]) -> Phases:
         """`order` is the slots to take: one list for all points, or (slots, points)."""
         xp = namespace(self.T)
         index = xp.asarray(order).reshape(len(order), -1)
@@ -58,7 +62,7 @@ class Phases(NamedTuple):
         return self._replace(ln_ratio=self.ln_ratio[:, ::-1], rho=self.rho[::-1], share=self.share[::-1])
 
 
-def normalized(z: Array, ln_ratio: Array) -> tuple[Array, Array]:
+def normalized(z: Fractions, ln_ratio: Array) -> tuple[Array, Array]:
     """ln(x_i/z_i) and x_i/z_i, shifted so that x sums to 1."""
     xp = namespace(ln_ratio)
     ratio = xp.exp(ln_ratio)
@@ -66,7 +70,7 @@ def normalized(z: Array, ln_ratio: Array) -> tuple[Array, Array]:
     return ln_ratio - xp.log(total), ratio / total
 
 
-def packings(estimates: Guide, z: Array, phases: Phases) -> Array:
+def packings(estimates: Guide, z: Fractions, phases: Phases) -> Array:
     """What tells the denser phase: a gas of small molecules can hold more moles than the liquid below it."""
     return phases.rho * estimates.volume(z[:, None] * normalized(z[:, None], phases.ln_ratio)[1])
 
@@ -74,11 +78,11 @@ def packings(estimates: Guide, z: Array, phases: Phases) -> Array:
 class Evaluated(NamedTuple):
     """Energies are over RT with the standard gas constant, except that `mu` is over R_i T."""
 
-    ratio: Array
-    x: Array
-    weights: Array  # x_i R_i/R
+    ratio: Float[Array, "components ..."]
+    x: Fractions
+    weights: Float[Array, "components ..."]  # x_i R_i/R
     found: Potentials
-    mu: Array  # chemical potentials, less ln z_i and a function of T
+    mu: Float[Array, "components ..."]  # chemical potentials, less ln z_i and a function of T
     excess_pressure: Array  # (the phase's own pressure - p)/(rho R T)
     stiffness: Array
     inside: Array  # deep in the two-phase region
@@ -98,12 +102,12 @@ class Evaluated(NamedTuple):
         return identity(self.x) + self.found.mu_by_density * self.x
 
 
-def identity(x: Array) -> Array:
+def identity(x: Fractions) -> Array:
     xp = namespace(x)
     return xp.broadcast_to(xp.eye(len(x)).reshape(len(x), len(x), *[1] * (x.ndim - 1)), (len(x), *x.shape))
 
 
-def evaluate(surface: Surface, z: Array, T: Array, p: Array, ln_ratio: Array, rho: Array) -> Evaluated:
+def evaluate(surface: Surface, z: Fractions, T: Array, p: Array, ln_ratio: Array, rho: Array) -> Evaluated:
     """`z` broadcasts against `ln_ratio`."""
     ln_ratio, ratio = normalized(z, ln_ratio)
     x = z * ratio
@@ -116,10 +120,14 @@ def evaluate(surface: Surface, z: Array, T: Array, p: Array, ln_ratio: Array, rh
     return Evaluated(ratio, x, weights, found, mu, excess, stiffness, inside)
 
 
+def evaluate_phases(surface: Surface, z: Fractions, phases: Phases) -> Evaluated:
+    return evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+
+
 class Move(NamedTuple):
     """A step of phases. In a liquid it is the packing that must change little, not the molar density."""
 
-    ln_ratio: Array
+    ln_ratio: Float[Array, "components ..."]
     ln_density: Array  # of the packing where `dense`, else of the molar density
     dense: Array
 
@@ -136,7 +144,7 @@ class Move(NamedTuple):
         return cls(xp.zeros_like(at.x), xp.where(xp.isfinite(at.gibbs), outwards, -0.08), dense)
 
 
-def planned(estimates: Guide, T: Array, x: Array, rho: Array, change: Array) -> tuple[Move, Array]:
+def planned(estimates: Guide, T: Array, x: Fractions, rho: Array, change: Array) -> tuple[Move, Array]:
     """The move that changes each ln rho_i by `change`, and its length in units of the longest safe one."""
     xp, volume = namespace(x), estimates.volume(x)
     packing, mean = rho * volume, (x * change).sum(axis=0)
@@ -159,7 +167,7 @@ def planned(estimates: Guide, T: Array, x: Array, rho: Array, change: Array) -> 
 
 
 def displaced(
-    estimates: Guide, z: Array, ln_ratio: Array, rho: Array, move: Move, new_ln_ratio: Array, scale: Array
+    estimates: Guide, z: Fractions, ln_ratio: Array, rho: Array, move: Move, new_ln_ratio: Array, scale: Array
 ) -> Array:
     """The density after `scale` times a move that has ended at the normalised `new_ln_ratio`."""
     xp = namespace(rho)
@@ -167,7 +175,7 @@ def displaced(
     return rho * xp.exp(scale * move.ln_density) / xp.where(move.dense, swelling, 1.0)
 
 
-def shifted(z: Array, ln_ratio: Array, move: Move, scale: Array) -> tuple[Array, Array]:
+def shifted(z: Fractions, ln_ratio: Array, move: Move, scale: Array) -> tuple[Array, Array]:
     """`normalized` after `scale` times a move."""
     moved = ln_ratio + scale * move.ln_ratio
     return normalized(z, namespace(moved).clip(moved, -_LARGEST_LN_RATIO, _LARGEST_LN_RATIO))

@@ -17,7 +17,7 @@ from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.flash import Outcome, status_where
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate, normalized, packings
+from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate_phases, normalized, packings
 from ecsnn.solvers.mixture.stability import may_split, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
@@ -70,8 +70,7 @@ def _first_march(name: str, surface: Surface, problem: Problem, active: Array) -
     """With the retreat: the change in ln of the first specification that `behind` and `aim` count in."""
     xp, zero = surface.xp, surface.xp.zeros_like(problem.a)
     if name != CONTRAST:
-        blank = Phases.single(zero + xp.nan, zero + xp.nan, zero + xp.nan, len(problem.z))
-        return _March(blank, zero + xp.inf, zero), zero + _RETREATS[name]
+        return _March(Outcome.unsolved(problem.z).phases, zero + xp.inf, zero), zero + _RETREATS[name]
     # Raoult's law knows no contrast, so every point of an envelope is followed from one at a moderate T.
     easy = saturate(
         ("T", "q"), surface, problem._replace(a=0.75 * surface.estimates.temperature(problem.z)), active
@@ -132,7 +131,7 @@ def with_stable_liquid(
         )
         phases = choose(solved, new, old)
         status = status_where(~trial.forms, int(Status.THREE_PHASES), surface)
-        at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+        at = evaluate_phases(surface, z, phases)
         return (Outcome(phases, last[0].split, status), at), solved
 
     return iterate(

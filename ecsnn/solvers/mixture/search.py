@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import weighted
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.codes import Phase, Status
@@ -26,7 +27,7 @@ from ecsnn.solvers.request import Pair
 _COLDEST = 0.75  # of the components' lowest temperatures: a mixture can stay liquid below them
 
 
-def lowest_temperature(surface: Surface, z: Array) -> Array:
+def lowest_temperature(surface: Surface, z: Fractions) -> Array:
     return _COLDEST * weighted(surface.estimates.T_low, z)
 
 
@@ -124,9 +125,7 @@ def search(pair: Pair, surface: Surface, problem: Problem, branch: Phase | None,
         return _Bracket(xp.maximum(onwards, floor), low, high, answer), going
 
     level = first_level(pair, surface, problem)
-    nothing, never = level + xp.nan, xp.zeros(level.shape, bool)
-    status = status_where(never, int(Status.NO_SOLUTION), surface)
-    blank = Outcome(Phases.single(nothing, nothing, nothing, len(problem.z)), never, status)
+    nothing, blank = level + xp.nan, Outcome.unsolved(problem.z)
     far = xp.full_like(level, xp.inf)
     first = _Bracket(level, _End(-far, nothing, blank), _End(far, nothing, blank), blank)
     answer = iterate(probe, problem, first, active, 60).answer

@@ -10,7 +10,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import attempts, choose, iterate, pick, repeated
@@ -43,8 +45,8 @@ _SUSPECT_MARGULES, _SUSPECT_FLATNESS = 1.5, 0.5
 _SUSPECT_GAMMA, _SUSPECT_ACTIVITY = 1.35, 0.45
 
 
-class Trial(NamedTuple):
-    ln_ratio: Array
+class TrialPhase(NamedTuple):
+    ln_ratio: Float[Array, "components points"]
     rho: Array
     distance: Array  # of its Gibbs energy over RT from the tangent plane; zero if lost in rounding
 
@@ -54,36 +56,38 @@ class Trial(NamedTuple):
 
 
 class _Plane(NamedTuple):
-    z: Array
+    z: Fractions
     T: Array
     p: Array
-    mu: Array
+    mu: Float[Array, "components points"]
     touching: Array  # ln(rho_i/z_i) of the phases that are known to lie on it
 
 
 class _Search(NamedTuple):
-    base: Trial
+    base: TrialPhase
     move: Move
     scale: Array
 
 
-def _on_outer_branch(surface: Surface, plane: _Plane, trial: Trial) -> Trial:
+def _on_outer_branch(surface: Surface, plane: _Plane, trial: TrialPhase) -> TrialPhase:
     """Near the critical point a trial can reach a false branch. Only an outermost root's energy counts."""
     xp, estimates = surface.xp, surface.estimates
     x = plane.z * xp.exp(trial.ln_ratio)
     middling = abs(trial.rho * estimates.volume(x) - 1) < 0.6
     doubtful = (trial.distance < -_ROUNDING) & middling & (1.02 * estimates.temperature(x) > plane.T)
 
-    def verify(fixed: tuple[_Plane, Array], trial: Trial, active: Array, count: Array) -> tuple[Trial, Array]:
+    def verify(
+        fixed: tuple[_Plane, Array], trial: TrialPhase, active: Array, count: Array
+    ) -> tuple[TrialPhase, Array]:
         plane, x = fixed
         root = best_root(surface, plane.T, plane.p, x, active)
         offset = (x * column(surface.R / GAS_CONSTANT, x) * (trial.ln_ratio - plane.mu)).sum(axis=0)
-        return Trial(trial.ln_ratio, root.rho, root.gibbs + offset), ~active
+        return TrialPhase(trial.ln_ratio, root.rho, root.gibbs + offset), ~active
 
     return iterate(verify, (plane, x), trial, doubtful, 1)
 
 
-def may_split(surface: Surface, z: Array, phases: Phases, at: Evaluated) -> Array:
+def may_split(surface: Surface, z: Fractions, phases: Phases, at: Evaluated) -> Array:
     """Whether the first phase is so far from an ideal solution that a second one could form."""
     xp, x, by_density = surface.xp, at.x[:, 0], at.found.mu_by_density[:, :, 0]
     by_pressure = 1 + (by_density * x).sum(axis=1)
@@ -99,7 +103,7 @@ def may_split(surface: Surface, z: Array, phases: Phases, at: Evaluated) -> Arra
     return curved | (condensable & (gamma > _SUSPECT_GAMMA) & (gamma * x > _SUSPECT_ACTIVITY)).any(axis=0)
 
 
-def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array) -> Trial:
+def most_stable_trial(surface: Surface, z: Fractions, phases: Phases, active: Array) -> TrialPhase:
     """The phase that lies deepest below the tangent plane of `phases`, which are in equilibrium."""
     densest = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio[:, :1], phases.rho[:1])
     liquid = phases.rho[0] * surface.estimates.volume(densest.x[:, 0]) > LIQUID_PACKING
@@ -109,14 +113,16 @@ def most_stable_trial(surface: Surface, z: Array, phases: Phases, active: Array)
 
     # A few suspects would widen the arrays of a large batch, so they are tested apart.
     def apart(
-        given: tuple[Array, Phases, Array], _: Trial, active: Array, count: Array
-    ) -> tuple[Trial, Array]:
+        given: tuple[Array, Phases, Array], _: TrialPhase, active: Array, count: Array
+    ) -> tuple[TrialPhase, Array]:
         return _deepest(surface, *given, active, active), ~active
 
     return iterate(apart, given, _deepest(surface, *given, active & ~suspect, suspect & False), suspect, 1)
 
 
-def _deepest(surface: Surface, z: Array, phases: Phases, mu: Array, active: Array, suspect: Array) -> Trial:
+def _deepest(
+    surface: Surface, z: Fractions, phases: Phases, mu: Array, active: Array, suspect: Array
+) -> TrialPhase:
     xp, estimates, T = surface.xp, surface.estimates, phases.T
 
     def step(plane: _Plane, search: _Search, active: Array, count: Array) -> tuple[_Search, Array]:
@@ -135,9 +141,9 @@ def _deepest(surface: Surface, z: Array, phases: Phases, mu: Array, active: Arra
         offset = (ln_ratio + xp.log(rho))[:, None] - plane.touching
         now, then = abs(offset).max(axis=0), abs(offset + change[:, None]).max(axis=0)
         is_trivial = convex & (distance > -_ROUNDING) & ((then < 0.15 * now) & (then < 0.05)).any(axis=0)
-        forward = _Search(Trial(ln_ratio, rho, distance), move, 1 / xp.maximum(length, 1.0))
+        forward = _Search(TrialPhase(ln_ratio, rho, distance), move, 1 / xp.maximum(length, 1.0))
         unstarted = xp.isinf(base.distance)
-        anew = _Search(Trial(ln_ratio, rho, base.distance), Move.escaping(estimates, at, rho), scale)
+        anew = _Search(TrialPhase(ln_ratio, rho, base.distance), Move.escaping(estimates, at, rho), scale)
         back = choose(unstarted, anew, search._replace(scale=scale / 3))
         # A trial that slides past its spinodal with the distance still positive has no minimum on its branch.
         fell = ~at.sound & ~unstarted & (base.distance > 0) & (distance < base.distance) & (distance > 0)
@@ -175,7 +181,7 @@ def _deepest(surface: Surface, z: Array, phases: Phases, mu: Array, active: Arra
 
     plane = repeated(_Plane(z, T, phases.p, mu, known + xp.log(phases.rho)), len(rho))
     zero = xp.zeros_like(flat(rho))
-    first = _Search(Trial(flat(ln_ratio), flat(rho), zero + xp.inf), Move.none(flat(ln_ratio)), zero + 1)
+    first = _Search(TrialPhase(flat(ln_ratio), flat(rho), zero + xp.inf), Move.none(flat(ln_ratio)), zero + 1)
     trials = attempts(
         _on_outer_branch(surface, plane, iterate(step, plane, first, flat(wanted), 50).base), len(rho)
     )
@@ -184,4 +190,4 @@ def _deepest(surface: Surface, z: Array, phases: Phases, mu: Array, active: Arra
     clear = abs(trials.distance) > xp.where(dense, _ROUNDING_IN_LIQUIDS, _ROUNDING)
     trials = trials._replace(distance=xp.where(clear, trials.distance, 0.0))
     best = trials.distance.argmin(axis=0)
-    return Trial(*(pick(best, field) for field in trials))
+    return TrialPhase(*(pick(best, field) for field in trials))

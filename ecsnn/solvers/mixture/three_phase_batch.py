@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ecsnn.properties.codes import Phase, Status
-from ecsnn.runtime.arrays import Array, is_traced, namespace
+from ecsnn.runtime.arrays import Array, Tree, is_traced, namespace
 from ecsnn.runtime.looping import choose
 from ecsnn.runtime.vectorised import in_numpy
 from ecsnn.solvers.mixture.batch import Solution, on_surface, run, solve_on, tangent
@@ -23,7 +23,7 @@ from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Outcome, status_where
-from ecsnn.solvers.mixture.phases import evaluate
+from ecsnn.solvers.mixture.phases import evaluate_phases
 from ecsnn.solvers.mixture.search import lowest_temperature
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.mixture.three_phase_flash import flash_three
@@ -36,7 +36,7 @@ class Solutions(NamedTuple):
 
     two: Solution  # has the status THREE_PHASES where `three` counts
     three: Solution | None = None
-    source: Array = None  # the point that each entry of `three` belongs to
+    source: Array | None = None  # the point that each entry of `three` belongs to
 
     @property
     def has_three(self) -> Array:
@@ -44,13 +44,13 @@ class Solutions(NamedTuple):
         xp = namespace(status)
         return xp.zeros(status.shape, bool) if self.three is None else self.source == xp.arange(len(status))
 
-    def either(self, of_two: Callable[[Description], Any], of_three: Callable[[Description], Any]) -> Any:
+    def either(self, of_two: Callable[[Description], Tree], of_three: Callable[[Description], Tree]) -> Tree:
         """Point by point, whichever applies."""
         fewer = of_two(self.two.found)
         return fewer if self.three is None else choose(self.has_three, of_three(self.three.found), fewer)
 
 
-def _taken(tree: Any, points: Array) -> Any:
+def _taken(tree: Tree, points: Array) -> Tree:
     return jax.tree.map(lambda rows: rows[..., points], tree)
 
 
@@ -71,7 +71,7 @@ def _solve_again(pair: Pair, surface: Surface, inputs: tuple[Problem, Array]) ->
 
     def solution(outcome: Outcome) -> Solution:
         phases = heaviest_first(surface, z, outcome.phases, outcome.split)
-        at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+        at = evaluate_phases(surface, z, phases)
         described = describe(pair, surface, problem, phases, outcome.split, at)
         return Solution(conclude(surface, z, outcome, described), phases)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.properties.codes import Status
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose, iterate
@@ -17,7 +18,7 @@ from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import Phases, evaluate, packings
+from ecsnn.solvers.mixture.phases import Phases, evaluate_phases, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
@@ -58,11 +59,11 @@ def with_phase(phases: Phases, slot: Array | int, ln_ratio: Array, rho: Array) -
     )
 
 
-def densest_first(surface: Surface, z: Array, phases: Phases) -> Phases:
+def densest_first(surface: Surface, z: Fractions, phases: Phases) -> Phases:
     return phases.reordered(np.argsort(-packings(surface.estimates, z, phases), axis=0, kind="stable"))
 
 
-def unlikeness(surface: Surface, z: Array, phases: Phases, ln_ratio: Array, rho: Array) -> Array:
+def unlikeness(surface: Surface, z: Fractions, phases: Phases, ln_ratio: Array, rho: Array) -> Array:
     """Of one phase to each of `phases`. Traces, whose logarithms swing widely, do not count."""
     x = z * np.exp(ln_ratio)
     packing = packings(surface.estimates, z, phases) - rho * surface.estimates.volume(x)
@@ -83,8 +84,8 @@ def settled(
     return Assemblage(phases, number, status_where(solved, int(Status.NO_SOLUTION), surface))
 
 
-def _gibbs(surface: Surface, z: Array, phases: Phases) -> Array:
-    at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
+def _gibbs(surface: Surface, z: Fractions, phases: Phases) -> Array:
+    at = evaluate_phases(surface, z, phases)
     return np.where(at.sound.all(axis=0), (phases.share * at.gibbs).sum(axis=0), np.inf)
 
 
@@ -115,7 +116,7 @@ def _descended(surface: Surface, problem: Problem, start: Phases, number: int, a
     return choose(stalled, settled(("T", "p"), surface, problem, jumped, numbers, stalled, 40), found)
 
 
-def _balanced(z: Array, phases: Phases) -> Phases:
+def _balanced(z: Fractions, phases: Phases) -> Phases:
     """With the shares, none negative, that come closest to the feed."""
     x = z[:, None] * np.exp(phases.ln_ratio)
     spans, needed = np.nan_to_num(x[:, 1:] - x[:, :1]).transpose(2, 0, 1), np.nan_to_num(z - x[:, 0]).T
@@ -124,7 +125,7 @@ def _balanced(z: Array, phases: Phases) -> Phases:
     return phases._replace(share=share / share.sum(axis=0))
 
 
-def _starts(surface: Surface, z: Array, last: Assemblage, *new: Array) -> list[tuple[Phases, int, Array]]:
+def _starts(surface: Surface, z: Fractions, last: Assemblage, *new: Array) -> list[tuple[Phases, int, Array]]:
     """Ways to take in a new phase, likeliest first: each with its number of phases, and where it applies."""
     phases, number = last.phases, last.number
     room = (z > 0).sum(axis=0) > 2  # at given T and p, the phase rule allows no more phases than components

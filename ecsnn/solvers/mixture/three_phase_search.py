@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.properties.codes import Status
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.runtime.looping import choose, iterate, pick
 from ecsnn.solvers.mixture.conditions import Problem, linearize
 from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
@@ -45,7 +46,7 @@ class _Bracket(NamedTuple):
     answer: Assemblage
 
 
-def _ends_in_liquid(surface: Surface, z: Array, phases: Phases, split: Array, packing: Array) -> Array:
+def _ends_in_liquid(surface: Surface, z: Fractions, phases: Phases, split: Array, packing: Scalar) -> Array:
     """Whether the lightest phase is a liquid. Beside a liquid, a hot phase is a gas however dense."""
     x = z * np.exp(phases.ln_ratio[:, -1])
     hot = split & (surface.estimates.temperature(x) <= phases.T)
@@ -79,7 +80,7 @@ def _falls_short(pair: Pair, surface: Surface, problem: Problem, here: Assemblag
     return liquid | np.isnan(here.phases.rho[0]) | (vapor < problem.b)
 
 
-def _joined(surface: Surface, z: Array, base: Assemblage, other: Assemblage) -> tuple[Phases, Array]:
+def _joined(surface: Surface, z: Fractions, base: Assemblage, other: Assemblage) -> tuple[Phases, Array]:
     """`base` and that phase of `other` which it lacks most, with no share yet; and their number."""
     ln_ratio, rho = other.phases.ln_ratio, other.phases.rho
     lack = [unlikeness(surface, z, base.phases, ln_ratio[:, k], rho[k]).min(axis=0) for k in range(3)]
@@ -137,10 +138,6 @@ def search_three(pair: Pair, surface: Surface, problem: Problem, active: Array) 
         return _Bracket(np.maximum(onwards, floor), low, high, answer), going
 
     level = first_level(pair, surface, problem)
-    nothing, never = level + np.nan, np.zeros(level.shape, bool)
-    status = status_where(never, int(Status.NO_SOLUTION), surface)
-    blank = Assemblage.of(Outcome(Phases.single(nothing, nothing, nothing, len(problem.z)), never, status))
-    far = np.full_like(level, np.inf)
-    return iterate(
-        probe, problem, _Bracket(level, _End(-far, blank), _End(far, blank), blank), active, 50
-    ).answer
+    far, blank = np.full_like(level, np.inf), Assemblage.of(Outcome.unsolved(problem.z))
+    first = _Bracket(level, _End(-far, blank), _End(far, blank), blank)
+    return iterate(probe, problem, first, active, 50).answer

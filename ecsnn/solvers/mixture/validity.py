@@ -1,25 +1,29 @@
-"""The temperatures, pressures and compositions at which data back a mixture's equation."""
+"""The temperatures, pressures and compositions at which a mixture's equation is valid."""
 
 from __future__ import annotations
 
 import itertools
 import math
+from typing import final
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
+from ecsnn.eos.jets import Fractions
 from ecsnn.eos.mixing import weighted
-from ecsnn.eos.residual import floats
+from ecsnn.eos.residual import PerPair, floats
 from ecsnn.runtime.arrays import Array
 
 _SLACK = 1e-8  # the ends of a range belong to it
 # Mixing is smooth in composition and vanishes at the pure fluids, so that the common design of two mixtures,
 # near 1/3 and 2/3, determines a whole binary. A wider gap in mole fraction is not interpolated.
 _WIDEST_GAP = 0.35
-_REACH = 0.1  # by which data back the compositions beside them, into such a gap
+_REACH = 0.1  # by which data vouch for the compositions beside them, into such a gap
 _MOST_RANGES = math.ceil(1 / _WIDEST_GAP)
 
 
+@final
 class MixtureValidity(eqx.Module):
     """Square matrices: each component's own range on the diagonal, and that of a pair's data beside it.
 
@@ -27,12 +31,12 @@ class MixtureValidity(eqx.Module):
     x_i/(x_i + x_j); it is None in a file that recorded no compositions.
     """
 
-    T_min: Array = floats()
-    T_max: Array = floats()
-    p_max: Array = floats()
-    x_ranges: Array = floats(default=None)
+    T_min: PerPair = floats()
+    T_max: PerPair = floats()
+    p_max: PerPair = floats()
+    x_ranges: Float[Array, "components components ranges 2"] = floats(default=None)
 
-    def contains(self, T: Array, p: Array, x: Array, phases: Array | None = None) -> Array:
+    def contains(self, T: Array, p: Array, x: Fractions, phases: Array | None = None) -> Array:
         """x is (components, points), and the `phases` that it splits into are (components, phases, points).
 
         A pair binds only where both of its members are present. What the equation is asked about is each
@@ -40,13 +44,13 @@ class MixtureValidity(eqx.Module):
         """
         inside, phases = self.within_limits(T, p, x), x[:, None] if phases is None else phases
         for i, j in itertools.combinations(range(len(x)), 2):
-            backed = self.T_min[i, j] > 0
+            covered = self.T_min[i, j] > 0
             if self.x_ranges is not None:
-                backed &= _in_ranges(self.x_ranges[i, j], phases[i], phases[j]).all(axis=0)
-            inside &= backed | (x[i] == 0) | (x[j] == 0)
+                covered &= _in_ranges(self.x_ranges[i, j], phases[i], phases[j]).all(axis=0)
+            inside &= covered | (x[i] == 0) | (x[j] == 0)
         return inside
 
-    def within_limits(self, T: Array, p: Array, x: Array) -> Array:
+    def within_limits(self, T: Array, p: Array, x: Fractions) -> Array:
         """By T and p alone, whether or not the pairs have data at this composition."""
 
         def within(T_min: Array, T_max: Array, p_max: Array) -> Array:

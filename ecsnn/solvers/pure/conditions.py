@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.properties.point import Delegated, Gradient, Point, points
-from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.solvers.request import Pair
 
 
@@ -25,6 +25,10 @@ class Unknowns(NamedTuple):
     vapor: Array
     q: Array
 
+    @classmethod
+    def single(cls, T: Array, rho: Array) -> Unknowns:
+        return cls(T, rho, rho, jnp.zeros_like(T))
+
 
 class Phases(NamedTuple):
     """The equation evaluated at some unknowns. `split` is None where no point can have two phases."""
@@ -32,7 +36,7 @@ class Phases(NamedTuple):
     liquid: Point
     vapor: Point
     q: Array
-    split: Array
+    split: Array | None
 
     def choose(self, two: Array, one: Array) -> Array:
         return one if self.split is None else jnp.where(self.split, two, one)
@@ -88,15 +92,14 @@ def gaps(pair: Pair, phases: Phases, a: Array, b: Array) -> Gaps:
         for name in pair
     )
     gibbs = two.liquid.R * two.liquid.T * (two.liquid.potential - two.vapor.potential)
-    return Gaps(
-        first - a, second - b, phases.choose(two.liquid.p - two.vapor.p, 0.0), phases.choose(gibbs, 0.0)
-    )
+    pressure, gibbs = (jnp.where(phases.split, gap, 0.0) for gap in (two.liquid.p - two.vapor.p, gibbs))
+    return Gaps(first - a, second - b, pressure, gibbs)
 
 
 def errors(pair: Pair, phases: Phases, gap: Gaps) -> tuple[Array, Array]:
     """The relative change in T and rho that would explain the gaps: of the inputs, and of the equilibrium."""
 
-    def scale(name: str, phase: Point) -> Array:
+    def scale(name: str, phase: Point) -> Scalar:
         value, by_T, by_rho = phase.gradient("T" if name == "q" else name)
         return 1.0 if name == "q" else abs(value) + abs(by_T) * phase.T + abs(by_rho) * phase.rho + 1e-300
 
@@ -116,8 +119,7 @@ def newton_step(pair: Pair, phases: Phases, gap: Gaps) -> Unknowns:
     if "q" in pair:
         return _two_phase_step(pair, phases.coexisting(), gap)
     first, second = (phases.liquid.gradient(name) for name in pair)
-    dT, drho = _solve_two(first, second, gap.first, gap.second)
-    single = Unknowns(dT, drho, drho, jnp.zeros_like(dT))
+    single = Unknowns.single(*_solve_two(first, second, gap.first, gap.second))
     if phases.split is None:
         return single
     return jax.tree.map(phases.choose, _two_phase_step(pair, phases.coexisting(), gap), single)
@@ -146,9 +148,8 @@ def _two_phase_step(pair: Pair, two: Phases, gap: Gaps) -> Unknowns:
 
 def saturated_density_slopes(two: Phases) -> tuple[Array, Array]:
     clapeyron = (two.vapor.s - two.liquid.s) / (1 / two.vapor.rho - 1 / two.liquid.rho)
-    return (clapeyron - two.liquid.dp_dT) / two.liquid.dp_drho, (
-        clapeyron - two.vapor.dp_dT
-    ) / two.vapor.dp_drho
+    liquid, vapor = ((clapeyron - phase.dp_dT) / phase.dp_drho for phase in (two.liquid, two.vapor))
+    return liquid, vapor
 
 
 def along_saturation(name: str, two: Phases, slopes: tuple[Array, Array]) -> Gradient:

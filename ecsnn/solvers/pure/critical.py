@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -20,9 +21,9 @@ from ecsnn.solvers.pure.surface import surface
 
 
 class CriticalPoint(NamedTuple):
-    T: Array
-    p: Array
-    rho: Array
+    T: float
+    p: float
+    rho: float
 
 
 def find_critical_point(helmholtz: Helmholtz) -> CriticalPoint:
@@ -30,14 +31,15 @@ def find_critical_point(helmholtz: Helmholtz) -> CriticalPoint:
     scales = helmholtz.residual.scales(PURE)
     densities = float(scales.rho) * np.linspace(0.3, 2.2, 191)
     temperatures = float(scales.T) * np.linspace(1.4, 0.6, 41)
-    unstable = (surface(helmholtz, temperatures[:, None], densities).stiffness < 0).any(axis=1)
-    if unstable[0] or not unstable.any():
+    unstable = np.flatnonzero(
+        (surface(helmholtz, temperatures[:, None], densities).stiffness < 0).any(axis=1)
+    )
+    if not len(unstable) or unstable[0] == 0:
         raise StateError(
             "the equation has no critical point within 40 % of the expected critical temperature"
         )
     # The coarse grid can miss the tip of the spinodal, so the warm end of the bracket is one step further.
-    first = int(np.argmax(unstable))
-    warm, cold = temperatures[max(first - 2, 0)], temperatures[first]
+    warm, cold = temperatures[max(unstable[0] - 2, 0)], temperatures[unstable[0]]
     at_warm, at_cold = (_softest(helmholtz, T, densities)[0] for T in (warm, cold))
     for _ in range(60):  # regula falsi, Illinois form
         T = (warm * at_cold - cold * at_warm) / (at_cold - at_warm)
@@ -76,12 +78,12 @@ def refine_critical_point(helmholtz: Helmholtz, T: Array, rho: Array) -> Array:
     def conditions(z: Array) -> Array:
         return critical_conditions(helmholtz, z[0], z[1])
 
-    def newton(function: Array, z: Array) -> Array:
+    def newton(function: Callable[[Array], Array], z: Array) -> Array:
         return jax.lax.fori_loop(
             0, 6, lambda _, z: z - jnp.linalg.solve(jax.jacfwd(function)(z), function(z)), z
         )
 
-    def solve_linear(linear: Array, right: Array) -> Array:
+    def solve_linear(linear: Callable[[Array], Array], right: Array) -> Array:
         return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
 
     return jax.lax.custom_root(conditions, jax.lax.stop_gradient(jnp.stack([T, rho])), newton, solve_linear)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, final
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.residual import floats
@@ -17,19 +18,21 @@ CEILING_KNOTS = 12
 _SLACK = 1e-8  # the ends of a range belong to it, also after a round trip through a solver
 
 
+@final
 class Validity(eqx.Module):
-    """Where an equation is backed by data. States beyond it are EXTRAPOLATED."""
+    """Where an equation is supported by data. States beyond it are EXTRAPOLATED."""
 
     T_min: Array = floats()
     T_max: Array = floats()
-    ceiling_T: Array = floats()  # the highest pressure is piecewise linear in T through these knots
-    ceiling_p: Array = floats()
+    ceiling_T: Float[Array, " knots"] = floats()  # the highest pressure is piecewise linear through these
+    ceiling_p: Float[Array, " knots"] = floats()
     rho_min: Array = floats(default=0.0)  # these two exclude a phase in which nothing was measured
     rho_max: Array = floats(default=1e9)
 
     @classmethod
     def box(cls, T_min: float, T_max: float, p_max: float) -> Validity:
-        return cls(T_min, T_max, np.linspace(T_min, T_max, CEILING_KNOTS), np.full(CEILING_KNOTS, p_max))
+        knots = np.linspace(T_min, T_max, CEILING_KNOTS)
+        return cls(knots[0], knots[-1], knots, np.full(CEILING_KNOTS, p_max))
 
     @property
     def p_max(self) -> Array:
@@ -44,14 +47,11 @@ class Validity(eqx.Module):
 
     def contains(self, T: Array, p: Array, rho: Array) -> Array:
         above = (self.T_min * (1 - _SLACK) <= T) & (rho >= self.rho_min)
-        return (
-            above
-            & (self.T_max * (1 + _SLACK) >= T)
-            & (rho <= self.rho_max)
-            & (p <= self.ceiling(T) * (1 + _SLACK))
-        )
+        below = (self.T_max * (1 + _SLACK) >= T) & (rho <= self.rho_max)
+        return above & below & (p <= self.ceiling(T) * (1 + _SLACK))
 
 
+@final
 class PureEquation(eqx.Module):
     """Fluids whose equations have the same array shapes share their compiled kernels."""
 

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 
 from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.state import Values
-from ecsnn.runtime.arrays import Array, once
+from ecsnn.runtime.arrays import Array, Scalar, once
+from ecsnn.runtime.looping import choose
 from ecsnn.solvers.pure.conditions import Gaps, Phases, Unknowns, errors, evaluate, gaps, newton_step
 from ecsnn.solvers.pure.equation import PureEquation
-from ecsnn.solvers.pure.locate import Located, isochore_start, locate
+from ecsnn.solvers.pure.locate import Placed, isochore_start, locate
 from ecsnn.solvers.request import Pair, Request, valid_inputs
 
 PAIRS: tuple[Pair, ...] = (
@@ -30,8 +31,8 @@ _SPARE_Q = 1e-6  # a vapour fraction this far beyond 0 or 1 is rounding
 
 class Solution(NamedTuple):
     values: Values
-    liquid: Array  # densities of the phases, which derivatives are taken at
-    vapor: Array
+    liquid: Array | None  # densities of the phases, which derivatives are taken at
+    vapor: Array | None
 
     def kept(self, with_densities: bool) -> Solution:
         return self if with_densities else Solution(self.values, None, None)
@@ -63,10 +64,10 @@ def flash(request: Request, equation: PureEquation, a: Array, b: Array) -> Solut
     return conclude(request, equation, phases, a, b, status)
 
 
-def _onto_branch(request: Request, equation: PureEquation, a: Array, b: Array, stable: Located) -> Located:
+def _onto_branch(request: Request, equation: PureEquation, a: Array, b: Array, stable: Placed) -> Placed:
     """Starts at the wanted phase's saturated state wherever the stable state is not of that phase."""
     if request.pair == ("T", "rho"):
-        return Located(Unknowns(a, b, b, jnp.zeros_like(a)), None, jnp.zeros(a.shape, int))
+        return Placed(Unknowns.single(a, b), None, jnp.zeros(a.shape, int))
     curve, liquid = equation.curve, request.branch == Phase.LIQUID
     T = curve.temperature(a) if request.pair[0] == "p" else stable.z.T
     other = (stable.z.vapor < curve.rhoc) if liquid else (stable.z.liquid > curve.rhoc)
@@ -78,7 +79,7 @@ def _onto_branch(request: Request, equation: PureEquation, a: Array, b: Array, s
         T, other = jnp.where(stretched, isochore_start(equation, b, T), T), other | stretched
         status = jnp.where(stretched, Status.OK, status)
     rho = jnp.where(other, curve.densities(T)[0 if liquid else 1], stable.z.liquid)
-    return Located(Unknowns(jnp.where(other, T, stable.z.T), rho, rho, jnp.zeros_like(a)), None, status)
+    return Placed(Unknowns.single(jnp.where(other, T, stable.z.T), rho), None, status)
 
 
 class _Polishing(NamedTuple):
@@ -91,7 +92,7 @@ class _Polishing(NamedTuple):
 
 
 def _polish(
-    request: Request, equation: PureEquation, a: Array, b: Array, found: Located, active: Array
+    request: Request, equation: PureEquation, a: Array, b: Array, found: Placed, active: Array
 ) -> tuple[Phases, Array]:
     """Newton steps on all unknowns together, which stay well conditioned where a nested search is not."""
     pair, metastable = request.pair, request.branch is not None
@@ -109,21 +110,18 @@ def _polish(
         # There too, chasing the inputs' last digits could carry a phase over its spinodal.
         active &= (error > 10 * SETTLED) | (abs(change.liquid) < 1e-5 * z.liquid)
         active &= jnp.isfinite(sum(change))
-        size: Array = 1.0
+        size: Scalar = 1.0
         if metastable:  # short steps cannot jump over the spinodal
             active &= phases.liquid.stiffness > 0
             size = jnp.minimum(
                 1, 0.03 / jnp.maximum(abs(change.T) / z.T, abs(change.liquid) / equation.curve.rhoc)
             )
-        z = Unknowns(
-            *(jnp.where(active, old + size * delta, old) for old, delta in zip(z, change, strict=True))
-        )
+        z = jax.tree.map(lambda old, delta: jnp.where(active, old + size * delta, old), z, change)
         if split is not None and pair[1] != "q":
             # Next to the critical point the search can end on the wrong side of the saturation curve.
             leaves = split & active & (abs(z.q - 0.5) > 0.5 + _SPARE_Q)
             rho = jnp.where(z.q < 0, z.liquid, z.vapor)
-            single = Unknowns(z.T, rho, rho, jnp.zeros_like(rho))
-            z, split = jax.tree.map(lambda new, old: jnp.where(leaves, new, old), single, z), split & ~leaves
+            z, split = choose(leaves, Unknowns.single(z.T, rho), z), split & ~leaves
         return _Polishing(z, split, phases, error, active, steps + 1)
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, equation.helmholtz, found.z, found.split))
@@ -144,9 +142,7 @@ def describe(pair: Pair, phases: Phases, a: Array, b: Array) -> Values:
     one, inside = phases.liquid, False
     if phases.split is not None:
         # The ends of the two-phase region are single phases, with heat capacities and a speed of sound.
-        one = jax.tree.map(
-            lambda vapor, liquid: jnp.where(phases.q >= 1, vapor, liquid), phases.vapor, phases.liquid
-        )
+        one = choose(phases.q >= 1, phases.vapor, phases.liquid)
         inside = phases.split & (phases.q > 0) & (phases.q < 1)
 
     def overall(name: str) -> Array:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Gradient, Point, points
 from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.looping import choose
 from ecsnn.solvers.bracket import solve_rising
 from ecsnn.solvers.density import Isotherm, solve_density
 from ecsnn.solvers.pure.conditions import Unknowns, along_saturation, evaluate, saturated_density_slopes
@@ -25,13 +26,13 @@ _ON_THE_CURVE = 1e-10
 _END = 1e-9  # the ends of the saturation curve belong to it
 
 
-class Located(NamedTuple):
+class Placed(NamedTuple):
     z: Unknowns
     split: Array | None
     status: Array  # a failure already known; OK otherwise
 
 
-def locate(pair: Pair, equation: PureEquation, a: Array, b: Array, active: Array) -> Located:
+def locate(pair: Pair, equation: PureEquation, a: Array, b: Array, active: Array) -> Placed:
     match pair:
         case ("T", "p"):
             return _at_T_p(equation, a, b, active)
@@ -53,25 +54,25 @@ def _cold_status(equation: PureEquation, T: Array) -> Array:
     return jnp.where(equation.curve.T_low * (1 - _END) > T, Status.TOO_COLD, Status.OK)
 
 
-def _saturated(equation: PureEquation, name: str, given: Array, q: Array) -> Located:
+def _saturated(equation: PureEquation, name: str, given: Array, q: Array) -> Placed:
     curve = equation.curve
     T, low, high = (
         (given, curve.T_low, curve.Tc) if name == "T" else (curve.temperature(given), curve.p_low, curve.pc)
     )
     status = jnp.where(given > high * (1 + 1e-12), Status.ABOVE_CRITICAL, Status.OK)
     status = jnp.where(given < low * (1 - (_END if name == "T" else 100 * _END)), Status.TOO_COLD, status)
-    return Located(Unknowns(T, *curve.densities(T), q), jnp.ones(T.shape, bool), status)
+    return Placed(Unknowns(T, *curve.densities(T), q), jnp.ones(T.shape, bool), status)
 
 
-def _at_T_rho(equation: PureEquation, T: Array, rho: Array) -> Located:
+def _at_T_rho(equation: PureEquation, T: Array, rho: Array) -> Placed:
     liquid, vapor = equation.curve.densities(T)
     split = (rho > vapor) & (rho < liquid)
     q = jnp.where(split, vapor * (liquid - rho) / (rho * (liquid - vapor)), 0.0)
     z = Unknowns(T, jnp.where(split, liquid, rho), jnp.where(split, vapor, rho), q)
-    return Located(z, split, _cold_status(equation, T))
+    return Placed(z, split, _cold_status(equation, T))
 
 
-def _at_T_p(equation: PureEquation, T: Array, p: Array, active: Array) -> Located:
+def _at_T_p(equation: PureEquation, T: Array, p: Array, active: Array) -> Placed:
     curve, status = equation.curve, _cold_status(equation, T)
     # Near Tc the curve is better known, and so small a change of pressure already moves a density.
     dense = p >= curve.pressure(T) * (1 - _ON_THE_CURVE * jnp.where(0.99 * curve.Tc < T, 0.1, 1.0))
@@ -81,7 +82,7 @@ def _at_T_p(equation: PureEquation, T: Array, p: Array, active: Array) -> Locate
     guess = jnp.where(dense & (curve.Tc > T), 0.0, jnp.minimum(gas, 2 * curve.rhoc))
     rho, _ = _density(equation, T, p, dense, guess, active & ~critical & (status == Status.OK), ())
     rho = jnp.where(critical, curve.rhoc, rho)
-    return Located(Unknowns(T, rho, rho, jnp.zeros_like(T)), None, status)
+    return Placed(Unknowns.single(T, rho), None, status)
 
 
 def _density(
@@ -126,7 +127,7 @@ def _wild_gap(equation: PureEquation, T: Array) -> Array:
     return jnp.where(jnp.maximum(equation.validity.T_max, 1.2 * equation.curve.Tc) < T, jnp.inf, -jnp.inf)
 
 
-def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, active: Array) -> Located:
+def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, active: Array) -> Placed:
     curve, unit = equation.curve, _unit(equation, name)
     T_boil = curve.temperature(p)
     boils = (p < curve.pc) & (p >= curve.p_low * (1 - 100 * _END))
@@ -139,7 +140,9 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
         q = (wanted - getattr(ends.liquid, name)) / (getattr(ends.vapor, name) - getattr(ends.liquid, name))
     split = boils & (q >= 0) & (q <= 1)
     # Under the curve's lowest pressure, all but a thin gas would be two phases colder than its end.
-    frozen = (p < curve.pc) & ~boils & (wanted > saturated.vapor) if name == "rho" else jnp.zeros_like(boils)
+    too_cold = (
+        (p < curve.pc) & ~boils & (wanted > saturated.vapor) if name == "rho" else jnp.zeros_like(boils)
+    )
     dense = jnp.where(boils, q < 0, p >= curve.pc)
     low = jnp.where(boils & ~dense, T_boil, curve.T_low)
     high = jnp.where(boils & dense, T_boil, jnp.inf)
@@ -173,14 +176,9 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
         if name == "rho"
         else (probe_isobar, jnp.where(dense, saturated.liquid, saturated.vapor))
     )
-    T, rho = solve_rising(probe, guess, (low, high), _reach_in_T, active & ~split & ~frozen, rho)
-    z = Unknowns(
-        *(
-            jnp.where(split, two, one)
-            for two, one in zip(saturated._replace(q=q), (T, rho, rho, 0.0), strict=True)
-        )
-    )
-    return Located(z, split, jnp.where(frozen, Status.TOO_COLD, _cold_status(equation, z.T)))
+    T, rho = solve_rising(probe, guess, (low, high), _reach_in_T, active & ~split & ~too_cold, rho)
+    z = choose(split, saturated._replace(q=q), Unknowns.single(T, rho))
+    return Placed(z, split, jnp.where(too_cold, Status.TOO_COLD, _cold_status(equation, z.T)))
 
 
 def _coldest_valid(equation: PureEquation, p: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.eos.helmholtz import Helmholtz
+from ecsnn.properties.point import Point
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint
 from ecsnn.solvers.pure.surface import surface
@@ -21,7 +22,7 @@ _REDUCED_DENSITIES = np.concatenate(
 _QUADRATURE_NODES, _QUADRATURE_WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-class Coexistence(NamedTuple):
+class Binodal(NamedTuple):
     """NaN where an isotherm has no two coexisting outer branches."""
 
     p: Array
@@ -31,7 +32,7 @@ class Coexistence(NamedTuple):
 
 def solve_maxwell(
     helmholtz: Helmholtz, critical: CriticalPoint, T: Array, following: bool = False
-) -> Coexistence:
+) -> Binodal:
     """Equal pressure and Gibbs energy at each temperature below the critical one.
 
     `following` is for a fine ladder of falling temperatures and an equation that may have a false branch
@@ -87,7 +88,7 @@ def _crossing(
     return np.interp(np.interp(rho_vapor, rho[vapor], p[vapor]), p[liquid], rho[liquid]), rho_vapor
 
 
-def _newton(helmholtz: Helmholtz, T: Array, liquid: Array, vapor: Array) -> Coexistence:
+def _newton(helmholtz: Helmholtz, T: Array, liquid: Array, vapor: Array) -> Binodal:
     guessed_width = liquid - vapor
     for _ in range(40):
         both = surface(helmholtz, T, np.stack([liquid, vapor]))
@@ -106,10 +107,10 @@ def _newton(helmholtz: Helmholtz, T: Array, liquid: Array, vapor: Array) -> Coex
     both = surface(helmholtz, T, np.stack([liquid, vapor]))
     solved = (size < 1e-6) & (both.stiffness > 0).all(axis=0)
     solved &= liquid - vapor > 0.05 * abs(guessed_width)  # two equal phases solve the equations too
-    return Coexistence(*np.where(solved, [both.p[1], liquid, vapor], np.nan))
+    return Binodal(*np.where(solved, [both.p[1], liquid, vapor], np.nan))
 
 
-def _imbalance(helmholtz: Helmholtz, T: Array, both: Array) -> tuple[Array, Array]:
+def _imbalance(helmholtz: Helmholtz, T: Array, both: Point) -> tuple[Array, Array]:
     """(p' - p'')/RT, and the Gibbs energy gap at the vapour's pressure, over RT.
 
     Near the critical point these differences drown in rounding. There they are integrals of dp/drho

@@ -6,8 +6,11 @@ at the critical point.
 
 from __future__ import annotations
 
+from typing import final
+
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
 from ecsnn.eos.helmholtz import Helmholtz
@@ -24,11 +27,12 @@ _NODES = chebyshev.chebpts1(COEFFICIENTS)
 _FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, COEFFICIENTS - 1))
 
 
+@final
 class Piecewise(eqx.Module):
     """Chebyshev series on adjoining intervals. Arguments beyond the ends read the end."""
 
-    edges: Array = floats()  # (pieces + 1,), rising
-    coefficients: Array = floats()  # (order, pieces)
+    edges: Float[Array, " edges"] = floats()  # rising
+    coefficients: Float[Array, "order pieces"] = floats()
 
     def __call__(self, at: Array) -> Array:
         piece, z = self.locate(at)
@@ -51,13 +55,12 @@ def _clenshaw(table: Array, piece: Array, z: Array) -> Array:
 
 
 def _take(row: Array, piece: Array) -> Array:
-    return (
-        row[piece]
-        if isinstance(row, np.ndarray)
-        else row.at[piece].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    if isinstance(row, np.ndarray):
+        return row[piece]
+    return row.at[piece].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+@final
 class SaturationCurve(eqx.Module):
     """Valid from `T_low` to the critical point."""
 
@@ -120,7 +123,8 @@ def build_saturation_curve(
     ln_p, ln_vapor, liquid = (
         Piecewise(edges, table) for table in np.stack([pieces[s] for s in spans], axis=-1)
     )
-    return SaturationCurve(*critical, T_low, ln_p, ln_vapor, liquid, _invert(ln_p))
+    Tc, pc, rhoc, T_lowest = np.array([*critical, T_low])
+    return SaturationCurve(Tc, pc, rhoc, T_lowest, ln_p, ln_vapor, liquid, _invert(ln_p))
 
 
 def _lowest_sound_temperature(helmholtz: Helmholtz, critical: CriticalPoint, T_wanted: float) -> float:
