@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from ecsnn.eos.jets import over_alike
 from ecsnn.properties.derivatives import ResidualDerivatives, with_curvature
-from ecsnn.properties.mixture_components import over_alike
 from ecsnn.properties.potentials import Potentials, potentials
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.dispatch import run_on_host

@@ -6,6 +6,7 @@ so a bracket cannot close on a wrong root. Water below 4 degrees C bends that ru
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,22 +14,25 @@ import jax.numpy as jnp
 from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Gradient, Point, points
 from ecsnn.runtime.arrays import Array
-from ecsnn.solvers.bracket import Probe, solve_rising
-from ecsnn.solvers.pure.conditions import Pair, Unknowns, along_saturation, evaluate, saturated_density_slopes
+from ecsnn.runtime.looping import choose
+from ecsnn.solvers.bracket import solve_rising
+from ecsnn.solvers.density import Isotherm, solve_density
+from ecsnn.solvers.pure.conditions import Unknowns, along_saturation, evaluate, saturated_density_slopes
 from ecsnn.solvers.pure.equation import PureEquation
+from ecsnn.solvers.request import Pair
 
 # Pressures this close under the vapour pressure count as on the curve, which belongs to the liquid.
 _ON_THE_CURVE = 1e-10
 _END = 1e-9  # the ends of the saturation curve belong to it
 
 
-class Located(NamedTuple):
+class Placed(NamedTuple):
     z: Unknowns
     split: Array | None
     status: Array  # a failure already known; OK otherwise
 
 
-def locate(pair: Pair, equation: PureEquation, a: Array, b: Array, active: Array) -> Located:
+def locate(pair: Pair, equation: PureEquation, a: Array, b: Array, active: Array) -> Placed:
     match pair:
         case ("T", "p"):
             return _at_T_p(equation, a, b, active)
@@ -50,25 +54,25 @@ def _cold_status(equation: PureEquation, T: Array) -> Array:
     return jnp.where(equation.curve.T_low * (1 - _END) > T, Status.TOO_COLD, Status.OK)
 
 
-def _saturated(equation: PureEquation, name: str, given: Array, q: Array) -> Located:
+def _saturated(equation: PureEquation, name: str, given: Array, q: Array) -> Placed:
     curve = equation.curve
     T, low, high = (
         (given, curve.T_low, curve.Tc) if name == "T" else (curve.temperature(given), curve.p_low, curve.pc)
     )
     status = jnp.where(given > high * (1 + 1e-12), Status.ABOVE_CRITICAL, Status.OK)
     status = jnp.where(given < low * (1 - (_END if name == "T" else 100 * _END)), Status.TOO_COLD, status)
-    return Located(Unknowns(T, *curve.densities(T), q), jnp.ones(T.shape, bool), status)
+    return Placed(Unknowns(T, *curve.densities(T), q), jnp.ones(T.shape, bool), status)
 
 
-def _at_T_rho(equation: PureEquation, T: Array, rho: Array) -> Located:
+def _at_T_rho(equation: PureEquation, T: Array, rho: Array) -> Placed:
     liquid, vapor = equation.curve.densities(T)
     split = (rho > vapor) & (rho < liquid)
     q = jnp.where(split, vapor * (liquid - rho) / (rho * (liquid - vapor)), 0.0)
     z = Unknowns(T, jnp.where(split, liquid, rho), jnp.where(split, vapor, rho), q)
-    return Located(z, split, _cold_status(equation, T))
+    return Placed(z, split, _cold_status(equation, T))
 
 
-def _at_T_p(equation: PureEquation, T: Array, p: Array, active: Array) -> Located:
+def _at_T_p(equation: PureEquation, T: Array, p: Array, active: Array) -> Placed:
     curve, status = equation.curve, _cold_status(equation, T)
     # Near Tc the curve is better known, and so small a change of pressure already moves a density.
     dense = p >= curve.pressure(T) * (1 - _ON_THE_CURVE * jnp.where(0.99 * curve.Tc < T, 0.1, 1.0))
@@ -78,7 +82,7 @@ def _at_T_p(equation: PureEquation, T: Array, p: Array, active: Array) -> Locate
     guess = jnp.where(dense & (curve.Tc > T), 0.0, jnp.minimum(gas, 2 * curve.rhoc))
     rho, _ = _density(equation, T, p, dense, guess, active & ~critical & (status == Status.OK), ())
     rho = jnp.where(critical, curve.rhoc, rho)
-    return Located(Unknowns(T, rho, rho, jnp.zeros_like(T)), None, status)
+    return Placed(Unknowns.single(T, rho), None, status)
 
 
 def _density(
@@ -97,16 +101,16 @@ def _density(
     bounds = jnp.where(subcritical & dense, liquid, 0.0), jnp.where(subcritical & ~dense, vapor, jnp.inf)
     scale = curve.rhoc * equation.helmholtz.R * T
 
-    def probe(rho: Array, active: Array, memo: list[Gradient]) -> Probe:
+    def isotherm(_: None, rho: Array) -> Isotherm[list[Gradient]]:
         at = points(equation.helmholtz, T, rho)
         overpacked = ~(at.stiffness > 0) & (rho > 1.5 * curve.rhoc)
-        gap = jnp.where(overpacked, jnp.inf, (at.p - p) / scale)
-        return Probe(gap, at.dp_drho / scale, [at.gradient(name) for name in names])
+        unstable = jnp.zeros_like(overpacked)  # the bounds keep out of the dome
+        reach, memo = (rho - 0.5 * curve.rhoc, rho + 0.3 * curve.rhoc), [at.gradient(name) for name in names]
+        return Isotherm((at.p - p) / scale, at.dp_drho / scale, overpacked, unstable, reach, memo)
 
-    def reach(rho: Array) -> tuple[Array, Array]:
-        return rho - 0.5 * curve.rhoc, rho + 0.3 * curve.rhoc
-
-    return solve_rising(probe, guess, bounds, reach, active, [Gradient(T, T, T) for _ in names])
+    blank = [Gradient(T, T, T) for _ in names]
+    rho, _, gradients = solve_density(isotherm, None, dense, guess, bounds, active, blank)
+    return rho, gradients
 
 
 def _unit(equation: PureEquation, name: str) -> Array:
@@ -123,7 +127,7 @@ def _wild_gap(equation: PureEquation, T: Array) -> Array:
     return jnp.where(jnp.maximum(equation.validity.T_max, 1.2 * equation.curve.Tc) < T, jnp.inf, -jnp.inf)
 
 
-def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, active: Array) -> Located:
+def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, active: Array) -> Placed:
     curve, unit = equation.curve, _unit(equation, name)
     T_boil = curve.temperature(p)
     boils = (p < curve.pc) & (p >= curve.p_low * (1 - 100 * _END))
@@ -136,7 +140,9 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
         q = (wanted - getattr(ends.liquid, name)) / (getattr(ends.vapor, name) - getattr(ends.liquid, name))
     split = boils & (q >= 0) & (q <= 1)
     # Under the curve's lowest pressure, all but a thin gas would be two phases colder than its end.
-    frozen = (p < curve.pc) & ~boils & (wanted > saturated.vapor) if name == "rho" else jnp.zeros_like(boils)
+    too_cold = (
+        (p < curve.pc) & ~boils & (wanted > saturated.vapor) if name == "rho" else jnp.zeros_like(boils)
+    )
     dense = jnp.where(boils, q < 0, p >= curve.pc)
     low = jnp.where(boils & ~dense, T_boil, curve.T_low)
     high = jnp.where(boils & dense, T_boil, jnp.inf)
@@ -144,13 +150,13 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
     # At pressures where the fluid freezes above its critical temperature, start on the fluid side.
     guess = jnp.maximum(guess, jnp.where(p > curve.pc, _coldest_valid(equation, p), 0.0))
 
-    def probe_isochore(T: Array, active: Array, memo: Array) -> Probe:
+    def probe_isochore(T: Array, active: Array, memo: Array) -> tuple[Array, Array, Array]:
         at = points(equation.helmholtz, T, wanted)
         liquid, vapor = curve.densities(T)
         cold = (dense & (wanted > vapor) & (wanted < liquid)) | ~(at.dp_dT > 0)
-        return Probe(jnp.where(cold, _wild_gap(equation, T), (at.p - p) / unit), at.dp_dT / unit, memo)
+        return jnp.where(cold, _wild_gap(equation, T), (at.p - p) / unit), at.dp_dT / unit, memo
 
-    def probe_isobar(T: Array, active: Array, rho: Array) -> Probe:
+    def probe_isobar(T: Array, active: Array, rho: Array) -> tuple[Array, Array, Array]:
         gas = jnp.minimum(rho, p / (equation.helmholtz.R * T) * jnp.where(p < 0.3 * curve.pc, 1.1, 5))
         rho, (pressure, found, energy) = _density(
             equation, T, p, dense, jnp.where(dense, rho, gas), active, ("p", name, "u")
@@ -163,21 +169,16 @@ def _on_isobar(equation: PureEquation, name: str, p: Array, wanted: Array, activ
             found.by_rho * jnp.clip((p - pressure.value) / pressure.by_rho, -1e-9 * rho, 1e-9 * rho),
             0.0,
         )
-        return Probe(jnp.where(sound, (value - wanted) / unit, _wild_gap(equation, T)), slope / unit, rho)
+        return jnp.where(sound, (value - wanted) / unit, _wild_gap(equation, T)), slope / unit, rho
 
     probe, rho = (
         (probe_isochore, wanted)
         if name == "rho"
         else (probe_isobar, jnp.where(dense, saturated.liquid, saturated.vapor))
     )
-    T, rho = solve_rising(probe, guess, (low, high), _reach_in_T, active & ~split & ~frozen, rho)
-    z = Unknowns(
-        *(
-            jnp.where(split, two, one)
-            for two, one in zip(saturated._replace(q=q), (T, rho, rho, 0.0), strict=True)
-        )
-    )
-    return Located(z, split, jnp.where(frozen, Status.TOO_COLD, _cold_status(equation, z.T)))
+    T, rho = solve_rising(probe, guess, (low, high), _reach_in_T, active & ~split & ~too_cold, rho)
+    z = choose(split, saturated._replace(q=q), Unknowns.single(T, rho))
+    return Placed(z, split, jnp.where(too_cold, Status.TOO_COLD, _cold_status(equation, z.T)))
 
 
 def _coldest_valid(equation: PureEquation, p: Array) -> Array:
@@ -219,11 +220,11 @@ def _temperature_on_isochore(
 ) -> tuple[Array, tuple[Gradient, Gradient]]:
     unit = _unit(equation, name)
 
-    def probe(T: Array, active: Array, memo: object) -> Probe:
+    def probe(T: Array, active: Array, memo: object) -> tuple[Array, Array, tuple[Gradient, Gradient]]:
         found, enthalpy, phase = _equilibrium(equation, name, T, rho)
         sound = (phase.cv > 0) & ((phase.stiffness > 0) | (rho < 1.5 * equation.curve.rhoc))
         gap = jnp.where(sound, (found.value - wanted) / unit, _wild_gap(equation, T))
-        return Probe(gap, found.by_T / unit, (found, enthalpy))
+        return gap, found.by_T / unit, (found, enthalpy)
 
     blank = Gradient(rho, rho, rho)
     # Just under a flat critical point two phases have so large a cv that a small step says little.
@@ -231,14 +232,13 @@ def _temperature_on_isochore(
     return solve_rising(probe, guess, bounds, _reach_in_T, active, (blank, blank), largest_gap=1e-9)
 
 
-def _density_search(equation: PureEquation, rho: Array, gap: Array, slope: Array) -> tuple[Array, Array]:
+def _slope_in_ln_rho(rho: Array, gap: Array, slope: Array) -> Array:
     """A slope that makes the Newton step linear in ln rho, as entropy is in a gas."""
     change = jnp.clip(-gap / (slope * rho), -30, 30)
-    return gap, jnp.where((slope > 0) & (abs(change) > 1e-3), -gap / (rho * jnp.expm1(change)), slope)
+    return jnp.where((slope > 0) & (abs(change) > 1e-3), -gap / (rho * jnp.expm1(change)), slope)
 
 
-def _reach_in_rho(equation: PureEquation, rho: Array) -> tuple[Array, Array]:
-    rhoc = equation.curve.rhoc
+def _reach_in_rho(rhoc: Array, rho: Array) -> tuple[Array, Array]:
     return jnp.where(rho > rhoc, rho - 0.6 * rhoc, 1e-3 * rho), jnp.minimum(1e3 * rho, rho + 0.3 * rhoc)
 
 
@@ -249,17 +249,16 @@ def _density_on_isotherm(equation: PureEquation, T: Array, s: Array, active: Arr
     q = (s - ends.liquid.s) / (ends.vapor.s - ends.liquid.s)
     split, dense = (curve.Tc > T) & (q >= 0) & (q <= 1), s < ends.liquid.s
 
-    def probe(rho: Array, active: Array, memo: object) -> Probe:
+    def probe(rho: Array, active: Array, memo: None) -> tuple[Array, Array, None]:
         at = points(equation.helmholtz, T, rho)
         overpacked = ~((at.stiffness > 0) & (at.cv > 0)) & (rho > 1.5 * curve.rhoc)
         gap = jnp.where(overpacked, jnp.inf, (s - at.s) / R)
-        return Probe(*_density_search(equation, rho, gap, -at.gradient("s").by_rho / R))
+        return gap, _slope_in_ln_rho(rho, gap, -at.gradient("s").by_rho / R), None
 
     bounds = jnp.where(dense, liquid, 0.0), jnp.where(dense, jnp.inf, vapor)
     searching = active & ~split & (_cold_status(equation, T) == Status.OK)
-    rho, _ = solve_rising(
-        probe, jnp.where(dense, liquid, vapor), bounds, lambda rho: _reach_in_rho(equation, rho), searching
-    )
+    guess = jnp.where(dense, liquid, vapor)
+    rho, _ = solve_rising(probe, guess, bounds, partial(_reach_in_rho, curve.rhoc), searching, None)
     return jnp.where(split, 1 / ((1 - q) / liquid + q / vapor), rho)
 
 
@@ -267,7 +266,7 @@ def _on_isentrope(equation: PureEquation, h: Array, s: Array, active: Array) -> 
     """Enthalpy rises with density along an isentrope, since dh = dp/rho there."""
     curve, unit = equation.curve, _unit(equation, "h")
 
-    def probe(rho: Array, active: Array, T: Array) -> Probe:
+    def probe(rho: Array, active: Array, T: Array) -> tuple[Array, Array, Array]:
         T, (entropy, enthalpy) = _temperature_on_isochore(
             equation, "s", rho, s, isochore_start(equation, rho, T), active
         )
@@ -277,11 +276,9 @@ def _on_isentrope(equation: PureEquation, h: Array, s: Array, active: Array) -> 
         # An isochore too thin to reach this entropy ends at the cold end of the saturation curve.
         too_thin = (missing < 0) & (curve.T_low * (1 + _END) > T) & (entropy.by_rho < 0)
         gap = jnp.where(abs(missing) < 1e-6, (value - h) / unit, jnp.where(too_thin, -jnp.inf, jnp.inf))
-        return Probe(*_density_search(equation, rho, gap, slope / unit), T)
+        return gap, _slope_in_ln_rho(rho, gap, slope / unit), T
 
     start = jnp.full_like(h, curve.Tc * 0.9)
     guess = jnp.full_like(h, 0.5 * curve.rhoc)
-    rho, T = solve_rising(
-        probe, guess, (0.0, jnp.inf), lambda rho: _reach_in_rho(equation, rho), active, start
-    )
+    rho, T = solve_rising(probe, guess, (0.0, jnp.inf), partial(_reach_in_rho, curve.rhoc), active, start)
     return T, rho
