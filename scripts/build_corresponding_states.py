@@ -5,9 +5,9 @@ import numpy as np
 from ecsnn.data.compounds import reference_index
 from ecsnn.fitting.priors.corresponding_states import REDUCED_P, REDUCED_T, TABLE
 from ecsnn.fitting.pure.rows import shape_values
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.reference_equations import reference_equation
 from ecsnn.report.ideal_curves import faults, ideal_curves
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 

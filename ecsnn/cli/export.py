@@ -74,8 +74,6 @@ def _to_coolprop(fluid: ecsnn.Fluid, output: Path, name: str | None) -> None:
         print_table([["property", "n", "AAD %", "max %", "target AAD %"], *rows])
     else:
         print(f"The equation's {terms} terms were copied exactly, without a refit.")
-    if fluid.validity.T_min < (T_low := document["EOS"][0]["Ttriple"]) * (1 - 1e-9):
-        say(f"warning: the file starts at {T_low:.1f} K, below which {fluid.name} cannot be solved")
     for key, found in deviations.items():
         if found.average > TARGETS.get(key, float("inf")):
             say(f"warning: the refit misses its target in {key}; --to c exports the model exactly")

@@ -28,7 +28,9 @@ from ecsnn.text import printable
 
 
 def train(
-    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Tables, ThermoML files or folders.")],
+    data: Annotated[
+        list[Path], typer.Argument(metavar="DATA...", help="Tables, ThermoML files, folders or archives.")
+    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="MODEL.h5", help="The model file to write.")
     ],

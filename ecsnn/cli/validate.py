@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 def validate(
     model: ModelArgument,
     data: Annotated[
-        list[Path] | None, typer.Argument(metavar="[DATA]...", help="Tables, ThermoML files or folders.")
+        list[Path] | None,
+        typer.Argument(metavar="[DATA]...", help="Tables, ThermoML files, folders or archives."),
     ] = None,
     against: Annotated[
         str | None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import decimal
 import difflib
 import re
 from collections.abc import Callable, Iterable
@@ -61,7 +62,11 @@ def texts(value: Any) -> tuple[str, ...]:
 
 
 def cell(value: Any) -> str:
-    return text(value) if isinstance(value, str) else repr(number(-1e300, 1e300)(value))
+    """A number is spelt without a decimal mark, since it joins a table that may use either."""
+    if isinstance(value, str):
+        return text(value)
+    negative, digits, exponent = decimal.Decimal(repr(number(-1e300, 1e300)(value))).normalize().as_tuple()
+    return "-" * negative + "".join(map(str, digits)) + (f"e{exponent}" if exponent else "")
 
 
 def matching(pattern: re.Pattern[str], what: str) -> Converter:

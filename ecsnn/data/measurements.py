@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecsnn.quantities import Kind
 
+GENERATED = "generated from "  # how the source label of such rows begins
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 

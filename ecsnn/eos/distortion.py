@@ -139,7 +139,3 @@ class Distorted(Residual):
             return super().jet(a, b, x)
         ln_f, ln_h = self.factors.jets(a, b, x)
         return shifted_by_state(self.base.jet(a + ln_f.value, b + ln_h.value, x), ln_f, ln_h)
-
-    @property
-    def has_shortcut(self) -> bool:
-        return self.base.has_shortcut

@@ -16,7 +16,7 @@ from ecsnn.eos.residual import PURE, PerComponent, Residual, Scales, floats, tot
 from ecsnn.runtime.arrays import Array
 
 
-def weighted(values: Array | Sequence[Array], x: Fractions) -> Array:
+def weighted(values: Array | Sequence[Array], x: Fractions | Sequence[Array]) -> Array:
     """sum x_i values_i."""
     return total(values[i] * x[i] for i in range(len(x)))
 
@@ -98,10 +98,6 @@ class MultiFluid(Residual):
         reduced = Jet._make([*weighted(own, x), own[:, 0], own[:, 1], own[:, 2], 0.0])
         return shifted_by_composition(reduced, s, t)
 
-    @property
-    def has_shortcut(self) -> bool:
-        return True
-
 
 def cubic_scales(parts: tuple[Cubic, ...], x: Fractions) -> Scales:
     T, rho = zip(*(part.scales(PURE) for part in parts), strict=True)
@@ -142,7 +138,3 @@ class Reordered(Residual):
     def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
         F, back = self.inner.jet(a, b, x[np.array(self.order)]), np.argsort(self.order)
         return F._replace(x=F.x[back], ax=F.ax[back], bx=F.bx[back], xx=F.xx[back][:, back])
-
-    @property
-    def has_shortcut(self) -> bool:
-        return self.inner.has_shortcut

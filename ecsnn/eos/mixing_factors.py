@@ -113,7 +113,7 @@ def _factors(outputs: Array) -> tuple[Array, Array]:
     return jnp.exp(OUTPUT_SCALE * outputs[0]), jnp.exp(OUTPUT_SCALE * outputs[1])
 
 
-class WholeFactors(ScaleFactors):
+class AbstractWholeFactors(ScaleFactors):
     """One network of tau, delta and the mole fractions, free at the pure ends too (Stringari 2008, 4.3)."""
 
     reducing: Reducing
@@ -127,7 +127,12 @@ class WholeFactors(ScaleFactors):
 
 
 @final
-class OneFluidFactors(WholeFactors):
+class WholeFactors(AbstractWholeFactors):
+    """Over a base that mixes by itself."""
+
+
+@final
+class OneFluidFactors(AbstractWholeFactors):
     """The same over a single reference fluid, whose critical point is given (Stringari 2008, Eq. 3.122)."""
 
     reference_T: Array = floats()

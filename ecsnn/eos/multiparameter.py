@@ -215,7 +215,3 @@ class Multiparameter(Residual):
     def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
         ln_tau, ln_delta = a + jnp.log(self.T_reducing), b - jnp.log(self.rho_reducing)
         return Jet.pure(total(terms.log_derivatives(ln_tau, ln_delta) for terms in self.terms), x)
-
-    @property
-    def has_shortcut(self) -> bool:
-        return True

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import final
+import functools
+from typing import Any, final
 
 import equinox as eqx
 import jax
@@ -14,9 +15,16 @@ from ecsnn.eos.residual import floats
 from ecsnn.runtime.arrays import Array, Tree, namespace
 
 
-def _named_leaves(model: object) -> dict[str, Array]:
-    leaves = jax.tree_util.tree_leaves_with_path(model)
-    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+@functools.lru_cache(maxsize=256)
+def _chosen(structure: Any, paths: tuple[str, ...]) -> list[int]:
+    """The places of the leaves that lie at or below these paths."""
+    leaves = jax.tree_util.tree_leaves_with_path(structure.unflatten(range(structure.num_leaves)))
+    prefixes = tuple(f"{path}." for path in paths)
+    return [
+        k
+        for path, k in leaves
+        if f"{jax.tree_util.keystr(path, simple=True, separator='.')}.".startswith(prefixes)
+    ]
 
 
 @final
@@ -26,23 +34,19 @@ class Parameters:
 
     paths: tuple[str, ...]
 
-    def _chosen(self, name: str) -> bool:
-        return any(name == path or name.startswith(path + ".") for path in self.paths)
-
-    def read(self, model: object) -> Array:
-        leaves = [leaf for name, leaf in _named_leaves(model).items() if self._chosen(name)]
-        return namespace(leaves[0]).concatenate([leaf.reshape(-1) for leaf in leaves])
+    def read(self, model: Any) -> Array:
+        leaves, structure = jax.tree.flatten(model)
+        chosen = [leaves[k].reshape(-1) for k in _chosen(structure, self.paths)]
+        return namespace(chosen[0]).concatenate(chosen)
 
     def write(self, model: Tree, vector: Array) -> Tree:
-        named = _named_leaves(model)
-        sizes = [np.size(leaf) for name, leaf in named.items() if self._chosen(name)]
+        leaves, structure = jax.tree.flatten(model)
+        chosen = _chosen(structure, self.paths)
         # One split differentiates to one concatenation, where slices would each make a padded copy.
-        parts = iter(namespace(vector).split(vector, np.cumsum(sizes)[:-1]))
-        leaves = [
-            next(parts).reshape(np.shape(leaf)) if self._chosen(name) else leaf
-            for name, leaf in named.items()
-        ]
-        return jax.tree.unflatten(jax.tree.structure(model), leaves)
+        parts = namespace(vector).split(vector, np.cumsum([np.size(leaves[k]) for k in chosen])[:-1])
+        for k, part in zip(chosen, parts, strict=True):
+            leaves[k] = part.reshape(np.shape(leaves[k]))
+        return jax.tree.unflatten(structure, leaves)
 
     def below(self, prefix: str) -> Parameters:
         """The same arrays, named from a model that holds this one at `prefix`."""

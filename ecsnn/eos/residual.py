@@ -78,7 +78,7 @@ class Residual(eqx.Module):
     def jet(self, a: Array, b: Array, x: Fractions) -> Jet:
         """All first and second derivatives, over a batch of states at a = -ln T and b = ln rho.
 
-        Autodiff gives them for any equation. One that overrides this, for speed, says so in `has_shortcut`.
+        Autodiff gives them for any equation. Overriding this is only ever for speed.
         """
         if len(x) > 1:
             return Jet.of(self.alphar, a, b, x)
@@ -87,8 +87,3 @@ class Residual(eqx.Module):
         by_a, by_b = -T * a_T, rho * a_rho
         rows = value, by_a, by_b, T**2 * a_TT - by_a, -T * rho * a_Trho, rho**2 * a_rhorho + by_b
         return Jet.pure(jnp.stack(rows), x)
-
-    @property
-    def has_shortcut(self) -> bool:
-        """Whether a mixture's `jet` avoids autodiff of the whole equation, and so gains from long batches."""
-        return False

@@ -13,13 +13,12 @@ import numpy as np
 
 from ecsnn._version import __version__
 from ecsnn.data.config import Config
-from ecsnn.data.measurements import Measurements
+from ecsnn.data.measurements import GENERATED, Measurements
 from ecsnn.data.reading import Reading
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.holdout import in_fold, withhold
 from ecsnn.fitting.optimiser.checkpoint import Checkpoint
 from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule, Task, Trainer
-from ecsnn.fitting.sampling import GENERATED
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.runtime.arrays import Array

@@ -11,30 +11,19 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Measurements
 from ecsnn.errors import FitError, InputError
-from ecsnn.fitting.bases.excess_gibbs import WARMEST
-from ecsnn.fitting.bases.saft import dipole_moment
+from ecsnn.fitting.bases.catalogue import needs_network, worth_trying
 from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.enthalpy import ENTHALPY_KINDS
 from ecsnn.fitting.mixture.forms import DEFAULT_BASE
-from ecsnn.fitting.pure.start import CUBIC, GENERALIZED
 from ecsnn.quantities import Kind
 
 HOLDOUT = 0.2  # as in five-fold cross-validation: enough rows to rank by, and most left to fit
-_POLAR = 1.0  # debye; a weaker dipole adds little to PC-SAFT
-_LIQUID_LIKE = 1.5  # reduced density above which the data are all of liquids
 _WITHOUT_VALUE = 100.0  # per cent, for a row that only another candidate can calculate
 
 
 def suitable_bases(rows: Measurements, constants: Sequence[FluidConstants]) -> list[str]:
-    saft = "pc-saft-gv" if max(map(dipole_moment, constants)) > _POLAR else "pc-saft"
-    if len(constants) == 1:
-        return [GENERALIZED, CUBIC, saft, "bwrs", "teja"]
-    bases = [DEFAULT_BASE, "pr", saft]
-    if rows.is_kind(Kind.EQUILIBRIUM, *ENTHALPY_KINDS).any():
-        return bases + ["ws-uniquac"] * bool(np.nanmax(rows.T) < WARMEST * min(each.Tc for each in constants))
-    densities = rows[rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)]
-    packing = densities.value * (densities.x @ [1 / each.rhoc for each in constants])
-    return [*bases, "grigiante" if len(packing) and np.nanmin(packing) > _LIQUID_LIKE else "bwrs"]
+    of_equilibria = bool(rows.is_kind(Kind.EQUILIBRIUM, *ENTHALPY_KINDS).any())
+    return [DEFAULT_BASE] * (len(constants) > 1) + worth_trying(rows, constants, of_equilibria)
 
 
 def _candidates(settings: FitConfig, suitable: list[str]) -> list[FitConfig]:
@@ -45,7 +34,7 @@ def _candidates(settings: FitConfig, suitable: list[str]) -> list[FitConfig]:
         settings = dataclasses.replace(settings, holdout=HOLDOUT)
     sizes = dict.fromkeys([0, settings.hidden])
     pairs = [(base, hidden) for base in bases for hidden in sizes]
-    possible = [(base, hidden) for base, hidden in pairs if hidden != 0 or base.lower() != GENERALIZED]
+    possible = [(base, hidden) for base, hidden in pairs if hidden != 0 or not needs_network(base)]
     return [dataclasses.replace(settings, base=base, hidden=hidden) for base, hidden in possible or pairs]
 
 

@@ -8,16 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecsnn.data.measurements import Measurements
+from ecsnn.data.measurements import GENERATED, Measurements
 from ecsnn.fitting.pure.placement import predict
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.quantities import AT_ZERO_DENSITY, Kind
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 
-GENERATED = "generated from "  # how the source label of such rows begins
 _WARMEST_BOILING = 0.995  # of Tc; closer to it, saturation is seldom measured
 THERMAL_KINDS = (Kind.DENSITY, Kind.VAPOR_PRESSURE, Kind.LIQUID_DENSITY, Kind.VAPOR_DENSITY)
 

@@ -22,7 +22,7 @@ from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.components import resolve, with_models
 from ecsnn.fitting.mixture.fit import fit_mixture
 from ecsnn.fitting.model_selection import select_model, suitable_bases
-from ecsnn.fitting.pure.fit import fit_pure
+from ecsnn.fitting.pure_fit import fit_pure
 from ecsnn.fitting.stable_states import in_stable_states, with_stable_deviations
 from ecsnn.fitting.transport.fit import add_transport, chosen_reference
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS

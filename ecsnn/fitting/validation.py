@@ -16,12 +16,12 @@ from ecsnn.fitting.mixture import validation as mixtures
 from ecsnn.fitting.mixture.sampling import rows_from_mixture
 from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
 from ecsnn.fitting.stable_states import in_stable_states
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.transport.background import PROPERTIES
 
 

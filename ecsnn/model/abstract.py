@@ -46,6 +46,9 @@ class HelmholtzParts(NamedTuple):
 class AbstractModel(eqx.Module):
     """An equation of state with its range, uncertainty, transport properties and provenance."""
 
+    # Equinox would wrap each method lookup in a pytree, which takes longer than solving a state.
+    __getattribute__ = object.__getattribute__
+
     if TYPE_CHECKING:  # The order of fields is file format, so each subclass declares its own.
 
         @property

@@ -31,7 +31,8 @@ from ecsnn.runtime.pointwise import Pointwise
 from ecsnn.solvers.pure.batch import solve, solve_scalar
 from ecsnn.solvers.pure.critical import refine_critical_point
 from ecsnn.solvers.pure.equation import PureEquation, Validity
-from ecsnn.solvers.pure.flash import PAIRS, Request
+from ecsnn.solvers.pure.flash import PAIRS
+from ecsnn.solvers.request import Request
 from ecsnn.transport.ecs import Transport
 
 
@@ -46,9 +47,6 @@ class Fluid(AbstractModel):
     info: Info = eqx.field(static=True)
     covariances: tuple[Covariance, ...] = ()
     transport: Transport | None = None  # without a fit, it is derived from the equation when first read
-
-    # Equinox would wrap each method lookup in a pytree, which takes longer than solving a state.
-    __getattribute__ = object.__getattribute__
 
     @property
     def components(self) -> tuple[Fluid]:

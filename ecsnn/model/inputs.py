@@ -14,7 +14,7 @@ from ecsnn.errors import InputError
 from ecsnn.properties.codes import Phase
 from ecsnn.quantities import INPUT_NAMES
 from ecsnn.runtime.arrays import Array
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.solvers.request import Request
 
 _Number = TypeVar("_Number", float, Array)
 

@@ -20,26 +20,27 @@ from ecsnn.model.abstract import AbstractModel, HelmholtzParts
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.inputs import either_T_or_p, read_branch, read_keywords
-from ecsnn.model.mixture_inputs import Batch, read_batch
+from ecsnn.model.mixture_inputs import Batch, plain_fractions, read_batch
 from ecsnn.model.predictions import tell_once
 from ecsnn.model.reference_state import reference_shift, zero_of_mixture
 from ecsnn.model.transport import mixture_transport, status_within
 from ecsnn.model.uncertainty import by_derivatives, by_differences
 from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.state import Saturation, State, Values
-from ecsnn.runtime.arrays import Array, float64, is_traced, namespace
+from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, float64, is_traced, namespace
 from ecsnn.runtime.forking import fork_safe
+from ecsnn.runtime.memory import is_concrete, on_host
 from ecsnn.solvers.mixture.azeotrope import azeotropic_fraction, boiling
 from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
 from ecsnn.solvers.mixture.critical import critical_logs
 from ecsnn.solvers.mixture.describe import Description
 from ecsnn.solvers.mixture.equation import MixtureEquation
-from ecsnn.solvers.mixture.three_phase_batch import Solutions, solve_fully
+from ecsnn.solvers.mixture.three_phase_batch import Solutions, solve_fully, solve_one
 from ecsnn.solvers.mixture.three_phase_line import immiscible_fraction
 from ecsnn.solvers.mixture.validity import MixtureValidity
 from ecsnn.solvers.pure.equation import Validity
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.solvers.request import Request
 from ecsnn.transport.mixing import PairCorrection
 
 _CAUSES = CAUSES | {Status.ABOVE_CRITICAL: "the phase envelope of this composition has no such point"}
@@ -148,6 +149,8 @@ class Mixture(AbstractModel):
         `phase="liquid"` or `"vapor"` asks for that phase, metastable if need be. Arrays broadcast, and a
         point that fails is NaN with a `status` that says why; plain scalars raise `StateError` instead.
         """
+        if one := self._plain_state(x, x_mass, phase, inputs):
+            return one
         with float64():
             batch, found = self._solve(x, x_mass, phase, inputs)
             return self._state(batch, found.either(_whole, _whole), batch.z)
@@ -350,6 +353,26 @@ class Mixture(AbstractModel):
         if batch.plain:
             self._check(batch, found.either(_whole, _whole), inputs)
         return batch, found
+
+    def _plain_state(
+        self, x: ArrayLike | None, x_mass: ArrayLike | None, phase: str | Phase | None, inputs: dict[str, Any]
+    ) -> State | None:
+        """One ordinary state without the bookkeeping of a batch, which would take longer than solving it."""
+        equation = self.equation
+        if not (all(isinstance(value, PLAIN_SCALARS) for value in inputs.values()) and is_concrete(equation)):
+            return None
+        pair, own = read_keywords(tuple(inputs), PAIRS, read_branch(phase)), on_host(equation)
+        z = plain_fractions(self.composition if x is None and x_mass is None else x, x_mass, own.molar_mass)
+        if z is None:
+            return None
+        molar_mass = z @ own.molar_mass
+        found = solve_one(
+            pair.request, equation, z, *pair.molar([float(inputs[key]) for key in pair.keywords], molar_mass)
+        )
+        if found is None:
+            return None
+        tell_once(self.predicted_pairs)
+        return State(found, z @ own.R, molar_mass, z, self)
 
     def _critical(self, batch: Batch) -> Description:
         T, rho = namespace(batch.z).exp(critical_logs(self.equation, batch.z))

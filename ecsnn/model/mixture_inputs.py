@@ -39,6 +39,18 @@ class Batch(NamedTuple):
         return jax.tree.map(restore, result)
 
 
+def plain_fractions(x: Any, x_mass: Any, molar_mass: Array) -> Float[Array, " components"] | None:
+    """The mole fractions of one usable composition in plain numbers; None leaves all else to `read_batch`."""
+    given = x if x_mass is None else x_mass if x is None else None
+    given = given.tolist() if type(given) is np.ndarray else given
+    if not isinstance(given, list | tuple) or len(given) != len(molar_mass):
+        return None
+    if not all(isinstance(each, PLAIN_SCALARS) and each >= 0 for each in given):
+        return None
+    z = np.array(given, float) / (1.0 if x_mass is None else molar_mass)
+    return z / z.sum() if abs(sum(given) - 1) <= _SUM_TOLERANCE else None
+
+
 def read_batch(
     model: object, names: Sequence[str], molar_mass: Array, x: Any, x_mass: Any, inputs: dict[str, Any]
 ) -> Batch:

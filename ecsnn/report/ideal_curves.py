@@ -8,9 +8,9 @@ from typing import NamedTuple
 import contourpy
 import numpy as np
 
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.properties.point import Point
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 HOTTEST = 40.0  # T/Tc; the Joule inversion curve of carbon dioxide ends at 27

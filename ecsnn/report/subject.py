@@ -13,10 +13,10 @@ from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Covariance
 from ecsnn.fitting.comparison import Comparison
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 
 
 @final

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from ecsnn.eos.distortion import ScaleFactors
 from ecsnn.errors import StateError
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
 from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels
@@ -20,6 +19,7 @@ from ecsnn.report.planes import boiling_temperatures, draw_vapor_pressure, valid
 from ecsnn.report.subject import Subject
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.xla import quick_kernel
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 _DENSITY = "density / (kg/m³)"

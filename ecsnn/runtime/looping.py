@@ -80,10 +80,12 @@ def _one_by_one(step: Step, fixed: Any, carry: Tree, active: Array, limit: int) 
 
     def attempt(loop: tuple[Tree, Array]) -> tuple[Tree, Array]:
         carry, waiting = loop
-        index = (~waiting).astype(jnp.int32).argmin(keepdims=True)
-        own = jax.tree.map(lambda leaf: pick(index, leaf[..., None]), (fixed, carry))
+        index = (~waiting).astype(jnp.int32).argmin(0, keepdims=True)
+        own_fixed, own = jax.tree.map(lambda leaf: pick(index, leaf[..., None]), (fixed, carry))
         chosen = jnp.arange(len(active)) == index
-        return choose(chosen, iterate(step, *own, jnp.ones(1, bool), limit), carry), waiting & ~chosen
+        return choose(
+            chosen, iterate(step, own_fixed, own, jnp.ones(1, bool), limit), carry
+        ), waiting & ~chosen
 
     start = jax.tree.map(lambda leaf: jnp.asarray(leaf, leaf.dtype), carry), active
     return jax.lax.while_loop(lambda loop: loop[1].any(), attempt, start)[0]

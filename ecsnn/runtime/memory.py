@@ -25,7 +25,7 @@ def remembered(model: Any, key: Hashable, derive: Callable[[], Derived]) -> Deri
     if kept is None:
         if not hasattr(model, "__weakref__"):  # such as a tuple
             return derive()
-        if any(np.result_type(leaf) == np.float32 for leaf in jax.tree.leaves(model)):
+        if any(getattr(leaf, "dtype", None) == np.float32 for leaf in jax.tree.leaves(model)):
             raise InputError(
                 "this model was rounded to float32: turn on jax_enable_x64 before JAX handles it"
             )

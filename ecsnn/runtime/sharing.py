@@ -23,7 +23,7 @@ from ecsnn.runtime.native.unrolling import call_out, is_unrolling
 from ecsnn.runtime.routine import AbstractRoutine, Subroutine
 
 
-class Selection(Protocol):
+class ChosenArrays(Protocol):
     """Chosen arrays of a model, as one vector."""
 
     def read(self, model: Any) -> Array: ...
@@ -38,7 +38,7 @@ class Shared(NamedTuple):
     inputs: int
     results: int
 
-    def subroutines(self, model: Any, parameters: Selection | None = None) -> list[Subroutine]:
+    def subroutines(self, model: Any, parameters: ChosenArrays | None = None) -> list[Subroutine]:
         """With `parameters`, for a caller that differentiates by them."""
         forward = Subroutine(self.routine, model, self.inputs)
         if parameters is None:
@@ -52,7 +52,7 @@ class _Pullback(AbstractRoutine):
     """From a routine's inputs and weights on its results, their gradient by the inputs and the parameters."""
 
     shared: Shared
-    parameters: Selection
+    parameters: ChosenArrays
 
     drops_zeros = True
 

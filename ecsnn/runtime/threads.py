@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import threading
@@ -47,6 +48,13 @@ def in_chunks(function: Callable[[slice], Result], size: int, shortest: int, lon
     chunks = thread_count() * -(-size // (longest * thread_count()))
     stride = max(-(-size // chunks), shortest)
     return in_threads(function, [slice(start, min(start + stride, size)) for start in range(0, size, stride)])
+
+
+def serial_blas() -> contextlib.AbstractContextManager[object]:
+    """For a fit, whose matrices are small. Threads would fight other fits' and change the rounding."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, user_api="blas")
 
 
 @functools.cache

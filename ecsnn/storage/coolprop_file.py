@@ -161,7 +161,7 @@ def saturation_curve_of(helmholtz: Helmholtz, record: dict[str, Any], T_min: flo
     if "non_analytic" in record["residual"]:
         # These terms are singular at the reducing state, to which the equation was constrained.
         T, rho = record["T_reducing"], record["rho_reducing"]
-        critical = CriticalPoint(T, surface(helmholtz, T, rho).p[()], rho)
+        critical = CriticalPoint(T, float(surface(helmholtz, T, rho).p), rho)
     else:
         critical = find_critical_point(helmholtz)
     curve = build_saturation_curve(helmholtz, SUPERCOOLING * T_min, critical)

@@ -14,8 +14,8 @@ from ecsnn.cli.export import export
 from ecsnn.data.constants import fluid_constants
 from ecsnn.export import coolprop_fluid as coolprop_module
 from ecsnn.export.coolprop_fluid import coolprop_fluid
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import model_base
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 NAME = "2-propanol-ecsnn"

@@ -9,7 +9,7 @@ from CoolProp.CoolProp import PropsSI
 import ecsnn
 from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.fitting.multiparameter.selection import selections
-from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 

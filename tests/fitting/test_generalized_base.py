@@ -19,11 +19,11 @@ from ecsnn.eos.residual import PURE
 from ecsnn.fitting.model_selection import _candidates
 from ecsnn.fitting.priors.horizon import horizon
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import choose_base
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.derivatives import residual_derivatives
 from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 
 NO_ROWS = Measurements.of(["R32"], np.empty(0))
 

@@ -12,9 +12,9 @@ from ecsnn.fitting.holdout import withhold
 from ecsnn.fitting.priors import corresponding_states as expected_states
 from ecsnn.fitting.pure.coverage import _hull
 from ecsnn.fitting.pure.placement import place
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.fitting.weights import Sources, overlap, with_uncertainties
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 
 
 def densities(T, p, **columns):

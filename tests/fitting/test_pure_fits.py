@@ -11,11 +11,11 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import Residual, Scales
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.sampling import sample, with_noise
 from ecsnn.fitting.validation import physical_checks
 from ecsnn.report.ideal_curves import faults, ideal_curves, zero_density_ends
 from ecsnn.solvers.pure.critical import CriticalPoint
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 

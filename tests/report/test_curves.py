@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import ecsnn
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.report.ideal_curves import ideal_curves, zero_density_ends
 from ecsnn.report.process_lines import FluidLines, through_the_dome
 from ecsnn.report.subject import Subject
 from ecsnn.report.uncertainty_plots import survey
 from ecsnn.solvers.pure.maxwell import solve_maxwell
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 # Span 2000, Table 4.12, reduced by the critical point: the ends of the Boyle, Joule-Thomson and Joule curves;

@@ -15,7 +15,7 @@ from ecsnn.fitting.optimiser.rows import deviations, weighted_jacobian
 from ecsnn.fitting.pure.rows import DensityRows
 from ecsnn.runtime.on_device import xla_runner
 from ecsnn.solvers.pure.batch import Flash, solve
-from ecsnn.solvers.pure.flash import Request
+from ecsnn.solvers.request import Request
 
 SHARDED = """
 import sys

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import Residual
+from ecsnn.eos.residual import Residual, as_floats
 from ecsnn.fitting.bases.adjustable import Adjustable
 from ecsnn.fitting.bases.guidance import Known
 from ecsnn.fitting.bases.parameters import BaseParameter
@@ -28,7 +28,7 @@ _WITHOUT_ROOT = 1.0  # relative deviation
 
 def calibrated(residual: Residual, parameters: Sequence[BaseParameter], known: Known) -> Residual:
     adjustable, (boiling, dense) = Adjustable.of(residual, parameters), (known.boiling, known.dense)
-    count, ideal = len(boiling.T), IdealGas(known.constants.Tc)
+    count, ideal = len(boiling.T), IdealGas(as_floats(known.constants.Tc))
     T, p = np.concatenate([boiling.T, boiling.T, dense.T]), np.concatenate([boiling.p, boiling.p, dense.p])
     target = np.concatenate([boiling.p / (GAS_CONSTANT * boiling.T), boiling.rho, dense.rho])
     outwards = np.where(target > known.constants.rhoc, _DENSER, _THINNER)
@@ -36,7 +36,7 @@ def calibrated(residual: Residual, parameters: Sequence[BaseParameter], known: K
 
     def deviations(shifts: Array) -> Array:
         moved, rho = dataclasses.replace(adjustable, shifts=shifts).adjusted(), target
-        helmholtz = Helmholtz(moved, ideal, GAS_CONSTANT, 1.0)
+        helmholtz = Helmholtz(moved, ideal, as_floats(GAS_CONSTANT), as_floats(1.0))
         for _ in range(_NEWTON_STEPS):
             at = surface(helmholtz, T, rho)
             step = np.clip((p - at.p) / (rho * at.dp_drho), _THINNER, abs(outwards) * 1.5)

@@ -6,7 +6,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, final
 
+import numpy as np
+
 from ecsnn.data.config import FitConfig
+from ecsnn.data.constants import FluidConstants
+from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.cubic import FORMS
 from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
@@ -15,11 +19,11 @@ from ecsnn.fitting.bases.bwrs import bwrs
 from ecsnn.fitting.bases.calibration import calibrated
 from ecsnn.fitting.bases.corresponding import corresponding
 from ecsnn.fitting.bases.cubics import cubic
-from ecsnn.fitting.bases.excess_gibbs import excess_gibbs, with_expected_pairs
+from ecsnn.fitting.bases.excess_gibbs import WARMEST, excess_gibbs, with_expected_pairs
 from ecsnn.fitting.bases.generalized import generalized
 from ecsnn.fitting.bases.guidance import Setting
 from ecsnn.fitting.bases.parameters import BaseParameter, Start
-from ecsnn.fitting.bases.saft import saft
+from ecsnn.fitting.bases.saft import dipole_moment, saft
 
 
 @final
@@ -35,6 +39,8 @@ class Family(NamedTuple):
     paired: Callable[[Start, Setting], Start] | None = None  # starts the pairs, once the components stand
 
 
+_POLAR = 1.0  # debye; a weaker dipole adds little to PC-SAFT
+_LIQUID_LIKE = 1.5  # reduced density above which the data are all of liquids
 GENERALIZED, CUBIC = "generalized", "srk"  # a pure fluid's default, and what stands in where that cannot
 BASES = {
     GENERALIZED: Family(generalized, classical=False, extrapolates=True),
@@ -58,6 +64,23 @@ class Prepared(NamedTuple):
     residual: Residual  # an `Adjustable`, unless nothing is to be fitted
     base_parameters: Sequence[BaseParameter]
     fitted: Sequence[BaseParameter]
+
+
+def worth_trying(rows: Measurements, constants: Sequence[FluidConstants], of_equilibria: bool) -> list[str]:
+    """The bases that model selection compares, unless the user names others."""
+    chain = "pc-saft-gv" if max(map(dipole_moment, constants)) > _POLAR else "pc-saft"
+    if len(constants) == 1:
+        return [GENERALIZED, CUBIC, chain, "bwrs", "teja"]
+    bases = ["pr", chain]
+    if of_equilibria:
+        return bases + ["ws-uniquac"] * bool(np.nanmax(rows.T) < WARMEST * min(each.Tc for each in constants))
+    densities = rows[rows.is_kind(Kind.DENSITY, Kind.LIQUID_DENSITY)]
+    packing = densities.value * (densities.x @ [1 / each.rhoc for each in constants])
+    return [*bases, "grigiante" if len(packing) and np.nanmin(packing) > _LIQUID_LIKE else "bwrs"]
+
+
+def needs_network(base: str) -> bool:
+    return base.lower() in BASES and not is_classical(base)
 
 
 def is_classical(base: str) -> bool:

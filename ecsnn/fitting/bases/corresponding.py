@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecsnn.data.compounds import reference_name, same_fluid
+from ecsnn.eos.residual import as_floats
 from ecsnn.eos.two_references import ANCHOR, Reference, TwoReferences, lee_kesler_references
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import Setting, acentric_factor
@@ -41,7 +42,7 @@ def _reference(rule: str, name: str) -> Reference:
     liquid = 1 / (volume * curve.densities(np.array(ANCHOR * curve.Tc))[0])
     parameter = np.log10(liquid) if rule == "grigiante" else acentric_factor(curve)
     return Reference(
-        without_empty_terms(fluid.equation.helmholtz.residual), curve.Tc, volume, liquid, parameter
+        without_empty_terms(fluid.equation.helmholtz.residual), curve.Tc, volume, liquid, as_floats(parameter)
     )
 
 

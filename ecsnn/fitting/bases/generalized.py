@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecsnn.eos.generalized import Generalized
+from ecsnn.eos.residual import as_floats
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import Setting
 from ecsnn.fitting.bases.parameters import Start
@@ -75,7 +76,7 @@ def generalized(setting: Setting) -> Start:
             f"the base generalized knows no fluid like {constants.compound.name}: "
             "check its critical point and acentric factor, or choose another base, such as srk"
         )
-    return Start(Generalized(TERMS, constants.Tc, constants.rhoc, n), ())
+    return Start(Generalized(TERMS, as_floats(constants.Tc), as_floats(constants.rhoc), n), ())
 
 
 def _conditions(expected: Expectation, Zc: float, coldest: float) -> tuple[Array, Array]:

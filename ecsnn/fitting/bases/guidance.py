@@ -13,10 +13,10 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.fitting.priors.corresponding_states import critical_Z
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
 from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 
 _BOILING = 0.5, 0.9  # reduced temperatures: the customary range of a fit of SAFT parameters
 _COLDEST, _STARTS_BY = 0.4, 0.79  # T/Tc: how far estimates follow cold data; and a range must remain

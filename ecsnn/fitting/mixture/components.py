@@ -19,9 +19,9 @@ from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import constants_of
 from ecsnn.fitting.job import Job
-from ecsnn.fitting.pure.fit import FEWEST_ROWS, fit_pure, fluid_facts
 from ecsnn.fitting.pure.placement import FITTED_KINDS
 from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
+from ecsnn.fitting.pure_fit import FEWEST_ROWS, fit_pure, fluid_facts
 from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.model.assembly import position
 from ecsnn.model.fluid import Fluid

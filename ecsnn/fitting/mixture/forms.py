@@ -12,7 +12,7 @@ from jaxtyping import Bool
 
 from ecsnn.data.config import FitConfig
 from ecsnn.eos.distortion import Distorted
-from ecsnn.eos.mixing_factors import OneFluidFactors, PairFactors, WholeFactors
+from ecsnn.eos.mixing_factors import AbstractWholeFactors, OneFluidFactors, PairFactors, WholeFactors
 from ecsnn.eos.network import Network
 from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
@@ -84,7 +84,7 @@ class Form:
                 for k, held in enumerate(factors.networks)
             )
             return Distorted(self.residual.base, dataclasses.replace(factors, networks=networks))
-        assert isinstance(factors, WholeFactors)
+        assert isinstance(factors, AbstractWholeFactors)
         network = Network.random(rng, len(factors.reducing.T) + 1, neurons, 2, activation)
         return Distorted(self.residual.base, dataclasses.replace(factors, network=network))
 

@@ -18,7 +18,7 @@ from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.flash import flash
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import Phases
+from ecsnn.solvers.mixture.phases import PhaseSet
 from ecsnn.solvers.mixture.surface import Surface
 
 TWO_LIQUIDS = "two liquids"  # the region of rows whose pressure was set, and so is no result
@@ -93,7 +93,7 @@ def liquid_errors(surface: Surface, rows: Measurements) -> Float[Array, "2 rows 
     measured = np.stack([rows.x.T, rows.x2.T], axis=1)
     rho = np.stack([liquid_root(surface, rows.T, p, x) for x in (rows.x, rows.x2)])
     ln_ratio = np.log(np.maximum(measured, 1e-6) / np.maximum(z[:, None], 1e-6))
-    start = Phases(ln_ratio, rho, np.full(rho.shape, 0.5), rows.T, p)
+    start = PhaseSet(ln_ratio, rho, np.full(rho.shape, 0.5), rows.T, p)
     # The model's own split is the better start, and is sought where no vapour gets in its way.
     pressed = flash(surface, Problem(z, rows.T, NO_VAPOR * p), None, np.ones(len(p), bool))
     start = choose(pressed.split, pressed.phases._replace(p=p), start)

@@ -16,7 +16,7 @@ from ecsnn.fitting.mixture.roots import liquid_root
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.estimates import Guide
-from ecsnn.solvers.mixture.phases import Phases
+from ecsnn.solvers.mixture.phases import PhaseSet
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
@@ -81,7 +81,7 @@ class Miscibility:
         dense = rho * surface.estimates.volume(z) > _DENSE
         if not dense.any():
             return np.empty((0, 2 + 2 * len(z))), np.empty(0)
-        trial = most_stable_trial(surface, z, Phases.single(T, p, rho, len(z)), dense)
+        trial = most_stable_trial(surface, z, PhaseSet.single(T, p, rho, len(z)), dense)
         x = z * np.exp(trial.ln_ratio)
         forms = dense & trial.forms & (trial.rho * surface.estimates.volume(x) > _DENSE)
         return np.hstack([self.states, (x / x.sum(axis=0)).T])[forms], trial.distance[forms]

@@ -28,7 +28,7 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.conditions import Problem, homogeneous
 from ecsnn.solvers.mixture.density import branch_root
 from ecsnn.solvers.mixture.flash import flash
-from ecsnn.solvers.mixture.phases import Phases, evaluate
+from ecsnn.solvers.mixture.phases import PhaseSet, evaluate
 from ecsnn.solvers.mixture.saturation import saturate
 from ecsnn.solvers.mixture.surface import Surface
 
@@ -64,7 +64,7 @@ def can_calculate(rows: Measurements) -> Array:
 
 def point_at(surface: Surface, T: Array, rho: Array, x: Float[Array, "components points"]) -> Point:
     """Homogeneous phases."""
-    phases = Phases(np.zeros_like(x)[:, None], rho[None], np.ones((1, len(T))), T, 0 * T)
+    phases = PhaseSet(np.zeros_like(x)[:, None], rho[None], np.ones((1, len(T))), T, 0 * T)
     at = evaluate(surface, x[:, None], T, phases.p, phases.ln_ratio, phases.rho)
     found = homogeneous(surface, phases, at, surface.thermal(T))
     return jax.tree.map(lambda entry: entry.reshape(len(T)), found)

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Float
 
 from ecsnn.data.compounds import reference_name
-from ecsnn.data.measurements import Measurements
+from ecsnn.data.measurements import GENERATED, Measurements
 from ecsnn.errors import InputError
 from ecsnn.fitting.mixture.validation import compositions
-from ecsnn.fitting.sampling import GENERATED, grid
+from ecsnn.fitting.sampling import grid
 from ecsnn.model.mixture import Mixture
 from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ecsnn.eos.multiparameter import GaussianTerms, Multiparameter, PowerTerms, Terms
+from ecsnn.eos.residual import as_floats
 from ecsnn.eos.taylor import second_order
 from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.runtime.blocks import in_blocks
@@ -42,7 +43,7 @@ def bank_of_terms(Tc: Scalar, rhoc: Scalar) -> Multiparameter:
         for table in (_POWERS, _GAUSSIANS)
     )
     terms = PowerTerms(np.ones(len(d)), d, t, c > 0, c), GaussianTerms(np.ones(bells.shape[1]), *bells)
-    return Multiparameter(Tc, rhoc, terms)
+    return Multiparameter(as_floats(Tc), as_floats(rhoc), terms)
 
 
 def with_coefficients(bank: Multiparameter, n: Array, padded_to: int = 0) -> Multiparameter:

@@ -10,8 +10,8 @@ from scipy.stats import qmc
 from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.fitting.multiparameter.response import Response, saturation_responses
 from ecsnn.fitting.pure.physics import Domain
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 # One unit of a row's residual, as a relative deviation.

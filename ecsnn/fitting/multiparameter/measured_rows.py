@@ -11,10 +11,10 @@ from ecsnn.fitting.multiparameter.response import Response, saturation_responses
 from ecsnn.fitting.pure import rows as formulas
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.rows import DensityRows, SaturationRows, SinglePhaseRows
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.properties.point import Point
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.maxwell import solve_maxwell
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 _CHUNK = 2048  # rows at a time: each holds six derivatives of every term in the bank

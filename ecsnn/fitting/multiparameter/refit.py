@@ -6,17 +6,17 @@ import dataclasses
 from typing import NamedTuple, final
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ecsnn.errors import FitError, StateError
 from ecsnn.fitting.multiparameter import imitation
 from ecsnn.fitting.multiparameter.bank import bank_of_terms, with_coefficients
 from ecsnn.fitting.multiparameter.selection import selections
 from ecsnn.fitting.pure.physics import Domain
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.threads import serial_blas
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.saturation_curve import build_saturation_curve
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 # The average absolute deviations, in per cent, that a refit should stay within.
@@ -60,7 +60,7 @@ def refit(equation: PureEquation) -> PureEquation:
     (Tc, _, rhoc), T_low = saturation_map.critical, max(_COLDER * near.T_low, saturation_map.T_low)
     far = Domain(T_low, max(_HOTTER * near.T_high, _LEAST_T * float(Tc)), _HIGHER * near.p_high)
     bank = bank_of_terms(Tc, rhoc)
-    with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
+    with np.errstate(all="ignore"), serial_blas():
         inner = imitation.stable_states(saturation_map, near, _NEAR_STATES, seed=0)
         outer = imitation.stable_states(saturation_map, far, _FAR_STATES, seed=1)
         inside = equation.validity.contains(*inner)

@@ -6,7 +6,6 @@ import dataclasses
 from typing import final
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ecsnn.data.config import Config
 from ecsnn.data.constants import FluidConstants
@@ -23,9 +22,10 @@ from ecsnn.fitting.multiparameter.selection import Selection, compressed, select
 from ecsnn.fitting.optimiser.objective import DEGREES_OF_FREEDOM
 from ecsnn.fitting.optimiser.trainer import Outcome, Progress
 from ecsnn.fitting.pure.critical_point import ESTIMATE_SLACK, FLANKS
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.task import AbstractPureTask
 from ecsnn.runtime.arrays import Array
+from ecsnn.runtime.threads import serial_blas
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 MOST_TERMS = 40
@@ -68,7 +68,7 @@ class SpanTask(AbstractPureTask):
         kept = np.unique(np.linspace(0, len(self.rows) - 1, _MOST_ROWS).round().astype(int))
         if len(kept) < len(self.rows):
             job.say(f"Terms are selected on {len(kept)} of the {len(self.rows)} values, evenly spread")
-        with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
+        with np.errstate(all="ignore"), serial_blas():
             try:
                 best, scales = self._rounds(self.rows[kept], self.sources.of_row[kept], job)
             except StateError as error:

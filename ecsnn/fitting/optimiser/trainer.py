@@ -15,7 +15,6 @@ from typing import Any, final
 
 import numpy as np
 from jaxtyping import Float
-from threadpoolctl import threadpool_limits
 
 from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.errors import FitError, StateError
@@ -25,6 +24,7 @@ from ecsnn.fitting.optimiser.minibatch import refine
 from ecsnn.fitting.optimiser.objective import Group, Objective, Role
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.runtime.arrays import Array, Scalar
+from ecsnn.runtime.threads import serial_blas
 
 # Terms of measurements longer than this are thinned for Levenberg-Marquardt, then finished in minibatches.
 FULL_BATCH_ROWS = 4096
@@ -124,8 +124,7 @@ class Trainer:
         self.task, self.schedule, self.on_stage = task, schedule, on_stage
 
     def run(self, resume: Progress | None = None) -> Outcome:
-        # The matrices are small: BLAS threads would only compete, and make results depend on their number.
-        with threadpool_limits(1, user_api="blas"):
+        with serial_blas():
             try:
                 return self._finish(self._repaired(self._converged(resume or self._best_start())))
             except StateError as error:

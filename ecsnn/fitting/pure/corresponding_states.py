@@ -13,7 +13,7 @@ from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.fitting.optimiser.systematic_errors import error_patterns
 from ecsnn.fitting.priors.corresponding_states import GUIDES, REDUCED_P, REDUCED_T, expectation
 from ecsnn.fitting.pure.rows import ShapeRows
-from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 _TRAITS = ("stiffness", "cv", "density", "thermal pressure")

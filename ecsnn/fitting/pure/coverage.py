@@ -6,11 +6,12 @@ import numpy as np
 
 from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Kind, Measurements
+from ecsnn.eos.residual import as_floats
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import CEILING_KNOTS, Validity
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 # The outermost rows must themselves be valid, though the equation misses them a little.
@@ -41,7 +42,7 @@ def coverage(saturation_map: SaturationMap, rows: Measurements, settings: FitCon
     rhoc = saturation_map.critical.rho
     rho_min = 0.0 if thinnest < _GAS * rhoc else thinnest / _RHO_MARGIN
     rho_max = 1e9 if densest > _LIQUID * rhoc else densest * _RHO_MARGIN
-    return Validity(T_min, knots[-1], knots, ceiling, rho_min, rho_max)
+    return Validity(as_floats(T_min), knots[-1], knots, ceiling, as_floats(rho_min), as_floats(rho_max))
 
 
 def _hull(T: Array, p: Array, knots: Array) -> Array:

@@ -12,7 +12,7 @@ from ecsnn.data.constants import FluidConstants
 from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.fitting.pure.rows import ShapeRows
-from ecsnn.fitting.pure.saturation_map import SaturationMap
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 # p/pc, the lowest and highest T/Tc, and the number of points. Together they fill one block of rows.

@@ -23,10 +23,10 @@ from ecsnn.fitting.pure.rows import (
     SinglePhaseRows,
     saturation_values,
 )
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.properties.point import Point
 from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array, Scalar
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 _STEP = 1e-4  # of the finite differences that only weights depend on

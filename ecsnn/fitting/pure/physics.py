@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float
 
 from ecsnn.fitting.pure.rows import ShapeRows
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.runtime.arrays import Array, Scalar
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 ONE_LOOP, STIFF, WARMING = range(3)  # what a constraint asks for: dp/drho < 0, dp/drho > 0, cv > 0

@@ -14,10 +14,10 @@ from ecsnn.fitting.pure.rows import (
     saturation_values,
     single_phase_values,
 )
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.quantities import AT_ZERO_DENSITY, Kind
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.maxwell import solve_maxwell
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 FITTED_KINDS = (Kind.DENSITY, *SATURATION_KINDS, *SINGLE_PHASE_KINDS)

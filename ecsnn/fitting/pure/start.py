@@ -13,16 +13,16 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.eos.ideal import IdealGas
-from ecsnn.eos.residual import Residual
+from ecsnn.eos.residual import Residual, as_floats
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, CUBIC, GENERALIZED, Prepared, check_settings, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, estimated
 from ecsnn.fitting.pure import physics
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.fluid import Fluid
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.reference_equations import helmholtz_from_record, reference_record
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.storage.loading import load
 
 _TRANSLATION = 1.5  # the cv/R that every gas has
@@ -114,5 +114,7 @@ def starting_ideal_gas(constants: FluidConstants, rows: Measurements) -> tuple[I
     ln_theta = scipy.optimize.least_squares(lambda x: amplitudes(x)[1], guess, bounds=bounds, max_nfev=60).x
     (constant,), modes = np.split(amplitudes(ln_theta)[0], [1])
     theta, log, signs = np.exp(ln_theta) / constants.Tc, _TRANSLATION + constant, np.ones(len(modes))
-    ideal = IdealGas(constants.Tc, log=log, einstein_n=modes, einstein_theta=theta, einstein_sign=signs)
+    ideal = IdealGas(
+        as_floats(constants.Tc), log=log, einstein_n=modes, einstein_theta=theta, einstein_sign=signs
+    )
     return ideal, GAS_CONSTANT

@@ -16,6 +16,7 @@ from ecsnn.eos.distortion import Distorted, ShapeFactors, ThesisFactors
 from ecsnn.eos.helmholtz import Helmholtz
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Parameters
+from ecsnn.eos.residual import as_floats
 from ecsnn.errors import StateError
 from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Term
@@ -30,11 +31,11 @@ from ecsnn.fitting.pure.ideal_gas import ideal_gas_term
 from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
 from ecsnn.fitting.weights import Sources, overlap, with_uncertainties
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 
 NETWORK = "residual.factors.network"
 # The priors hold in the mean, but real fluids break them here and there. Calibrated on noisy generated data.
@@ -115,7 +116,9 @@ class AbstractPureTask(Task):
         self._constraints = physics.Constraints(self.domain, self.base.looped_below * Tc, T_data)
         self._horizon = None
         if self.base.extrapolates:
-            base = Helmholtz(self.base.residual, self.ideal, self.R, constants.compound.molar_mass)
+            base = Helmholtz(
+                self.base.residual, self.ideal, as_floats(self.R), as_floats(constants.compound.molar_mass)
+            )
             saturation_map = SaturationMap(base, self.domain.T_low, CriticalPoint(Tc, pc, rhoc))
             self._horizon = horizon(*self._covered(saturation_map), constants)
 
@@ -131,7 +134,9 @@ class AbstractPureTask(Task):
     def initial(self, rng: np.random.Generator, neurons: int) -> Helmholtz:
         network = Network.random(rng, 2, neurons, 2, self.settings.network or "tanh")
         residual = Distorted(self.base.residual, self._factors(network))
-        return Helmholtz(residual, self.ideal, self.R, self.constants.compound.molar_mass)
+        return Helmholtz(
+            residual, self.ideal, as_floats(self.R), as_floats(self.constants.compound.molar_mass)
+        )
 
     def bare(self, neurons: int) -> Helmholtz:
         """The base alone, in the shape of the fitted model so that it needs no kernel of its own."""
@@ -145,7 +150,7 @@ class AbstractPureTask(Task):
         if self.settings.network == "arctan":
             factors = ThesisFactors(network, unset, unset, nominal, _THESIS_SWING * nominal)
         else:
-            knee, stretch, (f0, h0) = _KNEE * rhoc, _STRETCH * rhoc, nominal
+            knee, stretch, (f0, h0) = as_floats(_KNEE * rhoc), as_floats(_STRETCH * rhoc), nominal
             factors = ShapeFactors(network, unset, unset, knee, stretch, f0, h0, self._horizon)
         return factors.spanning(np.array(self._T_span), np.array([0.0, self._rho_span]))
 

@@ -18,12 +18,12 @@ from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_term
 from ecsnn.fitting.pure.coverage import coverage
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.transport.placement import RowStates
 from ecsnn.fitting.transport.task import AbstractTransportTask
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.transport import estimated_transport, fluid_transport
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.transport.ecs import Correction, Ecs, Transport
 from ecsnn.transport.enhancement import Conditions, Enhancement
 from ecsnn.transport.evaluation import conditions, evaluate

@@ -10,12 +10,12 @@ from jaxtyping import Float
 from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.pure.placement import TWO_PHASE
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.model.abstract import AbstractModel
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.properties.codes import Phase
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.transport.evaluation import evaluate, state_columns
 

@@ -52,12 +52,19 @@ class Bound:
 
     def empty(self, size: int) -> list[np.ndarray]:
         """Room for the outputs. The floats are one allocation, which a system maps in far fewer pages."""
-        rows = [math.prod(shape) * (dtype is np.float64) for dtype, shape in self._outputs]
-        floats = np.split(np.empty((sum(rows), size)), np.cumsum(rows)[:-1])
-        return [
-            part.reshape(*shape, size) if dtype is np.float64 else np.empty((*shape, size), dtype)
-            for part, (dtype, shape) in zip(floats, self._outputs, strict=True)
-        ]
+        floats = np.empty(
+            (sum(math.prod(shape) for dtype, shape in self._outputs if dtype is np.float64), size)
+        )
+        found, start = [], 0
+        for dtype, shape in self._outputs:
+            rows = math.prod(shape) * (dtype is np.float64)
+            found.append(
+                floats[start : start + rows].reshape(*shape, size)
+                if rows
+                else np.empty((*shape, size), dtype)
+            )
+            start += rows
+        return found
 
     def __call__(self, *inputs: np.ndarray, out: Sequence[np.ndarray] | None = None) -> Sequence[np.ndarray]:
         """The outputs at vectors of one length, with the points on their last axis."""

@@ -14,7 +14,7 @@ from ecsnn.runtime.looping import attempts, iterate, pick, repeated
 from ecsnn.solvers.mixture.batch import run, solve_phases
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.equation import MixtureEquation
-from ecsnn.solvers.mixture.phases import Phases
+from ecsnn.solvers.mixture.phases import PhaseSet
 from ecsnn.solvers.mixture.saturation import saturate
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Request
@@ -28,7 +28,7 @@ def boiling(x: Array, given: Array) -> Problem:
     return Problem(xp.stack([x, 1 - x]), given, xp.zeros_like(x))
 
 
-def _ln_volatility(phases: Phases) -> Array:
+def _ln_volatility(phases: PhaseSet) -> Array:
     """ln(K1/K2), which unlike y - x is not zero at the pure ends."""
     ln_K = phases.ln_ratio[:, 1] - phases.ln_ratio[:, 0]
     return ln_K[0] - ln_K[1]

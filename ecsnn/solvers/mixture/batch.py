@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,13 +23,12 @@ from ecsnn.runtime.vectorised import vectorised
 from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
-from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.solvers.mixture.phases import Phases, evaluate
+from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
+from ecsnn.solvers.mixture.phases import PhaseSet, evaluate
 from ecsnn.solvers.mixture.saturation import saturate, with_stable_liquid
 from ecsnn.solvers.mixture.search import lowest_temperature, search
 from ecsnn.solvers.mixture.surface import POTENTIALS, THERMAL, Evaluation, Surface, compiled_surface
-from ecsnn.solvers.pure.conditions import Pair
-from ecsnn.solvers.pure.flash import Request, valid_inputs
+from ecsnn.solvers.request import Pair, Request, valid_inputs
 
 PAIRS: tuple[Pair, ...] = (
     *(("T", name) for name in ("p", "rho", "s", "q")),
@@ -39,16 +39,16 @@ _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the 
 _MOST_UNROLLED = 5
 
 
-class Solution(NamedTuple):
+class MixtureSolution(NamedTuple):
     found: Description
-    phases: Phases  # which derivatives are taken at
+    phases: PhaseSet  # which derivatives are taken at
 
 
 def _off_vacuum(pair: Pair, problem: Problem) -> Problem:
     return problem._replace(b=problem.b + _VACUUM) if pair in (("T", "p"), ("T", "rho")) else problem
 
 
-def _locate(request: Request, surface: Surface, problem: Problem, active: Array) -> Outcome:
+def _locate(request: Request, surface: Surface, problem: Problem, active: Array) -> Equilibrium:
     (pair, branch), xp, (z, T, b) = request, surface.xp, problem
     if pair[1] == "q":
         return saturate(pair, surface, problem, active)
@@ -57,11 +57,11 @@ def _locate(request: Request, surface: Surface, problem: Problem, active: Array)
     if pair == ("T", "rho") and branch is not None:
         p = evaluate(surface, z, T, 0 * T, 0 * z, b).excess_pressure * b * GAS_CONSTANT * T
         status = status_where(xp.isfinite(p), int(Status.NO_SOLUTION), surface)
-        return Outcome(Phases.single(T, p, b, len(z)), xp.zeros(T.shape, bool), status)
+        return Equilibrium(PhaseSet.single(T, p, b, len(z)), xp.zeros(T.shape, bool), status)
     return search(pair, surface, problem, branch, active)
 
 
-def solve_on(request: Request, surface: Surface, given: Problem) -> Solution:
+def solve_on(request: Request, surface: Surface, given: Problem) -> MixtureSolution:
     pair, xp, problem = request.pair, surface.xp, _off_vacuum(request.pair, given)
     z, coldest = problem.z, lowest_temperature(surface, problem.z)
     valid = valid_inputs(pair, given.a, given.b) & xp.isfinite(z).all(axis=0) & (given.a > 0)
@@ -73,16 +73,16 @@ def solve_on(request: Request, surface: Surface, given: Problem) -> Solution:
     at = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
     if pair[1] == "q":
         (phases, split, status), at = with_stable_liquid(
-            pair, surface, problem, Outcome(phases, split, status), at
+            pair, surface, problem, Equilibrium(phases, split, status), at
         )
     status = xp.where((problem.a if pair[0] == "T" else phases.T) < coldest, int(Status.TOO_COLD), status)
-    outcome = Outcome(phases, split, xp.where(valid, status, int(Status.INVALID_INPUT)))
+    outcome = Equilibrium(phases, split, xp.where(valid, status, int(Status.INVALID_INPUT)))
     found = conclude(surface, z, outcome, describe(pair, surface, problem, phases, split, at))
     if problem is not given:
         empty, whole = (given.b == 0) & (found.whole.status <= Status.EXTRAPOLATED), found.whole
         p, rho, s = (xp.where(empty, *both) for both in ((0.0, whole.p), (0.0, whole.rho), (xp.inf, whole.s)))
         found = found._replace(whole=whole._replace(p=p, rho=rho, s=s))
-    return Solution(found, phases)
+    return MixtureSolution(found, phases)
 
 
 def run(solver: Callable[..., Any], static: Hashable, equation: MixtureEquation, inputs: Any) -> Any:
@@ -121,11 +121,11 @@ class MixtureFlash(AbstractRoutine):
     iterates = True
     threads_from = 64
 
-    def evaluate(self, model: MixtureEquation, *columns: Array) -> Solution:
+    def evaluate(self, model: MixtureEquation, *columns: Array) -> MixtureSolution:
         surface = Surface(model, Evaluation.INLINED if model.ideals else Evaluation.CALLED)
         return solve_on(self.request, surface, _problem(columns))
 
-    def blank(self, model: MixtureEquation, *columns: Array) -> Solution:
+    def blank(self, model: MixtureEquation, *columns: Array) -> MixtureSolution:
         def zeros(*shape: int, dtype: type = float) -> Array:
             return jnp.zeros((*shape, len(columns[0])), dtype)
 
@@ -134,21 +134,21 @@ class MixtureFlash(AbstractRoutine):
             Values.filled(zeros(*slots), zeros(*slots, dtype=np.int8))._replace(ln_phi=zeros(count, *slots))
             for slots in ((), (2,))
         )
-        phases = Phases(zeros(count, 2), zeros(2), zeros(2), zeros(), zeros())
-        return Solution(Description(whole, each, zeros(count, 2), zeros(2)), phases)
+        phases = PhaseSet(zeros(count, 2), zeros(2), zeros(2), zeros(), zeros())
+        return MixtureSolution(Description(whole, each, zeros(count, 2), zeros(2)), phases)
 
     def native_parts(self, model: MixtureEquation) -> tuple[MixtureEquation, list[Subroutine]] | None:
         if len(model.R) > _MOST_UNROLLED:
             return None
         parts = [Subroutine(POTENTIALS, model, 2 + len(model.R)), Subroutine(THERMAL, model, 1)]
-        return dataclasses.replace(model, residual=None, ideals=()), parts
+        return eqx.tree_at(lambda m: (m.residual, m.ideals), model, (None, ())), parts
 
-    def in_numpy(self, model: MixtureEquation, *columns: Array) -> Solution:
+    def in_numpy(self, model: MixtureEquation, *columns: Array) -> MixtureSolution:
         return run(solve_on, self.request, model, _problem(columns))
 
     def tangent(
-        self, motion: Motion, columns: Columns, found: Solution, moves: Sequence[Array | None]
-    ) -> Solution:
+        self, motion: Motion, columns: Columns, found: MixtureSolution, moves: Sequence[Array | None]
+    ) -> MixtureSolution:
         """The implicit function theorem. The rule is differentiable itself, which gives the higher orders."""
         d_problem = _problem([jnp.zeros_like(columns[0]) if move is None else move for move in moves])
         return tangent(self.request.pair, motion, found, _problem(columns), d_problem)
@@ -162,7 +162,7 @@ def solve(request: Request, equation: MixtureEquation, problem: Problem) -> Desc
     return solve_phases(request, equation, problem).found
 
 
-def solve_phases(request: Request, equation: MixtureEquation, problem: Problem) -> Solution:
+def solve_phases(request: Request, equation: MixtureEquation, problem: Problem) -> MixtureSolution:
     """`problem` has at least one point; an unusable feed is NaN."""
     return dispatch.run(MixtureFlash(request), equation, problem.a, problem.b, *problem.z)
 
@@ -174,7 +174,9 @@ def _either(condition: Array, yes: Specification, no: Specification) -> Specific
     )
 
 
-def tangent(pair: Pair, motion: Motion, solution: Solution, problem: Problem, d_problem: Problem) -> Solution:
+def tangent(
+    pair: Pair, motion: Motion, solution: MixtureSolution, problem: Problem, d_problem: Problem
+) -> MixtureSolution:
     """How a solution moves when the equation and the inputs do. Failed points do not, and codes are None."""
     equation, whole = motion.model_at(motion.arrays), solution.found.whole
     evaluation = Evaluation.DELEGATED if len(equation.R) <= _MOST_UNROLLED else Evaluation.INLINED
@@ -187,7 +189,7 @@ def tangent(pair: Pair, motion: Motion, solution: Solution, problem: Problem, d_
     one, count = jnp.ones_like(whole.T), len(problem.z)
     T = one * jax.lax.stop_gradient(equation.estimates.Tc.max())
     phases = choose(
-        solved, solution.phases, Phases.single(T, GAS_CONSTANT * T, one, count, len(solution.phases.rho))
+        solved, solution.phases, PhaseSet.single(T, GAS_CONSTANT * T, one, count, len(solution.phases.rho))
     )
     problem = choose(
         solved, _off_vacuum(pair, problem), Problem(jnp.full_like(problem.z, 1 / count), one, one)
@@ -198,7 +200,7 @@ def tangent(pair: Pair, motion: Motion, solution: Solution, problem: Problem, d_
         linear = linearize(pair, Surface(motion.model_at(arrays), evaluation), problem, phases)
         return linear.gaps, linear
 
-    def described(arrays: list[Array], problem: Problem, phases: Phases) -> Description:
+    def described(arrays: list[Array], problem: Problem, phases: PhaseSet) -> Description:
         surface = Surface(motion.model_at(arrays), evaluation)
         at = evaluate(surface, problem.z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
         return describe(pair, surface, problem, phases, split, at)
@@ -213,7 +215,7 @@ def tangent(pair: Pair, motion: Motion, solution: Solution, problem: Problem, d_
     _, step = jax.jvp(lambda gaps: newton_step(phases, linear, gaps, split)[0], (no_gaps,), (d_gaps,))
     d_ln_rho = (linear.at.x * step.ln_densities).sum(axis=0)
     d_phases = kept(
-        Phases(
+        PhaseSet(
             step.ln_densities - d_ln_rho,
             phases.rho * d_ln_rho,
             step.share,
@@ -222,4 +224,4 @@ def tangent(pair: Pair, motion: Motion, solution: Solution, problem: Problem, d_
         )
     )
     _, d_found = jax.jvp(described, (motion.arrays, problem, phases), (motion.tangents, d_problem, d_phases))
-    return Solution(kept(d_found), d_phases)
+    return MixtureSolution(kept(d_found), d_phases)

@@ -17,7 +17,7 @@ from ecsnn.properties.point import Point
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.linear import solve_definite, solve_pivoted
-from ecsnn.solvers.mixture.phases import Evaluated, Phases, evaluate_phases, identity
+from ecsnn.solvers.mixture.phases import Evaluated, PhaseSet, evaluate_phases, identity
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
 
@@ -66,7 +66,7 @@ class Step(NamedTuple):
     ln_p: Array
 
 
-def homogeneous(surface: Surface, phases: Phases, at: Evaluated, thermal: Array) -> Point:
+def homogeneous(surface: Surface, phases: PhaseSet, at: Evaluated, thermal: Array) -> Point:
     """Each phase by itself. `thermal` is `surface.thermal` at the phases' temperature."""
     xp, mean = surface.xp, at.weights.sum(axis=0)
     value, slope, curvature = thermal[:, :, None]
@@ -76,7 +76,9 @@ def homogeneous(surface: Surface, phases: Phases, at: Evaluated, thermal: Array)
     return Point(phases.T, phases.rho, mean * GAS_CONSTANT, molar_mass, at.found.residual, (a, b, c))
 
 
-def specification(name: str, surface: Surface, phases: Phases, at: Evaluated, wanted: Array) -> Specification:
+def specification(
+    name: str, surface: Surface, phases: PhaseSet, at: Evaluated, wanted: Array
+) -> Specification:
     xp, share = surface.xp, phases.share
     one = xp.ones_like(wanted)
     last = column(xp.arange(len(share)) == len(share) - 1, share) * one
@@ -96,7 +98,7 @@ def specification(name: str, surface: Surface, phases: Phases, at: Evaluated, wa
     return _caloric(name, surface, phases, at, wanted)
 
 
-def _caloric(name: str, surface: Surface, phases: Phases, at: Evaluated, wanted: Array) -> Specification:
+def _caloric(name: str, surface: Surface, phases: PhaseSet, at: Evaluated, wanted: Array) -> Specification:
     xp, share, T = surface.xp, phases.share, phases.T
     thermal = surface.thermal(T)
     each, unit = homogeneous(surface, phases, at, thermal), GAS_CONSTANT * (1.0 if name == "s" else T)
@@ -113,7 +115,7 @@ def _caloric(name: str, surface: Surface, phases: Phases, at: Evaluated, wanted:
     return Specification(gap, share * at.weights * partial, value, by_T, by_p)
 
 
-def linearize(pair: Pair, surface: Surface, problem: Problem, phases: Phases) -> Linearized:
+def linearize(pair: Pair, surface: Surface, problem: Problem, phases: PhaseSet) -> Linearized:
     at = evaluate_phases(surface, problem.z, phases)
     first = specification(pair[0], surface, phases, at, problem.a)
     second = specification(pair[1], surface, phases, at, problem.b)
@@ -123,7 +125,7 @@ def linearize(pair: Pair, surface: Surface, problem: Problem, phases: Phases) ->
 
 
 def newton_step(
-    phases: Phases, linear: Linearized, gaps: Imbalance, split: Array | None
+    phases: PhaseSet, linear: Linearized, gaps: Imbalance, split: Array | None
 ) -> tuple[Step, Array]:
     """The step that closes `gaps` to first order, and whether each phase is stable against small changes.
 

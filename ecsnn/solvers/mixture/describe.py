@@ -16,8 +16,8 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose
 from ecsnn.solvers.mixture.conditions import Problem, homogeneous
 from ecsnn.solvers.mixture.estimates import column
-from ecsnn.solvers.mixture.flash import Outcome
-from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Evaluated, Phases
+from ecsnn.solvers.mixture.flash import Equilibrium
+from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Evaluated, PhaseSet
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
 
@@ -36,7 +36,7 @@ def _is_liquid(surface: Surface, T: Array, rho: Array, x: Fractions) -> Array:
     return (rho * surface.estimates.volume(x) > LIQUID_PACKING) & (surface.estimates.temperature(x) > T)
 
 
-def heaviest_first(surface: Surface, z: Fractions, phases: Phases, split: Array) -> Phases:
+def heaviest_first(surface: Surface, z: Fractions, phases: PhaseSet, split: Array) -> PhaseSet:
     """Liquids in the order in which they settle, which their packings do not tell. A vapour stays last."""
     xp, x = surface.xp, z[:, None] * surface.xp.exp(phases.ln_ratio)
     mass = phases.rho * weighted(surface.molar_mass, x)
@@ -49,7 +49,7 @@ def heaviest_first(surface: Surface, z: Fractions, phases: Phases, split: Array)
 
 
 def describe(
-    pair: Pair, surface: Surface, problem: Problem, phases: Phases, split: Array, at: Evaluated
+    pair: Pair, surface: Surface, problem: Problem, phases: PhaseSet, split: Array, at: Evaluated
 ) -> Description:
     """The inputs are returned as given. Codes are left to `conclude`."""
     xp, given, share = surface.xp, dict(zip(pair, problem[1:], strict=True)), phases.share
@@ -84,7 +84,7 @@ def describe(
     return Description(Values._make([*overall, *intensive, of_feed, None, None]), each, at.x, exact)
 
 
-def conclude(surface: Surface, z: Fractions, outcome: Outcome, found: Description) -> Description:
+def conclude(surface: Surface, z: Fractions, outcome: Equilibrium, found: Description) -> Description:
     """Adds the phases' labels and the final status, and blanks the points that failed."""
     xp, estimates, (whole, each, x, share) = surface.xp, surface.estimates, found
     stable = ((each.cv > 0) & (each.dp_drho > -1e-7 * each.T)).all(axis=0)

@@ -12,35 +12,35 @@ from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root, branch_root
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import Phases, packings
+from ecsnn.solvers.mixture.phases import PhaseSet, packings
 from ecsnn.solvers.mixture.stability import TrialPhase, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
 _ROUNDS = 5
 
 
-class Outcome(NamedTuple):
-    phases: Phases
+class Equilibrium(NamedTuple):
+    phases: PhaseSet
     split: Array
     status: Array
 
     @classmethod
-    def unsolved(cls, z: Fractions) -> Outcome:
+    def unsolved(cls, z: Fractions) -> Equilibrium:
         xp, nothing = namespace(z), z[0] + math.nan
         status = xp.full(nothing.shape, int(Status.NO_SOLUTION), "int8")
-        return cls(Phases.single(nothing, nothing, nothing, len(z)), xp.zeros(nothing.shape, bool), status)
+        return cls(PhaseSet.single(nothing, nothing, nothing, len(z)), xp.zeros(nothing.shape, bool), status)
 
 
 def status_where(solved: Array, failure: Array | int, surface: Surface) -> Array:
     return surface.xp.where(solved, int(Status.OK), failure).astype("int8")
 
 
-def denser_first(surface: Surface, z: Fractions, phases: Phases, split: Array) -> Phases:
+def denser_first(surface: Surface, z: Fractions, phases: PhaseSet, split: Array) -> PhaseSet:
     packing = packings(surface.estimates, z, phases)
     return choose(split & (packing[0] < packing[1]), phases.swapped(), phases)
 
 
-def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Array) -> Outcome:
+def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Array) -> Equilibrium:
     """Adds the phase that the stability test finds, until it finds none. A `branch` is taken untested."""
     xp, (z, T, p) = surface.xp, problem
     if branch is None:
@@ -49,13 +49,13 @@ def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Arra
         root = branch_root(surface, T, p, z, xp.full(T.shape, branch == Phase.LIQUID), active)
     found = xp.isfinite(root.gibbs)
     status = status_where(found, int(Status.NO_SOLUTION if branch is None else Status.UNSTABLE), surface)
-    feed = Outcome(
-        Phases.single(T, p, xp.where(found, root.rho, xp.nan), len(z)), xp.zeros(T.shape, bool), status
+    feed = Equilibrium(
+        PhaseSet.single(T, p, xp.where(found, root.rho, xp.nan), len(z)), xp.zeros(T.shape, bool), status
     )
     if branch is not None:
         return feed
 
-    def round_(problem: Problem, last: Outcome, active: Array, count: Array) -> tuple[Outcome, Array]:
+    def round_(problem: Problem, last: Equilibrium, active: Array, count: Array) -> tuple[Equilibrium, Array]:
         trial = most_stable_trial(surface, problem.z, last.phases, active)
         # Near a critical point a descent from the feed may stall. The phases then lie evenly about it.
         retry = ~last.split & (count == 1)
@@ -65,13 +65,13 @@ def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Arra
         # Until a later round finds it stable, a split stands as one that still wants a third phase.
         failure = xp.where(solved | last.split, int(Status.THREE_PHASES), int(Status.NO_SOLUTION))
         status, going = status_where(~trial.forms, failure, surface), solved | (trial.forms & (count == 0))
-        return Outcome(choose(solved, phases, last.phases), last.split | solved, status), going
+        return Equilibrium(choose(solved, phases, last.phases), last.split | solved, status), going
 
     outcome = iterate(round_, problem, feed, active & found, _ROUNDS)
     return outcome._replace(phases=denser_first(surface, z, outcome.phases, outcome.split))
 
 
-def _mirrored(feed: Phases, trial: TrialPhase) -> Phases:
+def _mirrored(feed: PhaseSet, trial: TrialPhase) -> PhaseSet:
     xp = namespace(trial.rho)
     return feed._replace(
         ln_ratio=xp.stack([-trial.ln_ratio, trial.ln_ratio], axis=1),
@@ -80,7 +80,7 @@ def _mirrored(feed: Phases, trial: TrialPhase) -> Phases:
     )
 
 
-def _with_trial(surface: Surface, z: Fractions, last: Outcome, trial: TrialPhase) -> Phases:
+def _with_trial(surface: Surface, z: Fractions, last: Equilibrium, trial: TrialPhase) -> PhaseSet:
     """The trial beside the feed, or beside that phase of a split with which it comes closest to the feed."""
     xp, phases = surface.xp, last.phases
     kept, new = z[:, None] * xp.exp(phases.ln_ratio), (z * xp.exp(trial.ln_ratio))[:, None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
-from ecsnn.solvers.mixture.phases import ESCAPES, Move, Phases, displaced, normalized, planned, shifted
+from ecsnn.solvers.mixture.phases import ESCAPES, Move, PhaseSet, displaced, normalized, planned, shifted
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
 
@@ -26,14 +26,14 @@ class _Direction(NamedTuple):
 
 
 class _Search(NamedTuple):
-    base: Phases  # the last point that was accepted
+    base: PhaseSet  # the last point that was accepted
     direction: _Direction
     scale: Array
     gibbs: Array  # at the base; infinite until there is one
     converged: Array
 
 
-def _advanced(pair: Pair, surface: Surface, problem: Problem, search: _Search) -> Phases:
+def _advanced(pair: Pair, surface: Surface, problem: Problem, search: _Search) -> PhaseSet:
     (base, direction, scale), xp, z = search[:3], surface.xp, problem.z[:, None]
     share = xp.clip(base.share + scale * direction.share, 0.0, 1.0)
     ln_ratio, ratio = shifted(z, base.ln_ratio, direction.move, scale)
@@ -46,18 +46,18 @@ def _advanced(pair: Pair, surface: Surface, problem: Problem, search: _Search) -
     rho = displaced(surface.estimates, z, base.ln_ratio, base.rho, direction.move, ln_ratio, scale)
     T = problem.a if pair[0] == "T" else base.T * xp.exp(scale * direction.ln_T)
     p = problem[1 + pair.index("p")] if "p" in pair else base.p * xp.exp(scale * direction.ln_p)
-    return Phases(ln_ratio, rho, share, T, p)
+    return PhaseSet(ln_ratio, rho, share, T, p)
 
 
 def converge(
     pair: Pair,
     surface: Surface,
     problem: Problem,
-    start: Phases,
+    start: PhaseSet,
     split: Array | None,
     active: Array,
     limit: int,
-) -> tuple[Phases, Array]:
+) -> tuple[PhaseSet, Array]:
     """The phases, and whether they are a solution: converged, each stable in itself, and not trivial."""
     xp, estimates = surface.xp, surface.estimates
 

@@ -30,7 +30,7 @@ ESCAPES = 8  # moves that a poor start may take to reach a sound state
 DISTINCT = 1e-3  # phases closer than this in every ln rho_i are one phase
 
 
-class Phases(NamedTuple):
+class PhaseSet(NamedTuple):
     """A solution has the denser phase first. A single phase is stored twice, its copy with no share."""
 
     ln_ratio: Float[Array, "components phases points"]
@@ -40,7 +40,7 @@ class Phases(NamedTuple):
     p: Array
 
     @classmethod
-    def single(cls, T: Array, p: Array, rho: Array, components: int, slots: int = 2) -> Phases:
+    def single(cls, T: Array, p: Array, rho: Array, components: int, slots: int = 2) -> PhaseSet:
         xp = namespace(T)
         share = xp.stack([xp.ones_like(T), *[xp.zeros_like(T)] * (slots - 1)])
         return cls(xp.zeros((components, slots, len(T))), xp.stack([rho] * slots), share, T, p)
@@ -52,14 +52,14 @@ class Phases(NamedTuple):
         apart = (abs(a - b).max(axis=0) > DISTINCT for a, b in itertools.combinations(ln_densities, 2))
         return functools.reduce(operator.and_, apart)
 
-    def reordered(self, order: Array | list[int]) -> Phases:
+    def reordered(self, order: Array | list[int]) -> PhaseSet:
         """`order` is the slots to take: one list for all points, or (slots, points)."""
         xp = namespace(self.T)
         index = xp.broadcast_to(xp.asarray(order).reshape(len(order), -1), (len(order), len(self.T)))
         ln_ratio, rho, share = (xp.stack([pick(slot, each) for slot in index], axis=-2) for each in self[:3])
         return self._replace(ln_ratio=ln_ratio, rho=rho, share=share)
 
-    def swapped(self) -> Phases:
+    def swapped(self) -> PhaseSet:
         return self._replace(ln_ratio=self.ln_ratio[:, ::-1], rho=self.rho[::-1], share=self.share[::-1])
 
 
@@ -71,7 +71,7 @@ def normalized(z: Fractions, ln_ratio: Array) -> tuple[Array, Array]:
     return ln_ratio - xp.log(total), ratio / total
 
 
-def packings(estimates: Guide, z: Fractions, phases: Phases) -> Array:
+def packings(estimates: Guide, z: Fractions, phases: PhaseSet) -> Array:
     """What tells the denser phase: a gas of small molecules can hold more moles than the liquid below it."""
     return phases.rho * estimates.volume(z[:, None] * normalized(z[:, None], phases.ln_ratio)[1])
 
@@ -121,7 +121,7 @@ def evaluate(surface: Surface, z: Fractions, T: Array, p: Array, ln_ratio: Array
     return Evaluated(ratio, x, weights, found, mu, excess, stiffness, inside)
 
 
-def evaluate_phases(surface: Surface, z: Fractions, phases: Phases) -> Evaluated:
+def evaluate_phases(surface: Surface, z: Fractions, phases: PhaseSet) -> Evaluated:
     return evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio, phases.rho)
 
 

@@ -15,9 +15,9 @@ from ecsnn.properties.codes import Status
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
-from ecsnn.solvers.mixture.flash import Outcome, status_where
+from ecsnn.solvers.mixture.flash import Equilibrium, status_where
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, Phases, evaluate_phases, normalized, packings
+from ecsnn.solvers.mixture.phases import DISTINCT, Evaluated, PhaseSet, evaluate_phases, normalized, packings
 from ecsnn.solvers.mixture.stability import may_split, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
@@ -28,7 +28,7 @@ _RETREATS = {"T": -0.08, "p": -0.6}
 _SMALLEST_STRIDE = 1e-4
 
 
-def _raoult(name: str, surface: Surface, problem: Problem, immiscible: Array) -> Phases:
+def _raoult(name: str, surface: Surface, problem: Problem, immiscible: Array) -> PhaseSet:
     """If `immiscible`, a liquid that forms is nearly pure: Raoult's own may lie in a miscibility gap."""
     xp, estimates, (z, given, q) = surface.xp, surface.estimates, problem
     Tc = estimates.temperature(z)
@@ -57,11 +57,11 @@ def _raoult(name: str, surface: Surface, problem: Problem, immiscible: Array) ->
         p / (GAS_CONSTANT * T * (1 - nearness) ** 0.4 * (1 - 0.25 * nearness**0.5)), 0.6 / estimates.volume(y)
     )
     vapor = xp.minimum(vapor, 3 * estimates.safe_gas_packing(T, y) / estimates.volume(y))
-    return Phases(ln_ratio, xp.stack([estimates.liquid_density(T, x), vapor]), xp.stack([1 - q, q]), T, p)
+    return PhaseSet(ln_ratio, xp.stack([estimates.liquid_density(T, x), vapor]), xp.stack([1 - q, q]), T, p)
 
 
 class _March(NamedTuple):
-    phases: Phases  # the solution nearest to the goal so far
+    phases: PhaseSet  # the solution nearest to the goal so far
     behind: Array  # by how many retreats it falls short; infinite until there is one
     aim: Array
 
@@ -70,7 +70,7 @@ def _first_march(name: str, surface: Surface, problem: Problem, active: Array) -
     """With the retreat: the change in ln of the first specification that `behind` and `aim` count in."""
     xp, zero = surface.xp, surface.xp.zeros_like(problem.a)
     if name != CONTRAST:
-        return _March(Outcome.unsolved(problem.z).phases, zero + xp.inf, zero), zero + _RETREATS[name]
+        return _March(Equilibrium.unsolved(problem.z).phases, zero + xp.inf, zero), zero + _RETREATS[name]
     # Raoult's law knows no contrast, so every point of an envelope is followed from one at a moderate T.
     easy = saturate(
         ("T", "q"), surface, problem._replace(a=0.75 * surface.estimates.temperature(problem.z)), active
@@ -80,7 +80,7 @@ def _first_march(name: str, surface: Surface, problem: Problem, active: Array) -
     return _March(easy.phases, zero + 1, xp.maximum(1 - 0.7 / abs(retreat), 0.0)), retreat
 
 
-def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Outcome:
+def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Equilibrium:
     xp, name = surface.xp, pair[0]
 
     def stride(
@@ -110,18 +110,18 @@ def saturate(pair: Pair, surface: Surface, problem: Problem, active: Array) -> O
     march = iterate(stride, (problem, retreat), first, active & xp.isfinite(retreat), 60)
     ended = xp.isfinite(march.behind) & (name != CONTRAST)
     failure = xp.where(ended, int(Status.ABOVE_CRITICAL), int(Status.NO_SOLUTION))
-    return Outcome(march.phases, xp.ones_like(active), status_where(march.behind == 0, failure, surface))
+    return Equilibrium(march.phases, xp.ones_like(active), status_where(march.behind == 0, failure, surface))
 
 
 def with_stable_liquid(
-    pair: Pair, surface: Surface, problem: Problem, outcome: Outcome, at: Evaluated
-) -> tuple[Outcome, Evaluated]:
+    pair: Pair, surface: Surface, problem: Problem, outcome: Equilibrium, at: Evaluated
+) -> tuple[Equilibrium, Evaluated]:
     """Where a vapour could form either of two liquids, the right one; where both coexist, THREE_PHASES."""
     xp = surface.xp
 
     def round_(
-        problem: Problem, last: tuple[Outcome, Evaluated], active: Array, count: Array
-    ) -> tuple[tuple[Outcome, Evaluated], Array]:
+        problem: Problem, last: tuple[Equilibrium, Evaluated], active: Array, count: Array
+    ) -> tuple[tuple[Equilibrium, Evaluated], Array]:
         z, old = problem.z, last[0].phases
         trial = most_stable_trial(surface, z, old, active)
         ln_ratio = xp.stack([trial.ln_ratio, old.ln_ratio[:, 1]], axis=1)
@@ -132,7 +132,7 @@ def with_stable_liquid(
         phases = choose(solved, new, old)
         status = status_where(~trial.forms, int(Status.THREE_PHASES), surface)
         at = evaluate_phases(surface, z, phases)
-        return (Outcome(phases, last[0].split, status), at), solved
+        return (Equilibrium(phases, last[0].split, status), at), solved
 
     return iterate(
         round_,

@@ -17,9 +17,9 @@ from ecsnn.properties.codes import Phase, Status
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
-from ecsnn.solvers.mixture.flash import Outcome, denser_first, flash, status_where
+from ecsnn.solvers.mixture.flash import Equilibrium, denser_first, flash, status_where
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import Phases, evaluate
+from ecsnn.solvers.mixture.phases import PhaseSet, evaluate
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
@@ -36,14 +36,14 @@ class _End(NamedTuple):
 
     level: Array
     gap: Array
-    outcome: Outcome
+    outcome: Equilibrium
 
 
 class _Bracket(NamedTuple):
     level: Array
     low: _End
     high: _End
-    answer: Outcome
+    answer: Equilibrium
 
 
 def first_level(pair: Pair, surface: Surface, problem: Problem) -> Array:
@@ -58,12 +58,12 @@ def first_level(pair: Pair, surface: Surface, problem: Problem) -> Array:
     return -xp.where((own > 0) & (own < 1e10) & (at.stiffness > 0), xp.log(own), boiling)
 
 
-def _between(low: _End, high: _End) -> Phases:
+def _between(low: _End, high: _End) -> PhaseSet:
     """The dense phase of one end with the thin one of the other: no flash of a pure fluid finds a split."""
     cold, hot = low.outcome.phases, high.outcome.phases
     q = low.gap / (low.gap - high.gap)
     xp = namespace(q)
-    return Phases(
+    return PhaseSet(
         xp.stack([cold.ln_ratio[:, 0], hot.ln_ratio[:, 1]], axis=1),
         xp.stack([cold.rho[0], hot.rho[1]]),
         xp.stack([1 - q, q]),
@@ -72,7 +72,9 @@ def _between(low: _End, high: _End) -> Phases:
     )
 
 
-def search(pair: Pair, surface: Surface, problem: Problem, branch: Phase | None, active: Array) -> Outcome:
+def search(
+    pair: Pair, surface: Surface, problem: Problem, branch: Phase | None, active: Array
+) -> Equilibrium:
     xp, isobaric = surface.xp, pair[0] == "p"
     longest = 0.25 if isobaric else 2.5
 
@@ -114,7 +116,7 @@ def search(pair: Pair, surface: Surface, problem: Problem, branch: Phase | None,
         # In a binary, three phases lie at one point of the search, where one split gives way to another.
         failure = xp.where(low.outcome.split & high.outcome.split, int(Status.THREE_PHASES), failure)
         failure = xp.where(too_cold & isobaric, int(Status.TOO_COLD), failure)
-        answer = Outcome(phases, split, status_where(stable, failure, surface))
+        answer = Equilibrium(phases, split, status_where(stable, failure, surface))
         going = (
             ~stable & ~too_cold & (high.level - low.level > 1e-9) & (level < (12.0 if isobaric else 250.0))
         )
@@ -125,7 +127,7 @@ def search(pair: Pair, surface: Surface, problem: Problem, branch: Phase | None,
         return _Bracket(xp.maximum(onwards, floor), low, high, answer), going
 
     level = first_level(pair, surface, problem)
-    nothing, blank = level + xp.nan, Outcome.unsolved(problem.z)
+    nothing, blank = level + xp.nan, Equilibrium.unsolved(problem.z)
     far = xp.full_like(level, xp.inf)
     first = _Bracket(level, _End(-far, nothing, blank), _End(far, nothing, blank), blank)
     answer = iterate(probe, problem, first, active, 60).answer

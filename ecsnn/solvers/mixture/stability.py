@@ -24,7 +24,7 @@ from ecsnn.solvers.mixture.phases import (
     LIQUID_PACKING,
     Evaluated,
     Move,
-    Phases,
+    PhaseSet,
     displaced,
     evaluate,
     identity,
@@ -87,7 +87,7 @@ def _on_outer_branch(surface: Surface, plane: _Plane, trial: TrialPhase) -> Tria
     return iterate(verify, (plane, x), trial, doubtful, 1)
 
 
-def may_split(surface: Surface, z: Fractions, phases: Phases, at: Evaluated) -> Array:
+def may_split(surface: Surface, z: Fractions, phases: PhaseSet, at: Evaluated) -> Array:
     """Whether the first phase is so far from an ideal solution that a second one could form."""
     xp, x, by_density = surface.xp, at.x[:, 0], at.found.mu_by_density[:, :, 0]
     by_pressure = 1 + (by_density * x).sum(axis=1)
@@ -103,7 +103,7 @@ def may_split(surface: Surface, z: Fractions, phases: Phases, at: Evaluated) -> 
     return curved | (condensable & (gamma > _SUSPECT_GAMMA) & (gamma * x > _SUSPECT_ACTIVITY)).any(axis=0)
 
 
-def most_stable_trial(surface: Surface, z: Fractions, phases: Phases, active: Array) -> TrialPhase:
+def most_stable_trial(surface: Surface, z: Fractions, phases: PhaseSet, active: Array) -> TrialPhase:
     """The phase that lies deepest below the tangent plane of `phases`, which are in equilibrium."""
     densest = evaluate(surface, z[:, None], phases.T, phases.p, phases.ln_ratio[:, :1], phases.rho[:1])
     liquid = phases.rho[0] * surface.estimates.volume(densest.x[:, 0]) > LIQUID_PACKING
@@ -113,7 +113,7 @@ def most_stable_trial(surface: Surface, z: Fractions, phases: Phases, active: Ar
 
     # A few suspects would widen the arrays of a large batch, so they are tested apart.
     def apart(
-        given: tuple[Array, Phases, Array], _: TrialPhase, active: Array, count: Array
+        given: tuple[Array, PhaseSet, Array], _: TrialPhase, active: Array, count: Array
     ) -> tuple[TrialPhase, Array]:
         return _deepest(surface, *given, active, active), ~active
 
@@ -121,7 +121,7 @@ def most_stable_trial(surface: Surface, z: Fractions, phases: Phases, active: Ar
 
 
 def _deepest(
-    surface: Surface, z: Fractions, phases: Phases, mu: Array, active: Array, suspect: Array
+    surface: Surface, z: Fractions, phases: PhaseSet, mu: Array, active: Array, suspect: Array
 ) -> TrialPhase:
     xp, estimates, T = surface.xp, surface.estimates, phases.T
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,15 +16,17 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from ecsnn.properties.codes import Phase, Status
+from ecsnn.properties.state import Values
 from ecsnn.runtime.arrays import Array, Tree, is_traced, namespace
+from ecsnn.runtime.dispatch import run_scalar
 from ecsnn.runtime.looping import choose
 from ecsnn.runtime.routine import Motion
 from ecsnn.runtime.vectorised import in_numpy
-from ecsnn.solvers.mixture.batch import Solution, on_surface, solve_phases, tangent
+from ecsnn.solvers.mixture.batch import MixtureFlash, MixtureSolution, on_surface, solve_phases, tangent
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
-from ecsnn.solvers.mixture.flash import Outcome, status_where
+from ecsnn.solvers.mixture.flash import Equilibrium, status_where
 from ecsnn.solvers.mixture.phases import evaluate_phases
 from ecsnn.solvers.mixture.search import lowest_temperature
 from ecsnn.solvers.mixture.surface import Surface
@@ -36,8 +38,8 @@ from ecsnn.solvers.request import Pair, Request
 class Solutions(NamedTuple):
     """`three` is None if no point has three phases. Else a point without them holds a copy of one with."""
 
-    two: Solution  # has the status THREE_PHASES where `three` counts
-    three: Solution | None = None
+    two: MixtureSolution  # has the status THREE_PHASES where `three` counts
+    three: MixtureSolution | None = None
     source: Array | None = None  # the point that each entry of `three` belongs to
 
     @property
@@ -56,7 +58,9 @@ def _taken(tree: Tree, points: Array) -> Tree:
     return jax.tree.map(lambda rows: rows[..., points], tree)
 
 
-def _solve_again(pair: Pair, surface: Surface, inputs: tuple[Problem, Array]) -> tuple[Solution, Solution]:
+def _solve_again(
+    pair: Pair, surface: Surface, inputs: tuple[Problem, Array]
+) -> tuple[MixtureSolution, MixtureSolution]:
     """With two slots and with three. Besides the problem it takes the statuses that two phases ended with."""
     problem, before = inputs
     z, active = problem.z, np.ones(len(before), bool)
@@ -71,14 +75,14 @@ def _solve_again(pair: Pair, surface: Surface, inputs: tuple[Problem, Array]) ->
     too_cold = (found.status == Status.OK) & (lowest_temperature(surface, z) > found.phases.T)
     found = found._replace(status=np.where(too_cold, int(Status.TOO_COLD), found.status))
 
-    def solution(outcome: Outcome) -> Solution:
+    def solution(outcome: Equilibrium) -> MixtureSolution:
         phases = heaviest_first(surface, z, outcome.phases, outcome.split)
         at = evaluate_phases(surface, z, phases)
         described = describe(pair, surface, problem, phases, outcome.split, at)
-        return Solution(conclude(surface, z, outcome, described), phases)
+        return MixtureSolution(conclude(surface, z, outcome, described), phases)
 
     status = status_where((found.number == 3) & (found.status == Status.OK), int(Status.NO_SOLUTION), surface)
-    return solution(found.outcome), solution(Outcome(found.phases, found.number == 3, status))
+    return solution(found.outcome), solution(Equilibrium(found.phases, found.number == 3, status))
 
 
 def _doubtful(pair: Pair, found: Description) -> Array:
@@ -113,6 +117,13 @@ def _solutions(request: Request, equation: MixtureEquation, problem: Problem) ->
     return Solutions(first, _taken(three, entries), points[entries])
 
 
+def solve_one(request: Request, equation: MixtureEquation, z: Array, a: float, b: float) -> Values | None:
+    """One concrete state; None if it failed, or if a third phase may have a part in it."""
+    found = run_scalar(MixtureFlash(request), equation, a, b, *z.tolist()).found
+    is_doubtful = request.pair[1] == "q" and found.each.phase[1] == Phase.LIQUID
+    return None if is_doubtful or found.whole.status > Status.EXTRAPOLATED else found.whole
+
+
 def solve_fully(request: Request, equation: MixtureEquation, problem: Problem) -> Solutions:
     """As `solve`, with up to three phases."""
     return (_differentiable if is_traced((equation, problem)) else _solutions)(request, equation, problem)
@@ -134,7 +145,7 @@ def _differentiable_jvp(request: Request, primals: tuple, tangents: tuple) -> tu
         jnp.zeros_like(at) if by is None else by for at, by in zip(problem, by_problem, strict=True)
     )
 
-    def moved(solution: Solution, *along: Problem) -> Solution:
+    def moved(solution: MixtureSolution, *along: Problem) -> MixtureSolution:
         change = _tangent(request.pair, equation, by_equation, solution, *along)
         return jax.tree.map(lambda value, by: zero_from_primal(value) if by is None else by, solution, change)
 
@@ -146,5 +157,7 @@ def _differentiable_jvp(request: Request, primals: tuple, tangents: tuple) -> tu
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _tangent(pair: Pair, equation: MixtureEquation, by_equation: list[Array | None], *at: Any) -> Solution:
+def _tangent(
+    pair: Pair, equation: MixtureEquation, by_equation: list[Array | None], *at: Any
+) -> MixtureSolution:
     return tangent(pair, Motion.of(equation, by_equation), *at)

@@ -16,9 +16,9 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root
-from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
+from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
 from ecsnn.solvers.mixture.newton import converge
-from ecsnn.solvers.mixture.phases import Phases, evaluate_phases, packings
+from ecsnn.solvers.mixture.phases import PhaseSet, evaluate_phases, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
@@ -30,28 +30,28 @@ _ROUNDING = 1e-11  # in a liquid's Gibbs energy over RT
 class Assemblage(NamedTuple):
     """Three slots, the densest phase first. With fewer phases, the middle is a copy of it with no share."""
 
-    phases: Phases
+    phases: PhaseSet
     number: Array  # of phases
     status: Array
 
     @classmethod
-    def of(cls, outcome: Outcome) -> Assemblage:
+    def of(cls, outcome: Equilibrium) -> Assemblage:
         return cls(_widened(outcome.phases), 1 + outcome.split, outcome.status)
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Equilibrium:
         """As far as two slots hold it."""
         three = (self.number == 3) & (self.status == Status.OK)
         status = np.where(three, int(Status.THREE_PHASES), self.status).astype("int8")
-        return Outcome(self.phases.reordered([0, 2]), self.number > 1, status)
+        return Equilibrium(self.phases.reordered([0, 2]), self.number > 1, status)
 
 
-def _widened(two: Phases) -> Phases:
+def _widened(two: PhaseSet) -> PhaseSet:
     wide = two.reordered([0, 0, 1])
     return wide._replace(share=wide.share * [[1.0], [0.0], [1.0]])
 
 
-def with_phase(phases: Phases, slot: Array | int, ln_ratio: Array, rho: Array) -> Phases:
+def with_phase(phases: PhaseSet, slot: Array | int, ln_ratio: Array, rho: Array) -> PhaseSet:
     """Another phase in one slot, which keeps its share."""
     here = np.arange(len(phases.rho))[:, None] == slot
     return phases._replace(
@@ -59,11 +59,11 @@ def with_phase(phases: Phases, slot: Array | int, ln_ratio: Array, rho: Array) -
     )
 
 
-def densest_first(surface: Surface, z: Fractions, phases: Phases) -> Phases:
+def densest_first(surface: Surface, z: Fractions, phases: PhaseSet) -> PhaseSet:
     return phases.reordered(np.argsort(-packings(surface.estimates, z, phases), axis=0, kind="stable"))
 
 
-def unlikeness(surface: Surface, z: Fractions, phases: Phases, ln_ratio: Array, rho: Array) -> Array:
+def unlikeness(surface: Surface, z: Fractions, phases: PhaseSet, ln_ratio: Array, rho: Array) -> Array:
     """Of one phase to each of `phases`. Traces, whose logarithms swing widely, do not count."""
     x = z * np.exp(ln_ratio)
     packing = packings(surface.estimates, z, phases) - rho * surface.estimates.volume(x)
@@ -71,7 +71,7 @@ def unlikeness(surface: Surface, z: Fractions, phases: Phases, ln_ratio: Array, 
 
 
 def settled(
-    pair: Pair, surface: Surface, problem: Problem, start: Phases, number: Array, active: Array, limit: int
+    pair: Pair, surface: Surface, problem: Problem, start: PhaseSet, number: Array, active: Array, limit: int
 ) -> Assemblage:
     """Newton's method with `number` phases. A result is OK if it has converged; its stability is untested."""
     phases, solved = start, np.zeros_like(active)
@@ -84,29 +84,29 @@ def settled(
     return Assemblage(phases, number, status_where(solved, int(Status.NO_SOLUTION), surface))
 
 
-def _gibbs(surface: Surface, z: Fractions, phases: Phases) -> Array:
+def _gibbs(surface: Surface, z: Fractions, phases: PhaseSet) -> Array:
     at = evaluate_phases(surface, z, phases)
     return np.where(at.sound.all(axis=0), (phases.share * at.gibbs).sum(axis=0), np.inf)
 
 
-def _on_best_roots(surface: Surface, problem: Problem, two: Phases, active: Array) -> Phases:
+def _on_best_roots(surface: Surface, problem: Problem, two: PhaseSet, active: Array) -> PhaseSet:
     x = problem.z[:, None] * np.exp(two.ln_ratio)
     dense, light = (best_root(surface, problem.a, problem.b, x[:, slot], active).rho for slot in (0, 2))
     return two._replace(rho=np.stack([dense, dense, light]))
 
 
-def _by_volatility(surface: Surface, problem: Problem, active: Array) -> Phases:
+def _by_volatility(surface: Surface, problem: Problem, active: Array) -> PhaseSet:
     """A split for a feed that has no density of its own: each component is shared out by Raoult's K."""
     z, T, p = problem
     ln_K = np.clip(surface.estimates.ln_vapor_pressures(T) - np.log(p), -50.0, 50.0)
     parts = 1 / (1 + np.exp(np.stack([ln_K, -ln_K], axis=1)))
     share = (z[:, None] * parts).sum(axis=0)
     return _on_best_roots(
-        surface, problem, _widened(Phases(np.log(parts / share), share, share, T, p)), active
+        surface, problem, _widened(PhaseSet(np.log(parts / share), share, share, T, p)), active
     )
 
 
-def _descended(surface: Surface, problem: Problem, start: Phases, number: int, active: Array) -> Assemblage:
+def _descended(surface: Surface, problem: Problem, start: PhaseSet, number: int, active: Array) -> Assemblage:
     numbers = np.full(len(active), number)
     found = settled(("T", "p"), surface, problem, start, numbers, active, 40)
     if number == 3 or not (stalled := active & (found.status != Status.OK)).any():
@@ -116,7 +116,7 @@ def _descended(surface: Surface, problem: Problem, start: Phases, number: int, a
     return choose(stalled, settled(("T", "p"), surface, problem, jumped, numbers, stalled, 40), found)
 
 
-def _balanced(z: Fractions, phases: Phases) -> Phases:
+def _balanced(z: Fractions, phases: PhaseSet) -> PhaseSet:
     """With the shares, none negative, that come closest to the feed."""
     x = z[:, None] * np.exp(phases.ln_ratio)
     spans, needed = np.nan_to_num(x[:, 1:] - x[:, :1]).transpose(2, 0, 1), np.nan_to_num(z - x[:, 0]).T
@@ -125,7 +125,9 @@ def _balanced(z: Fractions, phases: Phases) -> Phases:
     return phases._replace(share=share / share.sum(axis=0))
 
 
-def _starts(surface: Surface, z: Fractions, last: Assemblage, *new: Array) -> list[tuple[Phases, int, Array]]:
+def _starts(
+    surface: Surface, z: Fractions, last: Assemblage, *new: Array
+) -> list[tuple[PhaseSet, int, Array]]:
     """Ways to take in a new phase, likeliest first: each with its number of phases, and where it applies."""
     phases, number = last.phases, last.number
     room = (z > 0).sum(axis=0) > 2  # at given T and p, the phase rule allows no more phases than components

@@ -15,8 +15,8 @@ from ecsnn.properties.codes import Status
 from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.runtime.looping import choose, iterate, pick
 from ecsnn.solvers.mixture.conditions import Problem, linearize
-from ecsnn.solvers.mixture.flash import Outcome, flash, status_where
-from ecsnn.solvers.mixture.phases import LIQUID_PACKING, Phases
+from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
+from ecsnn.solvers.mixture.phases import LIQUID_PACKING, PhaseSet
 from ecsnn.solvers.mixture.search import first_level, lowest_temperature
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
@@ -46,7 +46,7 @@ class _Bracket(NamedTuple):
     answer: Assemblage
 
 
-def _ends_in_liquid(surface: Surface, z: Fractions, phases: Phases, split: Array, packing: Scalar) -> Array:
+def _ends_in_liquid(surface: Surface, z: Fractions, phases: PhaseSet, split: Array, packing: Scalar) -> Array:
     """Whether the lightest phase is a liquid. Beside a liquid, a hot phase is a gas however dense."""
     x = z * np.exp(phases.ln_ratio[:, -1])
     hot = split & (surface.estimates.temperature(x) <= phases.T)
@@ -80,7 +80,7 @@ def _falls_short(pair: Pair, surface: Surface, problem: Problem, here: Assemblag
     return liquid | np.isnan(here.phases.rho[0]) | (vapor < problem.b)
 
 
-def _joined(surface: Surface, z: Fractions, base: Assemblage, other: Assemblage) -> tuple[Phases, Array]:
+def _joined(surface: Surface, z: Fractions, base: Assemblage, other: Assemblage) -> tuple[PhaseSet, Array]:
     """`base` and that phase of `other` which it lacks most, with no share yet; and their number."""
     ln_ratio, rho = other.phases.ln_ratio, other.phases.rho
     lack = [unlikeness(surface, z, base.phases, ln_ratio[:, k], rho[k]).min(axis=0) for k in range(3)]
@@ -90,7 +90,7 @@ def _joined(surface: Surface, z: Fractions, base: Assemblage, other: Assemblage)
 
 
 def _attempt(
-    pair: Pair, surface: Surface, problem: Problem, start: Phases, number: Array, active: Array
+    pair: Pair, surface: Surface, problem: Problem, start: PhaseSet, number: Array, active: Array
 ) -> tuple[Assemblage, Array]:
     """Where Newton's method leads, and whether that is the stable state."""
     z, by_q = problem.z, pair[1] == "q"
@@ -138,6 +138,6 @@ def search_three(pair: Pair, surface: Surface, problem: Problem, active: Array) 
         return _Bracket(np.maximum(onwards, floor), low, high, answer), going
 
     level = first_level(pair, surface, problem)
-    far, blank = np.full_like(level, np.inf), Assemblage.of(Outcome.unsolved(problem.z))
+    far, blank = np.full_like(level, np.inf), Assemblage.of(Equilibrium.unsolved(problem.z))
     first = _Bracket(level, _End(-far, blank), _End(far, blank), blank)
     return iterate(probe, problem, first, active, 50).answer

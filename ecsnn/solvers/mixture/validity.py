@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ecsnn.eos.jets import Fractions
+from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import PerPair, floats
 from ecsnn.runtime.arrays import Array
 
@@ -56,7 +57,7 @@ class MixtureValidity(eqx.Module):
             return (T_min * (1 - _SLACK) <= T) & (T_max * (1 + _SLACK) >= T) & (p <= p_max * (1 + _SLACK))
 
         limits = self.T_min, self.T_max, self.p_max
-        inside = within(*(sum(limit[i, i] * x[i] for i in range(len(x))) for limit in limits))
+        inside = within(*(weighted([limit[i, i] for i in range(len(x))], x) for limit in limits))
         for i, j in itertools.combinations(range(len(x)), 2):
             inside &= within(*(limit[i, j] for limit in limits)) | (x[i] == 0) | (x[j] == 0)
         return inside

@@ -16,10 +16,11 @@ from ecsnn.runtime.arrays import Array, Scalar, is_traced, namespace
 from ecsnn.runtime.dispatch import run, run_scalar
 from ecsnn.runtime.memory import is_concrete
 from ecsnn.runtime.routine import AbstractRoutine, Columns, Motion, Subroutine
-from ecsnn.solvers.pure.conditions import Phases, Unknowns, evaluate, gaps, newton_step
+from ecsnn.solvers.pure.conditions import PhasePair, Unknowns, evaluate, gaps, newton_step
 from ecsnn.solvers.pure.equation import PureEquation
-from ecsnn.solvers.pure.flash import Request, Solution, describe, flash
+from ecsnn.solvers.pure.flash import Solution, describe, flash
 from ecsnn.solvers.pure.seeded import SEEDED_FROM, Seeded
+from ecsnn.solvers.request import Request
 
 
 @final
@@ -54,7 +55,7 @@ class Flash(AbstractRoutine):
         pair, values = self.request.pair, found.values
         solved = values.status <= Status.EXTRAPOLATED
 
-        def kept(value: Scalar, otherwise: Scalar = 0.0) -> Array:
+        def kept(value: Scalar | None, otherwise: Scalar = 0.0) -> Array:
             return jnp.where(solved, value, otherwise)
 
         # A failed point is differentiated as a thin gas instead: its NaN would reach every weight's gradient.
@@ -66,11 +67,11 @@ class Flash(AbstractRoutine):
 
         split = saturated if self.request.can_split else None
 
-        def phases_at(arrays: list[Array], z: Unknowns) -> Phases:
+        def phases_at(arrays: list[Array], z: Unknowns) -> PhasePair:
             return evaluate(Delegated.to(motion.model_at(arrays).helmholtz), z, split)._replace(split=None)
 
-        def moved(function: Callable[..., Any], d_phases: Phases) -> Any:
-            def at(phases: Phases, inputs: list[Array]) -> Any:
+        def moved(function: Callable[..., Any], d_phases: PhasePair) -> Any:
+            def at(phases: PhasePair, inputs: list[Array]) -> Any:
                 return function(pair, phases._replace(split=split), *inputs)
 
             return jax.jvp(at, (phases, inputs), (d_phases, d_inputs))[1]

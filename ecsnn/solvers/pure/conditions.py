@@ -30,7 +30,7 @@ class Unknowns(NamedTuple):
         return cls(T, rho, rho, jnp.zeros_like(T))
 
 
-class Phases(NamedTuple):
+class PhasePair(NamedTuple):
     """The equation evaluated at some unknowns. `split` is None where no point can have two phases."""
 
     liquid: Point
@@ -41,7 +41,7 @@ class Phases(NamedTuple):
     def choose(self, two: Array, one: Array) -> Array:
         return one if self.split is None else jnp.where(self.split, two, one)
 
-    def coexisting(self) -> Phases:
+    def coexisting(self) -> PhasePair:
         """Harmless stand-ins for the single-phase points, whose infinities would spoil gradients."""
 
         def masked(phase: Point, rho: float) -> Point:
@@ -64,12 +64,12 @@ class Phases(NamedTuple):
         return self.lever(getattr(self.liquid, name), getattr(self.vapor, name))
 
 
-def evaluate(helmholtz: Helmholtz | Delegated, z: Unknowns, split: Array | None) -> Phases:
+def evaluate(helmholtz: Helmholtz | Delegated, z: Unknowns, split: Array | None) -> PhasePair:
     if split is None:
         single = points(helmholtz, z.T, z.liquid)
-        return Phases(single, single, z.q, None)
+        return PhasePair(single, single, z.q, None)
     both = points(helmholtz, z.T, jnp.stack([z.liquid, z.vapor]))
-    return Phases(
+    return PhasePair(
         jax.tree.map(lambda field: field[0], both), jax.tree.map(lambda field: field[1], both), z.q, split
     )
 
@@ -83,7 +83,7 @@ class Gaps(NamedTuple):
     gibbs: Array
 
 
-def gaps(pair: Pair, phases: Phases, a: Array, b: Array) -> Gaps:
+def gaps(pair: Pair, phases: PhasePair, a: Array, b: Array) -> Gaps:
     if phases.split is None:
         return Gaps(getattr(phases.liquid, pair[0]) - a, getattr(phases.liquid, pair[1]) - b, 0 * a, 0 * a)
     two = phases.coexisting()
@@ -96,7 +96,7 @@ def gaps(pair: Pair, phases: Phases, a: Array, b: Array) -> Gaps:
     return Gaps(first - a, second - b, pressure, gibbs)
 
 
-def errors(pair: Pair, phases: Phases, gap: Gaps) -> tuple[Array, Array]:
+def errors(pair: Pair, phases: PhasePair, gap: Gaps) -> tuple[Array, Array]:
     """The relative change in T and rho that would explain the gaps: of the inputs, and of the equilibrium."""
 
     def scale(name: str, phase: Point) -> Scalar:
@@ -114,7 +114,7 @@ def errors(pair: Pair, phases: Phases, gap: Gaps) -> tuple[Array, Array]:
     return jnp.maximum(abs(gap.first) / scales[0], abs(gap.second) / scales[1]), equilibrium
 
 
-def newton_step(pair: Pair, phases: Phases, gap: Gaps) -> Unknowns:
+def newton_step(pair: Pair, phases: PhasePair, gap: Gaps) -> Unknowns:
     """The change of the unknowns that closes the gaps to first order. It is linear in the gaps."""
     if "q" in pair:
         return _two_phase_step(pair, phases.coexisting(), gap)
@@ -132,7 +132,7 @@ def _solve_two(first: Gradient, second: Gradient, first_gap: Array, second_gap: 
     return dT, (second.by_T * first_gap - first.by_T * second_gap) / determinant
 
 
-def _two_phase_step(pair: Pair, two: Phases, gap: Gaps) -> Unknowns:
+def _two_phase_step(pair: Pair, two: PhasePair, gap: Gaps) -> Unknowns:
     liquid, vapor = two.liquid, two.vapor
     # Both phases first move, at constant T, to the pressure at which their Gibbs energies are equal.
     rise = (gap.gibbs - gap.pressure / liquid.rho) / (1 / vapor.rho - 1 / liquid.rho)
@@ -146,13 +146,13 @@ def _two_phase_step(pair: Pair, two: Phases, gap: Gaps) -> Unknowns:
     return Unknowns(dT, shifts[0] + slopes[0] * dT, shifts[1] + slopes[1] * dT, dq)
 
 
-def saturated_density_slopes(two: Phases) -> tuple[Array, Array]:
+def saturated_density_slopes(two: PhasePair) -> tuple[Array, Array]:
     clapeyron = (two.vapor.s - two.liquid.s) / (1 / two.vapor.rho - 1 / two.liquid.rho)
     liquid, vapor = ((clapeyron - phase.dp_dT) / phase.dp_drho for phase in (two.liquid, two.vapor))
     return liquid, vapor
 
 
-def along_saturation(name: str, two: Phases, slopes: tuple[Array, Array]) -> Gradient:
+def along_saturation(name: str, two: PhasePair, slopes: tuple[Array, Array]) -> Gradient:
     """A two-phase property with its derivatives by T at constant q, and (as `by_rho`) by q at constant T."""
     value = two.mixed(name)
     if name in ("T", "p", "q"):
@@ -164,7 +164,7 @@ def along_saturation(name: str, two: Phases, slopes: tuple[Array, Array]) -> Gra
     return Gradient(value, _response(name, two, 1.0, slopes), by_q)
 
 
-def _response(name: str, two: Phases, dT: float, drho: tuple[Array, Array]) -> Array:
+def _response(name: str, two: PhasePair, dT: float, drho: tuple[Array, Array]) -> Array:
     """The change of a two-phase property at constant q."""
     if name in ("T", "q"):
         return jnp.full_like(two.q, dT if name == "T" else 0.0)

@@ -11,7 +11,7 @@ from ecsnn.properties.codes import Phase, Status
 from ecsnn.properties.state import Values
 from ecsnn.runtime.arrays import Array, Scalar, once
 from ecsnn.runtime.looping import choose
-from ecsnn.solvers.pure.conditions import Gaps, Phases, Unknowns, errors, evaluate, gaps, newton_step
+from ecsnn.solvers.pure.conditions import Gaps, PhasePair, Unknowns, errors, evaluate, gaps, newton_step
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.locate import Placed, isochore_start, locate
 from ecsnn.solvers.request import Pair, Request, valid_inputs
@@ -85,7 +85,7 @@ def _onto_branch(request: Request, equation: PureEquation, a: Array, b: Array, s
 class _Polishing(NamedTuple):
     z: Unknowns
     split: Array | None
-    phases: Phases  # with the error, from before the last step
+    phases: PhasePair  # with the error, from before the last step
     error: Array
     active: Array
     steps: Array
@@ -93,7 +93,7 @@ class _Polishing(NamedTuple):
 
 def _polish(
     request: Request, equation: PureEquation, a: Array, b: Array, found: Placed, active: Array
-) -> tuple[Phases, Array]:
+) -> tuple[PhasePair, Array]:
     """Newton steps on all unknowns together, which stay well conditioned where a nested search is not."""
     pair, metastable = request.pair, request.branch is not None
 
@@ -136,7 +136,7 @@ def _polish(
     return phases._replace(q=jnp.clip(phases.q, 0, 1)), jnp.where(ordered, error, jnp.inf)
 
 
-def describe(pair: Pair, phases: Phases, a: Array, b: Array) -> Values:
+def describe(pair: Pair, phases: PhasePair, a: Array, b: Array) -> Values:
     """Every property of solved phases, with the inputs returned as given. Codes are left to `conclude`."""
     given = dict(zip(pair, (a, b), strict=True))
     one, inside = phases.liquid, False
@@ -170,7 +170,7 @@ def describe(pair: Pair, phases: Phases, a: Array, b: Array) -> Values:
 
 
 def conclude(
-    request: Request, equation: PureEquation, phases: Phases, a: Array, b: Array, status: Array
+    request: Request, equation: PureEquation, phases: PhasePair, a: Array, b: Array, status: Array
 ) -> Solution:
     """Adds the phase and the final status, and blanks the points that failed."""
     curve, values = equation.curve, describe(request.pair, phases, a, b)

@@ -15,9 +15,10 @@ from ecsnn.properties.codes import Status
 from ecsnn.properties.point import Delegated, points
 from ecsnn.runtime.arrays import Array, namespace, once
 from ecsnn.runtime.routine import AbstractShortcut, Columns
-from ecsnn.solvers.pure.conditions import Pair, Phases, Unknowns, errors, evaluate, gaps, newton_step
+from ecsnn.solvers.pure.conditions import PhasePair, Unknowns, errors, evaluate, gaps, newton_step
 from ecsnn.solvers.pure.equation import PureEquation
-from ecsnn.solvers.pure.flash import SETTLED, Request, Solution, conclude, valid_inputs
+from ecsnn.solvers.pure.flash import SETTLED, Solution, conclude
+from ecsnn.solvers.request import Pair, Request, valid_inputs
 
 SIDE = 160  # nodes along each input
 SEEDED_FROM = 2 * SIDE * SIDE  # points from which a seed table pays for itself
@@ -102,7 +103,7 @@ def _interpolate(pair: Pair, equation: PureEquation, seeds: Seeds, a: Array, b: 
 
     def bilinear(table: Array) -> Array:
         nodes = [
-            table.at[corner + shift].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            jnp.asarray(table).at[corner + shift].get(mode="promise_in_bounds", wrap_negative_indices=False)
             for shift in (0, 1, SIDE, SIDE + 1)
         ]
         near, far = (
@@ -144,13 +145,13 @@ def _seeded_flash(
 
 def _newton(
     pair: Pair, equation: PureEquation, seed: Unknowns, a: Array, b: Array
-) -> tuple[Unknowns, Phases, Array]:
+) -> tuple[Unknowns, PhasePair, Array]:
     """The unknowns after the last step, with the phases and the error before it."""
 
     def pinned(z: Unknowns) -> Unknowns:
         return z._replace(T=a) if pair[0] == "T" else z._replace(liquid=a) if pair[0] == "rho" else z
 
-    def advance(z: Unknowns) -> tuple[Unknowns, Phases, Array]:
+    def advance(z: Unknowns) -> tuple[Unknowns, PhasePair, Array]:
         phases = evaluate(equation.helmholtz, pinned(z), None)
         gap = once(gaps(pair, phases, a, b))
         if pair == ("T", "p"):  # written out, so that XLA can drop every derivative by T from the first step
@@ -159,7 +160,7 @@ def _newton(
             moved = jax.tree.map(jnp.add, z, newton_step(pair, phases, gap))
         return pinned(moved._replace(vapor=seed.vapor, q=seed.q)), phases, errors(pair, phases, gap)[0]
 
-    def worthwhile(carry: tuple[Unknowns, Phases, Array, Array]) -> Array:
+    def worthwhile(carry: tuple[Unknowns, PhasePair, Array, Array]) -> Array:
         # One more step for the whole block costs as much as handing a few per cent of it over.
         _, _, error, steps = carry
         promising = (error > SETTLED) & (error < jnp.where(steps < 2, jnp.inf, 1e-3))

@@ -21,7 +21,6 @@ from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.classical import ClassicalTask, has_own_parameters
 from ecsnn.fitting.pure.coverage import coverage
 from ecsnn.fitting.pure.placement import FITTED_KINDS, TWO_PHASE, predict
-from ecsnn.fitting.pure.saturation_map import SaturationMap
 from ecsnn.fitting.pure.task import AbstractPureTask, PureTask
 from ecsnn.fitting.replicates import merge_replicates
 from ecsnn.model.fluid import Fluid
@@ -29,6 +28,7 @@ from ecsnn.model.info import Info
 from ecsnn.model.reference_state import CONVENTIONS
 from ecsnn.solvers.pure.equation import PureEquation
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve, build_saturation_curve
+from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.solvers.pure.surface import surface
 
 FEWEST_ROWS = 8  # a few more than the parameters of a classical equation
