@@ -8,6 +8,7 @@ import equinox as eqx
 
 from ecsnn.eos.ideal import IdealGas
 from ecsnn.eos.residual import Residual, floats
+from ecsnn.runtime.arrays import Array
 
 
 @final

@@ -15,6 +15,7 @@ from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.quantities import Kind
 from ecsnn.runtime.arrays import Array
 
+ZONE_DENSITIES = (0.3, 1.8)  # reduced; no apparatus does equally well in gas, dense fluid and liquid
 _BEST_CREDIBLE = 5e-5  # a stated relative uncertainty below this is a rounding or a typing error
 _FINEST_PRESSURE = 0.02  # Pa; vapour pressures known better than this were derived, not measured
 DEFAULT_U_T = 0.005  # K, as of a calibrated platinum thermometer

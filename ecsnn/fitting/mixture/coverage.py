@@ -17,9 +17,7 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.flash import flash
 from ecsnn.solvers.mixture.surface import Surface
-from ecsnn.solvers.mixture.validity import MixtureValidity, ranges_around
-
-T_MARGIN, P_MARGIN = 0.005, 0.05  # relative, beyond a pair's data, so that their own states are in its range
+from ecsnn.solvers.mixture.validity import P_MARGIN, T_MARGIN, MixtureValidity, ranges_around
 
 
 def coverage(

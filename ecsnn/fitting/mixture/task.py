@@ -29,7 +29,7 @@ from ecsnn.fitting.optimiser.objective import Group, Role
 from ecsnn.fitting.optimiser.rows import Term
 from ecsnn.fitting.optimiser.trainer import Task
 from ecsnn.fitting.priors.smoothness import network_ridge
-from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.fitting.weights import ZONE_DENSITIES, Sources, with_uncertainties
 from ecsnn.model.assembly import equation_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.runtime.arrays import Array
@@ -38,7 +38,6 @@ from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.surface import compiled_surface
 
 VAPOR_FRACTION = "y"  # the kind under which a source's vapour compositions are weighed
-ZONE_DENSITIES = (0.3, 1.8)  # reduced; no apparatus does equally well in gas, dense fluid and liquid
 
 
 @final

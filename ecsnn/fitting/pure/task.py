@@ -32,7 +32,7 @@ from ecsnn.fitting.pure.measured_terms import measured_terms
 from ecsnn.fitting.pure.placement import place
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
 from ecsnn.fitting.pure.start import choose_base, starting_ideal_gas
-from ecsnn.fitting.weights import Sources, overlap, with_uncertainties
+from ecsnn.fitting.weights import ZONE_DENSITIES, Sources, overlap, with_uncertainties
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.critical import CriticalPoint
 from ecsnn.solvers.pure.saturation_map import SaturationMap
@@ -54,7 +54,7 @@ _DOME_STATES = 12  # on each side of the dome, which count as covered by the dat
 # of the data's extremes, and at least to that T/Tc and p/pc.
 _COLDER, _HOTTER, _HIGHER, _LEAST_T, _LEAST_P = 0.9, 2, 2, 3, 10
 # Zones part where the compressibility changes most: by p/pc and T/Tc, or else by rho/rhoc.
-_GAS_P, _LIQUID_T, _ZONE_DENSITIES = 0.7, 0.95, (0.3, 1.8)
+_GAS_P, _LIQUID_T = 0.7, 0.95
 
 
 def _zones(rows: Measurements, constants: FluidConstants) -> Array:
@@ -63,7 +63,7 @@ def _zones(rows: Measurements, constants: FluidConstants) -> Array:
     boiling = pc * 10 ** (7 / 3 * (1 + constants.acentric) * (1 - Tc / rows.T))  # Edmister's estimate
     by_pressure = np.select([rows.p < np.minimum(boiling, _GAS_P * pc), _LIQUID_T * Tc < rows.T], [0, 1], 2)
     rho = np.where(rows.is_kind(Kind.DENSITY), rows.value, rows.rho) / constants.rhoc
-    zones = np.where(np.isnan(rho), by_pressure, np.digitize(rho, _ZONE_DENSITIES))
+    zones = np.where(np.isnan(rho), by_pressure, np.digitize(rho, ZONE_DENSITIES))
     return np.where(rows.is_kind(*SATURATION_KINDS), 0, zones)
 
 

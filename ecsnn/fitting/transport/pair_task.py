@@ -17,7 +17,6 @@ from ecsnn.data.measurements import Measurements
 from ecsnn.eos.mixing_factors import scaled_state
 from ecsnn.eos.network import Network
 from ecsnn.eos.parameters import Covariance, Parameters
-from ecsnn.fitting.mixture.coverage import P_MARGIN, T_MARGIN
 from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.fitting.optimiser.trainer import Outcome
 from ecsnn.fitting.priors.smoothness import network_ridge, smoothness_term
@@ -27,6 +26,7 @@ from ecsnn.model.mixture import Mixture
 from ecsnn.model.transport import mixture_transport
 from ecsnn.model.transport_pairs import with_pairs_of
 from ecsnn.runtime.arrays import Array
+from ecsnn.solvers.mixture.validity import P_MARGIN, T_MARGIN
 from ecsnn.solvers.pure.equation import Validity
 from ecsnn.transport.evaluation import conditions
 from ecsnn.transport.mixing import PairCorrection, Parts, corrected

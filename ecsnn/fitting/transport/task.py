@@ -9,13 +9,12 @@ import numpy as np
 
 from ecsnn.data.config import Config
 from ecsnn.data.measurements import Measurements
-from ecsnn.fitting.mixture.task import ZONE_DENSITIES
 from ecsnn.fitting.optimiser.objective import Group
 from ecsnn.fitting.optimiser.rows import Rows, Term
 from ecsnn.fitting.optimiser.trainer import Outcome, Task
 from ecsnn.fitting.priors.smoothness import smoothness_groups
 from ecsnn.fitting.transport.placement import RowStates
-from ecsnn.fitting.weights import Sources, with_uncertainties
+from ecsnn.fitting.weights import ZONE_DENSITIES, Sources, with_uncertainties
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
 from ecsnn.runtime.arrays import Array

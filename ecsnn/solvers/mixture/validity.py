@@ -15,6 +15,7 @@ from ecsnn.eos.mixing import weighted
 from ecsnn.eos.residual import PerPair, floats
 from ecsnn.runtime.arrays import Array
 
+T_MARGIN, P_MARGIN = 0.005, 0.05  # relative, beyond a pair's data, so that their own states are in its range
 _SLACK = 1e-8  # the ends of a range belong to it
 # Mixing is smooth in composition and vanishes at the pure fluids, so that the common design of two mixtures,
 # near 1/3 and 2/3, determines a whole binary. A wider gap in mole fraction is not interpolated.
