@@ -10,6 +10,7 @@ import importlib
 _PARTS_BY_MODULE = {
     "ecsnn.eos.bwrs": ("Bwrs", "BwrsMixture"),
     "ecsnn.eos.cubic": ("Cubic",),
+    "ecsnn.eos.departure": ("Departure",),
     "ecsnn.eos.dipoles": ("GrossVrabec", "JogChapman"),
     "ecsnn.eos.distortion": ("Distorted", "ShapeFactors", "ThesisFactors"),
     "ecsnn.eos.generalized": ("Generalized",),
@@ -46,6 +47,7 @@ _PARTS_BY_MODULE = {
     "ecsnn.transport.ecs": ("Correction", "Ecs", "Transport"),
     "ecsnn.transport.enhancement": ("PublishedEnhancement", "SmoothEnhancement"),
     "ecsnn.transport.mixing": ("PairCorrection",),
+    "ecsnn.transport.surface_tension": ("SurfaceTension",),
 }
 _MODULE_OF = {part: module for module, parts in _PARTS_BY_MODULE.items() for part in parts}
 
