@@ -12,7 +12,7 @@ import numpy as np
 from ecsnn.data import limits
 from ecsnn.data.compounds import same_fluid
 from ecsnn.eos.distortion import Distorted
-from ecsnn.eos.mixing import MultiFluid, Reducing, Reordered
+from ecsnn.eos.mixing import MultiFluid, Reordered
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.multiparameter import Multiparameter
 from ecsnn.eos.network import Network
@@ -22,6 +22,7 @@ from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
+from ecsnn.model.pairs import multi_fluid
 from ecsnn.model.transport_pairs import with_pairs_of
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
@@ -55,29 +56,6 @@ def _coefficients(residual: Residual) -> list[Array]:
         return jax.tree.leaves(residual)
     columns = [leaf[terms.n != 0] for terms in residual.terms for leaf in jax.tree.leaves(terms)]
     return [residual.T_reducing, residual.rho_reducing, *filter(len, columns)]
-
-
-def reducing_of(components: Sequence[Fluid]) -> Reducing:
-    return Reducing(*np.transpose([_reducing_state(fluid) for fluid in components]))
-
-
-def _reducing_state(fluid: Fluid) -> tuple[Array, Array]:
-    residual, curve = fluid.equation.helmholtz.residual, fluid.equation.curve
-    if isinstance(residual, Multiparameter):
-        return residual.T_reducing, residual.rho_reducing
-    # A cubic's own critical density is far from the real one, by which liquids correspond.
-    return curve.Tc, fluid.provenance.get("constants", {}).get("rhoc") or curve.rhoc
-
-
-def without_empty_terms(residual: Residual) -> Residual:
-    if not isinstance(residual, Multiparameter):
-        return residual
-    return dataclasses.replace(residual, terms=tuple(terms for terms in residual.terms if np.any(terms.n)))
-
-
-def multi_fluid(components: Sequence[Fluid]) -> MultiFluid:
-    residuals = tuple(without_empty_terms(fluid.equation.helmholtz.residual) for fluid in components)
-    return MultiFluid(residuals, reducing_of(components))
 
 
 def equation_of(components: Sequence[Fluid], residual: Residual) -> MixtureEquation:

@@ -13,8 +13,8 @@ from ecsnn.eos.two_references import ANCHOR, Reference, TwoReferences, lee_kesle
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.guidance import Setting, acentric_factor
 from ecsnn.fitting.bases.parameters import BaseParameter, Start, pair_parameters
-from ecsnn.model.assembly import without_empty_terms
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.pairs import without_empty_terms
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array
 from ecsnn.storage.loading import load

@@ -13,8 +13,8 @@ from ecsnn.fitting.bases.guidance import Span
 from ecsnn.fitting.mixture.components import FROM_CONSTANTS
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.sampling import sample
-from ecsnn.model.assembly import reducing_of
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.pairs import reducing_of
 from ecsnn.runtime.arrays import Array
 
 ANCHOR = "the model of "  # how the source label of a pure component's rows begins

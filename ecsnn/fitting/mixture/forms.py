@@ -19,9 +19,9 @@ from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, Prepared, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, constants_of, modelled
 from ecsnn.fitting.pure.start import scaled_model
-from ecsnn.model.assembly import multi_fluid, reducing_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
+from ecsnn.model.pairs import multi_fluid, reducing_of
 from ecsnn.runtime.arrays import Array
 
 DEFAULT_BASE = "multi-fluid"
