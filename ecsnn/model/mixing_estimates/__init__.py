@@ -1,0 +1,1 @@
+"""What group contributions expect of a pair, and the multi-fluid parameters that reproduce it."""
