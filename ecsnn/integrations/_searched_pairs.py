@@ -18,7 +18,6 @@ from ecsnn.runtime.arrays import PLAIN_SCALARS, Array
 # (the input that is held, the input that is searched for): the variable that the search moves.
 _EITHER = {("T", "h"): "rho_molar", ("T", "u"): "rho_molar"}
 _OF_PURE = _EITHER | {("q", "rho"): "T"}
-_OF_BLEND = _EITHER | {("rho", "h"): "T", ("rho", "s"): "T", ("rho", "u"): "T", ("s", "h"): "p"}
 _MOST_STEPS, _TOLERANCE, _ROUNDING = 60, 1e-11, 1e-14
 # An h, s or u may pass through zero, so its misfit is relative to its size plus this, in either basis.
 _LEAST_SCALE = 1e3
@@ -31,7 +30,7 @@ def search_plan(names: tuple[str, str], is_pure: bool) -> tuple[str, str, str] |
     for held, target in (names, names[::-1]):
         if target == "q_mass" and held in ("T", "p"):
             return held, target, "q"
-        if moved := (_OF_PURE if is_pure else _OF_BLEND).get((held.split("_")[0], target.split("_")[0])):
+        if moved := (_OF_PURE if is_pure else _EITHER).get((held.split("_")[0], target.split("_")[0])):
             return held, target, moved
     return None
 
@@ -73,18 +72,14 @@ def _nodes(model: Model, moved: str, held: Array) -> Array:
     if moved == "q":
         return np.array([0.0, 1.0])
     # A blend's own critical point costs a search, and only its size matters.
-    Tc, pc, rhoc = model._usual_x @ [critical_point(fluid) for fluid in model.components]
-    if moved == "p":
-        return pc * np.geomspace(1e-6, 100, 25)
-    if moved == "rho_molar":
-        # The boiling liquid is a node, since h along an isotherm may turn round there.
-        liquid = model.state(T=held, q=0.0).rho_molar
-        multiples = np.append(np.geomspace(1e-15, 1, 31), np.linspace(1, 4, 31)[1:])
-        return np.where(np.isnan(liquid), rhoc, liquid) * multiples
-    if isinstance(model, Fluid):
+    Tc, _, rhoc = model._usual_x @ [critical_point(fluid) for fluid in model.components]
+    if moved == "T" and isinstance(model, Fluid):
         # Close enough to tell apart the two liquids of one density around water's maximum.
         return np.linspace(max(model.validity.T_min, model.equation.curve.T_low), Tc, 200)
-    return Tc * np.geomspace(0.4, 16, 40)
+    # The boiling liquid is a node, since h along an isotherm may turn round there.
+    liquid = model.state(T=held, q=0.0).rho_molar
+    multiples = np.append(np.geomspace(1e-15, 1, 31), np.linspace(1, 4, 31)[1:])
+    return np.where(np.isnan(liquid), rhoc, liquid) * multiples
 
 
 def _first_bracket(nodes: Array, gaps: Array, *, only: bool) -> tuple[End, End]:

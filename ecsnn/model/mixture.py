@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias, final
+from typing import Any, NamedTuple, TypeAlias, cast, final
 
 import equinox as eqx
 import jax
@@ -29,12 +29,14 @@ from ecsnn.properties.codes import CAUSES, Phase, Status
 from ecsnn.properties.state import Saturation, State, Values
 from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, float64, is_traced, namespace
 from ecsnn.runtime.forking import fork_safe
+from ecsnn.runtime.looping import choose
 from ecsnn.runtime.memory import is_concrete, on_host
 from ecsnn.solvers.mixture.azeotrope import azeotropic_fraction, boiling
 from ecsnn.solvers.mixture.batch import PAIRS, residual_at, solve
-from ecsnn.solvers.mixture.conditions import CONTRAST, Problem
+from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.critical import critical_logs
 from ecsnn.solvers.mixture.describe import Description
+from ecsnn.solvers.mixture.envelope import NARROWEST, branch, contrast_of_highest, on_envelope
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.three_phase_batch import Solutions, solve_fully, solve_one
 from ecsnn.solvers.mixture.three_phase_line import immiscible_fraction
@@ -44,8 +46,6 @@ from ecsnn.solvers.request import Request
 from ecsnn.transport.mixing import PairCorrection
 
 _CAUSES = CAUSES | {Status.ABOVE_CRITICAL: "the phase envelope of this composition has no such point"}
-# ln of the ratio of the phases' densities at the two ends of an envelope's branch.
-_WIDEST_CONTRAST, _NARROWEST_CONTRAST = 7.0, 0.02
 
 
 class Split(NamedTuple):
@@ -103,6 +103,16 @@ class Envelope(NamedTuple):
         """Along the whole curve."""
         return self._along("p")
 
+    @property
+    def cricondenbar(self) -> State:
+        """The state of highest pressure, which is solved for on reading."""
+        return cast("Mixture", self.critical._source("cricondenbar")).cricondenbar(x=self.critical.x)
+
+    @property
+    def cricondentherm(self) -> State:
+        """The state of highest temperature, which is solved for on reading."""
+        return cast("Mixture", self.critical._source("cricondentherm")).cricondentherm(x=self.critical.x)
+
     def _along(self, name: str) -> Array:
         bubble, critical, dew = (getattr(part, name) for part in self)
         with float64():
@@ -144,7 +154,10 @@ class Mixture(AbstractModel):
         phase: str | Phase | None = None,
         **inputs: Any,
     ) -> State:
-        """The stable state at T with p, q, rho_* or s_*, or at p with q, h_*, s_*, u_* or rho_*.
+        """The stable state at any pair of inputs that a pure fluid takes.
+
+        Those are T with p, q, rho_* or s_*; p with q, h_*, s_*, u_* or rho_*; rho_* with u_*, h_* or s_*;
+        and h_* with s_*.
 
         `phase="liquid"` or `"vapor"` asks for that phase, metastable if need be. Arrays broadcast, and a
         point that fails is NaN with a `status` that says why; plain scalars raise `StateError` instead.
@@ -269,21 +282,29 @@ class Mixture(AbstractModel):
     def envelope(
         self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None, points: int = 60
     ) -> Envelope:
-        """The phase envelope, with `points` on each branch. Where a part does not exist, it is NaN."""
+        """The phase envelope, with `points` on each branch.
+
+        A branch begins at a low pressure, or where a third phase lets it. A part that does not exist is NaN.
+        """
         if not isinstance(points, int | np.integer) or points < 2:
             raise InputError(f"an envelope needs at least 2 points on each branch; got {points!r}")
         with float64():
             batch = self._batch(x, x_mass, {})
-            xp, feeds = namespace(batch.z), batch.z.shape[1]
-            contrast = np.linspace(_WIDEST_CONTRAST**0.6, _NARROWEST_CONTRAST**0.6, points) ** (1 / 0.6)
-            curve = batch._replace(z=xp.repeat(batch.z, points, axis=1), shape=(*batch.shape, points))
+            curve = batch._replace(shape=(*batch.shape, points))
+            bubble, dew = (
+                self._phases(curve, branch(self.equation, batch.z, points, dew=dew)) for dew in (False, True)
+            )
+            return Envelope(bubble, self._state(batch, self._critical(batch).whole, batch.z), dew)
 
-            def branch(contrast: Array, q: float) -> Saturation:
-                problem = Problem(curve.z, xp.tile(contrast, feeds), xp.full(feeds * points, q))
-                return self._phases(curve, solve(Request((CONTRAST, "q")), self.equation, problem))
+    @fork_safe
+    def cricondenbar(self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None) -> State:
+        """The bubble or dew point of highest pressure."""
+        return self._highest("p", x, x_mass)
 
-            critical = self._state(batch, self._critical(batch).whole, batch.z)
-            return Envelope(branch(contrast, 0.0), critical, branch(contrast[::-1], 1.0))
+    @fork_safe
+    def cricondentherm(self, *, x: ArrayLike | None = None, x_mass: ArrayLike | None = None) -> State:
+        """The dew or bubble point of highest temperature."""
+        return self._highest("T", x, x_mass)
 
     @fork_safe
     def alphar(self, T: ArrayLike, rho_molar: ArrayLike, x: ArrayLike | None = None) -> Array:
@@ -383,6 +404,19 @@ class Mixture(AbstractModel):
         return _not_found_where(
             T, batch.z.sum(axis=0), found._replace(whole=found.whole._replace(phase=label))
         )
+
+    def _highest(self, name: str, x: ArrayLike | None, x_mass: ArrayLike | None) -> State:
+        with float64():
+            batch = self._batch(x, x_mass, {})
+            contrast = contrast_of_highest(name, self.equation, batch.z)
+            found = on_envelope(self.equation, batch.z, contrast[None])
+            whole = _not_found_where(contrast, batch.z.sum(axis=0), found).whole
+            # That of a nearly pure or azeotropic fluid cannot be told from the critical point.
+            merged = (abs(contrast) < NARROWEST) & (whole.status > Status.EXTRAPOLATED)
+            if is_traced(merged) or merged.any():
+                whole = choose(merged, self._critical(batch).whole, whole)
+            self._check(batch, whole, {}, f"the envelope ends or breaks before its highest {name}")
+            return self._state(batch, whole, batch.z)
 
     def _residual(self, T: ArrayLike, rho: ArrayLike, x: ArrayLike | None) -> tuple[Array, Array]:
         with float64():

@@ -74,7 +74,7 @@ def test_a_pair_without_data_is_labelled(wide):
         (lambda m: m.state(T=300.0, p=1e6, x=[1.2, -0.2]), "from 0 to 1"),
         (lambda m: m.state(T=300.0, p=1e6, x="half"), "real number"),
         (lambda m: m.state(T=np.ones(3), p=1e6, x=np.full((2, 2), 0.5)), "do not broadcast"),
-        (lambda m: m.state(h_mass=3e5, s_mass=1e3, x=[0.5, 0.5]), "one of the pairs"),
+        (lambda m: m.state(h_mass=3e5, u_mass=1e3, x=[0.5, 0.5]), "one of the pairs"),
         (lambda m: m.state(T=300.0, q=0.5, phase="liquid", x=[0.5, 0.5]), "cannot go with q"),
         (lambda m: m.bubble(x=[0.5, 0.5]), "either T or p"),
         (lambda m: m.envelope(x=[0.5, 0.5], points=1), "at least 2"),

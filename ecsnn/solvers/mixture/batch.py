@@ -20,10 +20,18 @@ from ecsnn.runtime.arrays import Array, has_jax_array, namespace
 from ecsnn.runtime.looping import choose
 from ecsnn.runtime.routine import AbstractRoutine, Columns, Motion, Subroutine
 from ecsnn.runtime.vectorised import vectorised
-from ecsnn.solvers.mixture.conditions import Problem, Specification, linearize, newton_step, specification
+from ecsnn.solvers.mixture.conditions import (
+    CONTRAST,
+    Problem,
+    Specification,
+    linearize,
+    newton_step,
+    specification,
+)
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
+from ecsnn.solvers.mixture.nested_search import NESTED_PAIRS, nested_search
 from ecsnn.solvers.mixture.phases import PhaseSet, evaluate
 from ecsnn.solvers.mixture.saturation import saturate, with_stable_liquid
 from ecsnn.solvers.mixture.search import lowest_temperature, search
@@ -33,6 +41,7 @@ from ecsnn.solvers.request import Pair, Request, valid_inputs
 PAIRS: tuple[Pair, ...] = (
     *(("T", name) for name in ("p", "rho", "s", "q")),
     *(("p", name) for name in ("h", "s", "u", "rho", "q")),
+    *NESTED_PAIRS,
 )
 _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
 # Scalar code grows with the cube of the number of components, and with more takes too long to compile.
@@ -58,13 +67,15 @@ def _locate(request: Request, surface: Surface, problem: Problem, active: Array)
         p = evaluate(surface, z, T, 0 * T, 0 * z, b).excess_pressure * b * GAS_CONSTANT * T
         status = status_where(xp.isfinite(p), int(Status.NO_SOLUTION), surface)
         return Equilibrium(PhaseSet.single(T, p, b, len(z)), xp.zeros(T.shape, bool), status)
-    return search(pair, surface, problem, branch, active)
+    return (nested_search if pair in NESTED_PAIRS else search)(pair, surface, problem, branch, active)
 
 
 def solve_on(request: Request, surface: Surface, given: Problem) -> MixtureSolution:
     pair, xp, problem = request.pair, surface.xp, _off_vacuum(request.pair, given)
     z, coldest = problem.z, lowest_temperature(surface, problem.z)
-    valid = valid_inputs(pair, given.a, given.b) & xp.isfinite(z).all(axis=0) & (given.a > 0)
+    valid = valid_inputs(pair, given.a, given.b) & xp.isfinite(z).all(axis=0)
+    if pair[0] == CONTRAST:
+        valid &= given.a > 0
     phases, split, status = _locate(
         request, surface, problem, valid & ((pair[0] != "T") | (problem.a >= coldest))
     )

@@ -11,10 +11,11 @@ from ecsnn.eos.jets import Fractions
 from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import attempts, repeated
 from ecsnn.solvers.density import Isotherm, solve_density
-from ecsnn.solvers.mixture.phases import evaluate
+from ecsnn.solvers.mixture.phases import DISTINCT, evaluate
 from ecsnn.solvers.mixture.surface import Surface
 
 _LAST_STEP = 1e-7  # convergence is quadratic, so this one leaves an error near rounding
+_HOTTEST_LOOP = 1.3  # over the pseudo-critical temperature: above it an isotherm has one root
 
 
 class Root(NamedTuple):
@@ -50,12 +51,24 @@ def branch_root(surface: Surface, T: Array, p: Array, x: Fractions, liquid: Arra
     return Root(rho, xp.where(found, gibbs, xp.inf))
 
 
-def best_root(surface: Surface, T: Array, p: Array, x: Fractions, active: Array) -> Root:
-    """Of the two outermost roots, the one of lower Gibbs energy; the liquid where they tie."""
+def _outer_roots(surface: Surface, T: Array, p: Array, x: Fractions, active: Array) -> Root:
+    """The densest and the thinnest, on the first axis."""
     xp = surface.xp
-    may_loop = 1.3 * surface.estimates.temperature(x) > T
+    may_loop = _HOTTEST_LOOP * surface.estimates.temperature(x) > T
     liquid = xp.arange(2 * len(T)) < len(T)
     wanted = xp.concatenate([active & may_loop, active])
-    both = attempts(branch_root(surface, *repeated((T, p, x), 2), liquid, wanted), 2)
+    return attempts(branch_root(surface, *repeated((T, p, x), 2), liquid, wanted), 2)
+
+
+def best_root(surface: Surface, T: Array, p: Array, x: Fractions, active: Array) -> Root:
+    """Of the two outermost roots, the one of lower Gibbs energy; the liquid where they tie."""
+    both = _outer_roots(surface, T, p, x, active)
     dense = both.gibbs[0] <= both.gibbs[1] + 1e-12
-    return Root(*(xp.where(dense, values[0], values[1]) for values in both))
+    return Root(*(surface.xp.where(dense, values[0], values[1]) for values in both))
+
+
+def is_outermost(surface: Surface, T: Array, p: Array, x: Fractions, rho: Array, active: Array) -> Array:
+    """Whether a root that was reached in another way is a physical one."""
+    doubtful = active & (_HOTTEST_LOOP * surface.estimates.temperature(x) > T)
+    both = _outer_roots(surface, T, p, x, doubtful)
+    return ~doubtful | (surface.xp.isfinite(both.gibbs) & (abs(both.rho / rho - 1) < DISTINCT)).any(axis=0)

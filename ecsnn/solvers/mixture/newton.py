@@ -45,7 +45,14 @@ def _advanced(pair: Pair, surface: Surface, problem: Problem, search: _Search) -
         share = xp.stack([1 - problem.b, problem.b])
     rho = displaced(surface.estimates, z, base.ln_ratio, base.rho, direction.move, ln_ratio, scale)
     T = problem.a if pair[0] == "T" else base.T * xp.exp(scale * direction.ln_T)
-    p = problem[1 + pair.index("p")] if "p" in pair else base.p * xp.exp(scale * direction.ln_p)
+    if "p" in pair:
+        p = problem[1 + pair.index("p")]
+    elif pair[0] == "T" or pair[1] == "q":
+        p = base.p * xp.exp(scale * direction.ln_p)
+    else:
+        # The conditions are linear in p, which in a liquid may have far to go, and through zero.
+        growth = 1 + scale * direction.ln_p
+        p = base.p * xp.where(direction.move.dense.all(axis=0) | (growth > 0), growth, xp.exp(-1.0))
     return PhaseSet(ln_ratio, rho, share, T, p)
 
 

@@ -15,9 +15,11 @@ from ecsnn.properties.codes import Status
 from ecsnn.runtime.arrays import Array, Scalar
 from ecsnn.runtime.looping import choose, iterate, pick
 from ecsnn.solvers.mixture.conditions import Problem, linearize
+from ecsnn.solvers.mixture.density import is_outermost
 from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
+from ecsnn.solvers.mixture.nested_search import NESTED_PAIRS, along_path
 from ecsnn.solvers.mixture.phases import LIQUID_PACKING, PhaseSet
-from ecsnn.solvers.mixture.search import first_level, lowest_temperature
+from ecsnn.solvers.mixture.search import first_level, lowest_temperature, search
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.mixture.three_phase_flash import (
@@ -96,6 +98,7 @@ def _attempt(
     z, by_q = problem.z, pair[1] == "q"
     found = settled(pair, surface, problem, start, number, active & ((number > 1) | (not by_q)), 20)
     phases, solved = found.phases, active & (found.status == Status.OK)
+    solved &= phases.p > 0
     if by_q:
         solved &= abs(phases.share[-1] - problem.b) < 1e-9  # else the vapour has ended in another slot
         solved &= ~_ends_in_liquid(surface, z, phases, solved, LIQUID_PACKING)
@@ -105,7 +108,24 @@ def _attempt(
     return found._replace(status=status_where(solved, int(Status.NO_SOLUTION), surface)), stable
 
 
+def _nested(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Assemblage:
+    def probe(inner: Pair, problem: Problem, active: Array) -> Assemblage:
+        fewer = Assemblage.of(search(inner, surface, problem, None, active))
+        doubtful = active & (fewer.status != Status.OK) & (fewer.status != Status.TOO_COLD)
+        return choose(doubtful, search_three(inner, surface, problem, doubtful), fewer)
+
+    def attempt(problem: Problem, start: Assemblage, active: Array) -> tuple[Assemblage, Array]:
+        found, stable = _attempt(pair, surface, problem, start.phases, start.number, active)
+        phases, alone = found.phases, stable & (found.number == 1)
+        return found, stable & is_outermost(surface, phases.T, phases.p, problem.z, phases.rho[0], alone)
+
+    blank = Assemblage.of(Equilibrium.unsolved(problem.z))
+    return along_path(pair, surface, problem, probe, attempt, blank, active)
+
+
 def search_three(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Assemblage:
+    if pair in NESTED_PAIRS:
+        return _nested(pair, surface, problem, active)
     isobaric, (shortest, longest, ceiling) = pair[0] == "p", _STRIDES[pair[0]]
 
     def probe(problem: Problem, bracket: _Bracket, active: Array, count: Array) -> tuple[_Bracket, Array]:
