@@ -6,9 +6,10 @@ import os
 from collections.abc import Iterable
 
 from ecsnn.errors import InputError
-from ecsnn.model.assembly import assemble, position
+from ecsnn.model.assembly import position
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
+from ecsnn.storage.catalogue import best_mixture
 from ecsnn.storage.loading import as_model, load
 
 __all__ = ["load", "mix"]
@@ -18,7 +19,8 @@ def mix(models: Iterable[Fluid | Mixture | str | os.PathLike[str]], base: str | 
     """A mixture of these fluids, in this order. Each is a model, or what `ecsnn.load` takes.
 
     Fitted mixtures among them bring their components and their pairs, so that binaries make up a larger
-    mixture. Every other pair is a prediction, and is listed in `predicted_pairs`.
+    mixture. Every other pair takes our fit to measurements if one ships for these equations, else the
+    published model, else a prediction, which is listed in `predicted_pairs`.
 
     A `base`, such as "pc-saft" or "grigiante", gives that classical equation's prediction instead.
     """
@@ -40,4 +42,4 @@ def mix(models: Iterable[Fluid | Mixture | str | os.PathLike[str]], base: str | 
         from ecsnn.fitting.bases.prediction import predicted_mixture
 
         return predicted_mixture(components, base)
-    return assemble(components, [model for model in loaded if isinstance(model, Mixture)])
+    return best_mixture(components, [model for model in loaded if isinstance(model, Mixture)])

@@ -35,7 +35,7 @@ def list_models(as_json: JsonOption = False) -> None:
         print(json.dumps({"models": models, "blends": shipped_blends(), "references": references}, indent=2))
         return
     print_table([("model", "origin"), *models.items()], text_columns=2)
-    print("\nBlends of the shipped binaries:\n" + textwrap.fill("  ".join(shipped_blends()), 100))
+    print("\nBlends, air and natural gases:\n" + textwrap.fill("  ".join(shipped_blends()), 100))
     print(f"\n{len(references)} reference equations:")
     print(textwrap.fill("  ".join(references), 100, break_on_hyphens=False))
 
@@ -48,6 +48,8 @@ def info(model: ModelArgument, as_json: JsonOption = False) -> None:
         print(json.dumps(facts | provenance, indent=2))
         return
     tables = {key: provenance.pop(key, []) for key in ("deviations", "checks", "base_parameters", "ranking")}
+    if "pairs" in provenance:
+        provenance["pairs"] = [f"{pair}: {method}" for pair, method in provenance["pairs"].items()]
     rows = [
         (key if line == 0 else "", text)
         for key, value in (facts | provenance).items()

@@ -14,11 +14,12 @@ from ecsnn.errors import InputError
 from ecsnn.integrations._zeros import Anchor, with_coolprop_zero, with_zero, with_zeros_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
+from ecsnn.storage.blends import find_blend
+from ecsnn.storage.catalogue import is_imitation
 from ecsnn.storage.loading import MODEL_SUFFIXES, load, reference_fluid
 from ecsnn.text import quoted
 
-# The composition of CoolProp's Air.mix, and h and s of its pseudo-pure Air at one state of the gas.
-_AIR = {"Nitrogen": 0.7812, "Argon": 0.0092, "Oxygen": 0.2096}
+# h and s of CoolProp's pseudo-pure Air at one state of the gas.
 _AIR_H_MASS, _AIR_S_MASS, _AIR_STATE = 426300.77587, 3890.5014022, {"T": 300.0, "p": 1e5}
 
 _chosen_zeros: dict[Hashable, str | Anchor] = {}
@@ -106,16 +107,16 @@ def _single(name: str) -> Model:
         return load(name)
     stem = re.sub(r"(?i)\.(mix|ppf)$", "", name)
     is_mix = name.lower().endswith(".mix")
-    if stem.upper() in ("AIR", "R729"):
-        return _air(is_mix)
-    model = load(stem)
+    model, blend = load(stem), find_blend(stem)
     if isinstance(model, Fluid):
         if is_mix:
             raise InputError(f"{quoted(name)}: {model.name} is a pure fluid, not a predefined mixture")
         return with_coolprop_zero(
             reference_fluid(str(reference_name(model.name))) if _imitates(stem, model) else model
         )
-    if is_mix:
+    if model.name == "Air" and not is_mix:
+        return _pseudo_pure_air(model)
+    if is_mix or (blend and not blend.is_refrigerant):
         return _with_component_zeros(model, model.names)
     # A blend's number alone has the IIR zero, from `load` as in CoolProp's pseudo-pure fluids.
     return model._recording(pseudo_pure=True)
@@ -123,15 +124,15 @@ def _single(name: str) -> Model:
 
 def _imitates(name: str, fluid: Fluid) -> bool:
     """A prefix or a file asks for one model in particular, and gets it."""
-    is_generated = fluid.provenance.get("origin") == "fitted to generated data"
-    return is_generated and ":" not in name and not _is_file(name) and reference_name(fluid.name) is not None
+    is_bare = ":" not in name and not _is_file(name)
+    return is_imitation(fluid) and is_bare and reference_name(fluid.name) is not None
 
 
 def _mixture(names: Sequence[str]) -> Mixture:
     mixture = mix(names) if any(map(_is_file, names)) else load("+".join(names))
     assert isinstance(mixture, Mixture)
     exact = [
-        f"reference:{reference_name(fluid.name)}" if _imitates(name, fluid) else name
+        f"reference:{reference_name(fluid.name)}" if is_imitation(mixture) or _imitates(name, fluid) else name
         for name, fluid in zip(names, mixture.components, strict=True)
     ]
     return _with_component_zeros(mixture, names) if exact == list(names) else _mixture(exact)
@@ -145,10 +146,7 @@ def _with_component_zeros(mixture: Mixture, names: Sequence[str]) -> Mixture:
     return with_zeros_of(mixture, components)
 
 
-def _air(is_mix: bool) -> Model:
-    air = _mixture(list(_AIR)).blend(x=list(_AIR.values()), name="Air")
-    if is_mix:
-        return air
+def _pseudo_pure_air(air: Mixture) -> Model:
     molar_mass = float(air.equation.molar_mass @ air._usual_x)
     anchor = Anchor(_AIR_STATE, _AIR_H_MASS * molar_mass, _AIR_S_MASS * molar_mass)
     return with_zero(air, anchor, "CoolProp's default")._recording(pseudo_pure=True)

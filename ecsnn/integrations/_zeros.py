@@ -37,9 +37,11 @@ def with_zero(model: Model, zero: str | Anchor, label: str = "set by the user") 
 def with_coolprop_zero(fluid: Fluid) -> Fluid:
     """A fit takes the reference equation's h and s at one boiling liquid; with no such equation, its own."""
     name = reference_name(fluid.name.rpartition(":")[2])
-    if name is None or fluid.provenance.get("origin") == "reference equation":
+    if name is None:
         return fluid
     reference = reference_fluid(name)
+    if fluid.provenance.get("origin") == "reference equation":
+        return reference if fluid.provenance.get("reference_state") else fluid
     # The IIR temperature where it suits, so that a refrigerant keeps the round values of its tables.
     T = np.clip(CONVENTIONS["IIR"][0]["T"], *np.multiply(_WELL_MEASURED, reference.equation.curve.Tc))
     inputs = {"T": float(max(T, reference.validity.T_min, fluid.validity.T_min)), "q": 0.0}

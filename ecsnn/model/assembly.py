@@ -1,10 +1,11 @@
-"""Builds a mixture from its components' models and from the networks fitted to its pairs."""
+"""Builds a mixture from its components' models and from those of its pairs."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import final
 
 import jax
 import numpy as np
@@ -22,7 +23,7 @@ from ecsnn.errors import InputError
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
-from ecsnn.model.pairs import multi_fluid
+from ecsnn.model.pairs import PARAMETERS, Pair, PairModel, multi_fluid, pairs_of, reducing_of
 from ecsnn.model.transport_pairs import with_pairs_of
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.equation import MixtureEquation
@@ -30,6 +31,7 @@ from ecsnn.solvers.mixture.estimates import Estimates
 from ecsnn.solvers.mixture.validity import MixtureValidity
 
 NETWORKS = "equation.residual.factors.networks"
+_PARAMETERS = tuple(f"equation.residual.base.reducing.{name}" for name in PARAMETERS)
 _UNBOUNDED = {"T_min": 0.0, "T_max": 1e9, "p_max": 1e15}
 
 
@@ -37,12 +39,17 @@ def position(fluid: Fluid, among: Sequence[Fluid]) -> int | None:
     return next((i for i, other in enumerate(among) if same_fluid(fluid.name, other.name)), None)
 
 
-def is_pairwise(mixture: Mixture) -> bool:
-    """Whether it has the default form, whose pairs can be taken over into other mixtures."""
+def base_of(mixture: Mixture) -> MultiFluid | None:
+    """None unless it has the default form."""
     residual = mixture.equation.residual
     if isinstance(residual, Distorted) and isinstance(residual.factors, PairFactors):
         residual = residual.base
-    return isinstance(residual, MultiFluid)
+    return residual if isinstance(residual, MultiFluid) else None
+
+
+def is_pairwise(mixture: Mixture) -> bool:
+    """Whether it has the default form, whose pairs can be taken over into other mixtures."""
+    return base_of(mixture) is not None
 
 
 def same_equation(first: Fluid, second: Fluid) -> bool:
@@ -126,58 +133,141 @@ def kept_covariances(start: Mixture, residual: Residual) -> list[Covariance]:
         for place, (_, new) in enumerate(_pair_networks(residual))
         if np.array_equal(new.output_bias, old.output_bias)
     }
-    moved = _renamed(start.covariances, prefixes)
+    moved = _renamed(start.covariances, prefixes | {path: path for path in _PARAMETERS})
     return moved + component_covariances(start.components, "equation.residual.base")
 
 
-def assemble(components: Sequence[Fluid], fitted: Sequence[Mixture] = ()) -> Mixture:
-    """`fitted` are mixtures of some of the components, whose networks are taken over."""
+def pair_method(mixture: Mixture, pair: Pair) -> str:
+    """Where the mixing of two components comes from. A file without that record has only its origin."""
+    provenance, names = mixture.provenance, [joined(mixture.components, each) for each in (pair, pair[::-1])]
+    recorded = provenance.get("pairs", {}) or provenance.get("parts", {})
+    return str(next((recorded[name] for name in names if name in recorded), provenance.get("origin", "")))
+
+
+def fitted_pairs(mixture: Mixture) -> set[Pair]:
+    """Those under a network, which holds only over the very parameters that it was fitted with."""
+    groups = [sorted(group) for group, _ in _pair_networks(mixture.equation.residual)]
+    return {pair for group in groups for pair in itertools.combinations(group, 2)}
+
+
+def assemble(
+    components: Sequence[Fluid],
+    fitted: Sequence[Mixture] = (),
+    pair_of: Callable[[Fluid, Fluid], PairModel] | None = None,
+) -> Mixture:
+    """`fitted` are mixtures of some of the components, whose fitted pairs are taken over.
+
+    `pair_of` gives the other pairs. Without it they are as in `fitted`, or else follow the one-fluid rule.
+    """
     if len(components) < 2:
         raise InputError(f"a mixture needs at least two different fluids; got {len(components)}")
     limits.check(len(components), limits.COMPONENTS, "components", "the mixture")
-    base = multi_fluid(components)
-    equation = equation_of(components, base)
-    ranges = {name: np.array(getattr(equation.validity, name)) for name in _UNBOUNDED}
-    x_ranges = equation.validity.composition_ranges()
-    members: list[tuple[int, ...]] = []
-    networks: list[Network] = []
-    covariances: list[Covariance] = []
+    mixing = _Mixing(components)
     for part in fitted:
-        places, prefixes = _places(part, components), {}
-        for k, (own, network) in enumerate(_pair_networks(part.equation.residual)):
-            group = tuple(places[i] for i in own)
-            twin = next((n for n, other in enumerate(members) if set(other) == set(group)), None)
-            if twin is not None:
-                if not np.array_equal(networks[twin].output_bias, network.output_bias):
-                    raise InputError(
-                        f"two different fits of {joined(components, group)} were given: keep one"
-                    )
-                continue
-            prefixes[f"{NETWORKS}.{k}"] = f"{NETWORKS}.{len(networks)}"
-            members.append(group)
-            networks.append(network)
-            for here, there in ((group, own), (group[::-1], own[::-1])) if len(group) == 2 else ():
-                x_ranges[here] = part.validity.composition_ranges()[there]
-                for name, matrix in ranges.items():
-                    matrix[here] = getattr(part.validity, name)[there]
-        covariances += _renamed(part.covariances, prefixes)
-    mixed = Distorted(base, PairFactors(base.reducing, tuple(members), tuple(networks))) if members else base
-    covariances += component_covariances(components, "equation.residual" + (".base" if members else ""))
-    pairs = itertools.combinations(range(len(components)), 2)
+        mixing.take_networks(part)
+    for part in fitted:
+        mixing.take_pairs(part, fitted_pairs(part) if pair_of else _all_pairs(part.components))
+    for i, j in _all_pairs(components):
+        if pair_of and (i, j) not in mixing.methods:
+            mixing.add((i, j), pair_of(components[i], components[j]))
+    predicted = [pair for pair in _all_pairs(components) if not mixing.ranges["T_min"][pair]]
     info = Info.of(
         joined(components),
-        origin="assembled from fitted mixtures" if members else "prediction from the components alone",
+        origin=_origin(bool(mixing.networks), len(predicted), len(_all_pairs(components))),
         components=component_origins(components),
-        predicted_pairs=[joined(components, pair) for pair in pairs if not {pair, pair[::-1]} & set(members)],
+        pairs={joined(components, pair): method for pair, method in sorted(mixing.methods.items())},
+        predicted_pairs=[joined(components, pair) for pair in predicted],
         parts={part.name: part.provenance.get("origin", "") for part in fitted},
-        citations=list(
-            dict.fromkeys(cited for part in fitted for cited in part.provenance.get("citations", ()))
-        ),
+        citations=list(dict.fromkeys(mixing.citations)),
     )
-    equation = dataclasses.replace(
-        equation, residual=mixed, validity=MixtureValidity(**ranges, x_ranges=x_ranges)
-    )
-    return with_transport_of(Mixture(equation, tuple(components), info, tuple(covariances)), fitted)
+    base = "equation.residual" + (".base" if mixing.networks else "")
+    covariances = (*mixing.covariances, *component_covariances(components, base))
+    return with_transport_of(Mixture(mixing.equation(), tuple(components), info, covariances), fitted)
+
+
+def _all_pairs(components: Sequence[Fluid]) -> list[Pair]:
+    return list(itertools.combinations(range(len(components)), 2))
+
+
+def _origin(has_fits: bool, predicted: int, pairs: int) -> str:
+    if has_fits:
+        return "assembled from fitted mixtures"
+    if predicted == pairs:
+        return "prediction from the components alone"
+    return "published mixing models" + " and predictions" * bool(predicted)
+
+
+@final
+class _Mixing:
+    """What has been gathered of a mixture's pairs."""
+
+    def __init__(self, components: Sequence[Fluid]) -> None:
+        self.components, self.unmixed = components, equation_of(components, multi_fluid(components))
+        self.ranges = {name: np.array(getattr(self.unmixed.validity, name)) for name in _UNBOUNDED}
+        self.x_ranges = self.unmixed.validity.composition_ranges()
+        self.pairs: dict[Pair, PairModel] = {}
+        self.methods: dict[Pair, str] = {}
+        self.networks: dict[tuple[int, ...], Network] = {}
+        self.covariances: list[Covariance] = []
+        self.citations: list[str] = []
+
+    def add(self, pair: Pair, model: PairModel) -> None:
+        self.pairs[pair], self.methods[pair] = model, model.method
+        self.citations += model.citations
+        for matrix, limit in zip(self.ranges.values(), model.valid or (), strict=False):
+            matrix[pair] = matrix[pair[::-1]] = limit
+
+    def take_networks(self, part: Mixture) -> None:
+        """With the parameters of the pairs that have a network of their own."""
+        places, prefixes = _places(part, self.components), {}
+        for k, (own, network) in enumerate(_pair_networks(part.equation.residual)):
+            group = tuple(places[i] for i in own)
+            twin = next((held for other, held in self.networks.items() if set(other) == set(group)), None)
+            if twin is None:
+                prefixes[f"{NETWORKS}.{k}"] = f"{NETWORKS}.{len(self.networks)}"
+                self.networks[group] = network
+                self.take_pairs(part, [(min(own), max(own))] if len(own) == 2 else [])
+            elif not np.array_equal(twin.output_bias, network.output_bias):
+                names = joined(self.components, group)
+                raise InputError(f"two different fits of {names} were given: keep one")
+        kept = _renamed(part.covariances, prefixes | {path: path for path in _PARAMETERS})
+        self.covariances += [_widened(covariance, places, len(self.components)) for covariance in kept]
+        self.citations += part.provenance.get("citations", ())
+
+    def take_pairs(self, part: Mixture, pairs: Iterable[Pair]) -> None:
+        """Those of these pairs of `part` that have no model yet."""
+        places, base = _places(part, self.components), base_of(part)
+        models = pairs_of(base) if base else {}
+        for pair in pairs:
+            i, j = places[pair[0]], places[pair[1]]
+            if (min(i, j), max(i, j)) in self.methods:
+                continue
+            self.methods[min(i, j), max(i, j)] = pair_method(part, pair)
+            if pair in models:
+                self.pairs[i, j] = models[pair]
+            for here, there in (((i, j), pair), ((j, i), pair[::-1])):
+                self.x_ranges[here] = part.validity.composition_ranges()[there]
+                for name, matrix in self.ranges.items():
+                    matrix[here] = getattr(part.validity, name)[there]
+
+    def equation(self) -> MixtureEquation:
+        residual: Residual = multi_fluid(self.components, self.pairs)
+        if self.networks:
+            # The networks' inputs are reduced by the one-fluid rule, whatever the pairs' parameters.
+            factors = PairFactors(reducing_of(self.components), (*self.networks,), (*self.networks.values(),))
+            residual = Distorted(residual, factors)
+        validity = MixtureValidity(**self.ranges, x_ranges=self.x_ranges)
+        return dataclasses.replace(self.unmixed, residual=residual, validity=validity)
+
+
+def _widened(covariance: Covariance, places: Sequence[int], count: int) -> Covariance:
+    """With its matrices of pair parameters, which come first, for the components' `places` among `count`."""
+    if _PARAMETERS[0] not in covariance.paths:
+        return covariance
+    own, others = np.split(covariance.factor, [len(PARAMETERS) * len(places) ** 2])
+    wide = np.zeros((len(PARAMETERS), count, count, own.shape[1]))
+    wide[:, np.array(places)[:, None], places] = own.reshape(len(PARAMETERS), len(places), len(places), -1)
+    return Covariance(covariance.paths, np.vstack([wide.reshape(-1, own.shape[1]), others]))
 
 
 def with_transport_of(mixture: Mixture, parts: Sequence[Mixture]) -> Mixture:

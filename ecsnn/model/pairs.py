@@ -17,7 +17,7 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.runtime.arrays import Array
 
 Pair: TypeAlias = tuple[int, int]
-PARAMETERS = ("beta_T", "gamma_T", "beta_v", "gamma_v")
+PARAMETERS = ("beta_T", "gamma_T", "beta_v", "gamma_v")  # in the order of `Reducing`
 
 
 @final

@@ -1,4 +1,4 @@
-"""The models that ship, and the mixtures and blends that they cover."""
+"""The models that ship, and the best model of each pair."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecsnn.data.compounds import reference_name, same_fluid
-from ecsnn.model.assembly import is_pairwise, position, same_equation
+from ecsnn.model.assembly import assemble, fitted_pairs, is_pairwise, position, same_equation
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
+from ecsnn.model.pairs import PairModel
 from ecsnn.shipped import shipped_folder
-from ecsnn.storage.blends import BLENDS
+from ecsnn.storage.blends import named_blends
 from ecsnn.storage.model_file import load_model
+from ecsnn.storage.published_pairs import published_pair
 
 
 @functools.cache
@@ -66,13 +68,36 @@ def fitting_parts(parts: Sequence[Mixture], components: Sequence[Fluid]) -> list
     return [part for part in parts if is_pairwise(part) and all(map(is_known, part.components))]
 
 
-def missing_pairs(number: str) -> list[str]:
-    """The pairs of a blend that no shipped binary covers."""
-    names = list(BLENDS[number])
-    covered = [set(places_among(shipped, names) or ()) for shipped in shipped_models()]
-    pairs = [(i, j) for j in range(len(names)) for i in range(j)]
-    return [f"{names[i]}+{names[j]}" for i, j in pairs if {i, j} not in covered]
+def is_imitation(model: Model) -> bool:
+    return model.provenance.get("origin") == "fitted to generated data"
+
+
+def unfitted_pair(first: Fluid, second: Fluid) -> PairModel:
+    """The published model, else a prediction."""
+    if published := published_pair(first, second):
+        return published
+    from ecsnn.model.pair_prediction import predict_pair  # its tables are slow to import
+
+    return predict_pair(first, second)
+
+
+def shipped_fits(components: Sequence[Fluid]) -> list[Mixture]:
+    """Our fits to measurements of some of these components, over these very equations."""
+    parts = fitting_parts(shipped_parts([fluid.name for fluid in components]), components)
+    return [part for part in parts if not is_imitation(part)]
+
+
+def best_mixture(components: Sequence[Fluid], given: Sequence[Mixture] = ()) -> Mixture:
+    """Each pair from a fit that is `given`, else from one that ships, else `unfitted_pair`."""
+
+    def covered(part: Mixture) -> set[frozenset[int | None]]:
+        places = [position(fluid, components) for fluid in part.components]
+        return {frozenset(places[i] for i in pair) for pair in fitted_pairs(part)}
+
+    taken = {pair for part in given for pair in covered(part)}
+    shipped = [part for part in shipped_fits(components) if not covered(part) & taken]
+    return assemble(components, [*given, *shipped], unfitted_pair)
 
 
 def shipped_blends() -> list[str]:
-    return [number for number in BLENDS if not missing_pairs(number)]
+    return sorted(blend.name for blend in named_blends().values())

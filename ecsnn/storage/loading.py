@@ -8,19 +8,21 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from ecsnn.data.compounds import Compound, hint_for, look_up, reference_index, same_fluid
+from ecsnn.data.compounds import Compound, hint_for, look_up, reference_index, reference_name, same_fluid
 from ecsnn.errors import InputError
-from ecsnn.model.assembly import assemble, is_pairwise, reordered
+from ecsnn.model.assembly import is_pairwise, reordered
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture, Model
+from ecsnn.model.reference_state import CONVENTIONS
 from ecsnn.reference_equations import reference_equation, reference_record
-from ecsnn.storage.blends import BLENDS
+from ecsnn.storage.blends import Blend, find_blend
 from ecsnn.storage.catalogue import (
+    best_mixture,
     find_shipped,
-    fitting_parts,
-    missing_pairs,
+    is_imitation,
     places_among,
     shipped_model,
     shipped_models,
@@ -38,7 +40,8 @@ def load(model: str | os.PathLike[str]) -> Fluid | Mixture:
     """The best model that ships for a name, refrigerant number, CAS number or InChIKey, or a model file.
 
     "reference:NAME" asks for the published equation and "fitted:NAME" for our fit to measurements. Names
-    joined by + make a mixture. A path that ends in .json is a fluid in CoolProp's format.
+    joined by + make a mixture, of the published equations where there are any. A path that ends in .json
+    is a fluid in CoolProp's format.
 
     What is unknown, ambiguous or damaged raises `InputError`. To a type checker the result has what fluids
     and mixtures share; `isinstance` gives it the rest.
@@ -141,9 +144,8 @@ def _reference_fluid(name: str) -> Fluid:
 @functools.lru_cache(maxsize=64)
 def _named_mixture(name: str) -> Mixture | None:
     """None for a name that is neither."""
-    number = name.upper().replace("-", "").strip()
-    if number in BLENDS:
-        return _blend(number)
+    if blend := find_blend(name):
+        return _blend(blend)
     names = component_names(name)
     return _of_components(names) if len(names) > 1 else None
 
@@ -154,16 +156,37 @@ def _of_components(names: Sequence[str]) -> Mixture:
         if not name or any(same_fluid(name, earlier) for earlier in bare[:index]):
             raise InputError(f"{'+'.join(names)!r} must name different fluids, joined by +")
     parts = shipped_parts(bare)
-    if parts and len(parts[0].components) == len(names) and bare == list(names):
-        places = places_among(parts[0].name, names) or []
-        return reordered(parts[0], [places.index(k) for k in range(len(names))])
+    if bare == list(names) and (whole := _shipped_whole(names)):
+        return whole
     known = [fluid for part in parts if is_pairwise(part) for fluid in part.components]
     components = [
         next((fluid for fluid in known if ":" not in name and same_fluid(fluid.name, name)), None)
-        or load_fluid(name)
+        or _component(name)
         for name in names
     ]
-    return assemble(components, fitting_parts(parts, components))
+    return best_mixture(components)
+
+
+def _shipped_whole(names: Sequence[str]) -> Mixture | None:
+    """The shipped mixture of just these fluids, in their order."""
+    parts = shipped_parts(names)
+    if not parts or len(parts[0].components) != len(names):
+        return None
+    places = places_among(parts[0].name, names) or []
+    return reordered(parts[0], [places.index(k) for k in range(len(names))])
+
+
+def _component(name: str) -> Fluid:
+    """Pairs are fitted over the published equations, so one of those stands in for a shipped network.
+
+    It takes the network's zero of h and s, so that those mean the same alone and in a mixture.
+    """
+    fluid = load_fluid(name)
+    if ":" in name or not find_shipped(name) or not (published := reference_name(fluid.name)):
+        return fluid
+    reference = _reference_fluid(published)
+    zero = fluid.reference_state
+    return reference.with_reference_state(zero) if zero in CONVENTIONS else reference
 
 
 def load_fluid(name: str) -> Fluid:
@@ -173,13 +196,12 @@ def load_fluid(name: str) -> Fluid:
     return model
 
 
-def _blend(number: str) -> Mixture:
-    names, fractions = list(BLENDS[number]), [share / 100 for share in BLENDS[number].values()]
-    if missing := missing_pairs(number):
-        shares = ", ".join(f"{fraction:g}" for fraction in fractions)
-        raise InputError(
-            f"{number} needs binaries that do not ship with ecsnn: {', '.join(missing)}. To predict those, "
-            f"load {'+'.join(names)} and give x_mass=[{shares}]"
-        )
+def _blend(blend: Blend) -> Mixture:
+    names = list(blend.fractions)
+    mixture = _shipped_whole(names)
+    if mixture is None or is_imitation(mixture):
+        mixture = best_mixture([_reference_fluid(name) for name in names])
+    fractions: dict[str, Any] = {blend.basis: list(blend.fractions.values())}
+    mixture = mixture.blend(**fractions, name=blend.name)
     # Tables and charts of refrigerants put the zeros of h and s at the blend's own boiling liquid.
-    return _of_components(names).blend(x_mass=fractions, name=number).with_reference_state("IIR")
+    return mixture.with_reference_state("IIR") if blend.is_refrigerant else mixture

@@ -3,6 +3,7 @@
 import pytest
 
 import ecsnn
+from ecsnn.model.assembly import assemble
 
 
 @pytest.fixture(scope="session")
@@ -18,5 +19,5 @@ def ternary():
 
 @pytest.fixture(scope="session")
 def wide():
-    """Wide-boiling and retrograde; a prediction."""
-    return ecsnn.mix(["reference:methane", "reference:n-butane"])
+    """Wide-boiling and retrograde; a prediction by the one-fluid rule."""
+    return assemble([ecsnn.load("reference:methane"), ecsnn.load("reference:n-butane")])

@@ -39,27 +39,26 @@ def test_a_near_azeotrope_has_two_distinct_phases_up_to_its_critical_point():
     np.testing.assert_allclose(blend.state(T=state.T[:4], p=state.p[:4]).q, 0.5, atol=1e-4)
 
 
-def test_blends_load_where_their_binaries_ship():
+def test_blends_load_by_their_numbers():
     assert {"R404A", "R407C", "R410A", "R454B", "R507A", "R513A"} <= set(shipped_blends())
     assert all(sum(shares.values()) == pytest.approx(100) for shares in BLENDS.values())
     blend = ecsnn.load("R407C")
     assert blend.predicted_pairs == ()
     assert pytest.approx(7.0, abs=0.2) == blend.dew(p=101325.0).T - blend.bubble(p=101325.0).T
-    with pytest.raises(InputError, match="R455A needs binaries that do not ship"):
-        ecsnn.load("R455A")
 
 
 def test_shipped_binaries_assemble_with_the_reference_equations(ternary):
     pairs = ["R32+R125", "R125+R134a", "R32+R134a"]
     mixed = ecsnn.mix([*(f"reference:{name}" for name in ternary.names), *pairs])
     assert mixed.predicted_pairs == () and len(mixed.covariances) == 3
-    x = [0.2, 0.3, 0.5]
-    assert mixed.bubble(T=280.0, x=x).p == pytest.approx(ternary.bubble(T=280.0, x=x).p, rel=1e-11)
+    assert len(ternary.covariances) == 1  # by name, published pairs take the place of the two imitations
+    edge = ecsnn.load("R32+R134a").alphar(280.0, 15e3, [0.3, 0.7])
+    assert mixed.alphar(280.0, 15e3, [0.3, 0.0, 0.7]) == pytest.approx(edge, rel=1e-12)
 
 
 def test_a_pair_without_data_is_labelled(wide):
     assert wide.predicted_pairs == ("Methane+n-Butane",) and "predicted" in repr(wide)
-    assert ecsnn.load("R32+R1234yf+propane").predicted_pairs == ("R32+n-Propane",)
+    assert ecsnn.load("R32+R1234yf+xenon").predicted_pairs == ("R32+Xenon", "R1234yf+Xenon")
     with pytest.raises(InputError, match="no data were fitted"):
         wide.uncertainty("rho_mass", T=300.0, p=1e5, x=[0.5, 0.5])
 

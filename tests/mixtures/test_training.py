@@ -40,7 +40,7 @@ def test_sample_train_validate_and_evaluate(run):
 def test_the_commands_know_mixtures(run, tmp_path):
     assert "R410A" in json.loads(run("list --json")[1])["blends"]
     assert json.loads(run("info R454B --json")[1])["x"]["R32"] == pytest.approx(0.829, abs=1e-3)
-    code, _, err = run("eval methane+n-butane T=300K p=1bar x_mass=0.5,0.5")
+    code, _, err = run("eval methane+R1234yf T=300K p=1bar x_mass=0.5,0.5")
     assert code == 0 and "prediction" in err
     (tmp_path / "states.csv").write_text("T/K,p/MPa,x(R32)\n300,2,0.4\n300,0.1,1\n")
     code, out, _ = run("eval R32+R1234yf --input states.csv")

@@ -13,7 +13,7 @@ from ecsnn.data.config import FitConfig
 from ecsnn.data.measurements import Measurements
 from ecsnn.fitting.mixture.coverage import coverage
 from ecsnn.model import predictions
-from ecsnn.model.assembly import reordered
+from ecsnn.model.assembly import assemble, reordered
 from ecsnn.solvers.mixture.surface import compiled_surface
 from ecsnn.solvers.mixture.validity import ranges_around
 from ecsnn.storage.catalogue import shipped_blends
@@ -95,16 +95,16 @@ def test_python_is_told_once_in_one_line(wide, binary, untold, caplog):
     assert not caplog.records
     for _ in range(2):
         wide.state(T=300.0, p=1e5, x=[0.5, 0.5])
-    ecsnn.mix(wide.components[::-1]).blend(x=[0.5, 0.5])
+    assemble(wide.components[::-1]).blend(x=[0.5, 0.5])
     (record,) = caplog.records
     assert (record.name, record.levelname) == ("ecsnn", "WARNING") and "Methane+n-Butane" in record.message
-    gas = ecsnn.mix([f"reference:{name}" for name in ("N2", "CO2", "ethane", "propane", "n-hexane")])
+    gas = assemble([ecsnn.load(f"reference:{name}") for name in ("N2", "CO2", "ethane", "propane", "n-hexane")])
     gas.blend(x=[0.2] * 5)
     assert len(caplog.records) == 2 and "and 7 more" in caplog.messages[1] and len(caplog.messages[1]) < 160
 
 
 def test_the_command_line_says_it_once(run, untold, caplog):
-    code, out, err = run("eval methane+n-butane T=300K p=1bar x=0.5,0.5 --properties rho_mass")
+    code, out, err = run("eval methane+R1234yf T=300K p=1bar x=0.5,0.5 --properties rho_mass")
     assert code == 0 and "EXTRAPOLATED" in out
     assert len(err.splitlines()) == 1 and "prediction" in err and not caplog.records
 

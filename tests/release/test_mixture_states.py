@@ -80,9 +80,9 @@ def test_an_azeotrope():
 
 
 def test_mix_keeps_fitted_pairs_and_lists_the_others(binary):
-    assert ecsnn.mix(["reference:methane", "reference:n-butane"]).predicted_pairs == ("Methane+n-Butane",)
+    assert ecsnn.mix(["reference:methane", "reference:R1234yf"]).predicted_pairs == ("Methane+R1234yf",)
     larger = ecsnn.mix([binary, ecsnn.load("R32+R134a"), ecsnn.load("reference:argon")])
-    assert larger.names == ("R32", "R1234yf", "R134a", "Argon") and len(larger.predicted_pairs) == 4
+    assert larger.names == ("R32", "R1234yf", "R134a", "Argon") and len(larger.predicted_pairs) == 3
 
 
 def test_three_phases():

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from ecsnn.eos.jets import Jet
 from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.eos.residual import Residual, Scales, floats
 from ecsnn.fitting.bases.parameters import BaseParameter
@@ -56,6 +57,9 @@ class Adjustable(Residual):
 
     def alphar(self, T: Array, rho: Array, x: Array) -> Array:
         return self.adjusted().alphar(T, rho, x)
+
+    def jet(self, a: Array, b: Array, x: Array) -> Jet:
+        return self.adjusted().jet(a, b, x)
 
     def scales(self, x: Array) -> Scales:
         return self.adjusted().scales(x)

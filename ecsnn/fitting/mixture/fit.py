@@ -11,7 +11,7 @@ import numpy as np
 
 from ecsnn.data.measurements import Measurements
 from ecsnn.data.reading import Reading
-from ecsnn.eos.parameters import Covariance
+from ecsnn.eos.parameters import Covariance, Parameters
 from ecsnn.errors import FitError, InputError
 from ecsnn.fitting.bases.adjustable import settled
 from ecsnn.fitting.bases.catalogue import check_settings
@@ -22,7 +22,7 @@ from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.anchors import ANCHOR, anchors, is_anchor
 from ecsnn.fitting.mixture.components import Component, with_models
 from ecsnn.fitting.mixture.coverage import coverage
-from ecsnn.fitting.mixture.forms import DEFAULT_BASE, is_default, named_form, pairwise_form
+from ecsnn.fitting.mixture.forms import DEFAULT_BASE, Form, is_default, named_form, pairwise_form
 from ecsnn.fitting.mixture.liquids import TWO_LIQUIDS, is_without_vapor, with_vapors_marked
 from ecsnn.fitting.mixture.miscibility import Miscibility
 from ecsnn.fitting.mixture.placement import can_calculate, given_fractions, predict
@@ -35,17 +35,17 @@ from ecsnn.fitting.mixture.validation import (
     in_order,
     physical_checks,
 )
-from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule
+from ecsnn.fitting.optimiser.trainer import Outcome, Progress, Schedule, Trainer
 from ecsnn.fitting.pure.placement import TWO_PHASE
 from ecsnn.fitting.replicates import merge_replicates
-from ecsnn.model.assembly import assemble, component_origins, joined, kept_covariances, reordered
+from ecsnn.model.assembly import assemble, component_origins, joined, kept_covariances, pair_method, reordered
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture
 from ecsnn.model.predictions import prediction_caveat
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.mixture.surface import Surface, compiled_surface
-from ecsnn.storage.catalogue import fitting_parts, shipped_parts
+from ecsnn.storage.catalogue import shipped_fits, unfitted_pair
 
 FEWEST_ROWS = 4  # a few more than the interaction parameters of a classical equation
 _LEAST_UNCERTAINTY = (
@@ -56,6 +56,7 @@ _WHOLE_NETWORK = 24  # one network for the whole mixture has a pure fluid's work
 _SMALL_PAIR, _PLENTY_OF_ROWS = 6, 200  # a pair's network only bends the mixing
 _LARGE_PAIR, _LARGE_PAIR_OVER_A_NAMED_BASE = 12, 8  # with several rows to each weight
 _STAGES = 18  # each ends in a new weighing of the sources and the prior
+_PARAMETER_STAGES = 2  # four numbers a pair settle at once, and go on moving with the networks
 _LINEARISED_STAGES, _LINEARISED_STEPS = 36, 8  # more and shorter: such rows hold only near a stage's start
 
 
@@ -81,7 +82,7 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
     settings, present = job.config.fit, given_fractions(distinct) > 0
     biases: list[str] = []
     if is_default(settings.base):
-        start = assemble(components, parts or _shipped(components, job))
+        start = assemble(components, parts or _shipped(components, job), unfitted_pair)
         form = pairwise_form(start, present)
     else:
         span = Span.of(distinct, [each.constants for each in given])
@@ -96,6 +97,11 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
         bare = task.bare(task.initial(np.random.default_rng(0), schedule.sizes[0]))
         distinct, biases = with_zero_errors(compiled_surface(bare), distinct, task.rows.u_value)
         task = MixtureTask(distinct, components, form, job.config)
+    if form.is_default and form.classical:
+        form = _with_parameters_fitted(
+            MixtureTask(distinct, components, form, job.config, held=True), schedule
+        )
+        task = MixtureTask(distinct, components, form, job.config)
     outcome = job.run("mixture", task, schedule) if form.paths else _unfitted(task)
     fit = _finish(task, outcome, start, in_order(rows, order), withheld, job, reading, biases)
     model = fit.model
@@ -104,6 +110,14 @@ def fit_mixture(reading: Reading, given: Sequence[Component], parts: Sequence[Mi
         model = settled(model, f"equation.{form.base_path}", form.classical.base_parameters, model.names)
     model = reordered(model, np.argsort(order).tolist())
     return Fit(model, dataclasses.replace(fit.comparison, rows=rows), fit.warnings)
+
+
+def _with_parameters_fitted(task: MixtureTask, schedule: Schedule) -> Form:
+    """The pairs' parameters go first, so that the networks start with only what those cannot do."""
+    brief = dataclasses.replace(schedule, restarts=1, trial_stages=_PARAMETER_STAGES, stages=0, repairs=0)
+    shifts, form = Parameters(("base.shifts",)), task.form
+    found = shifts.read(Trainer(task, brief).run().model.residual)
+    return dataclasses.replace(form, residual=shifts.write(form.residual, found))
 
 
 def _schedule(task: MixtureTask, job: Job) -> Schedule:
@@ -132,8 +146,7 @@ def _usable_rows(rows: Measurements, job: Job) -> Measurements:
 
 def _shipped(components: Sequence[Fluid], job: Job) -> list[Mixture]:
     """The binaries that a fit of three or more components may build on."""
-    names = [fluid.name for fluid in components]
-    found = fitting_parts(shipped_parts(names), components) if len(names) > 2 else []
+    found = shipped_fits(components) if len(components) > 2 else []
     found = [part for part in found if len(part.components) == 2]
     if found:
         job.say(
@@ -166,6 +179,8 @@ def _finish(
     own = Covariance(task.parameters.below("equation").paths, outcome.covariance.factor)
     kept = kept_covariances(start, equation.residual) if form.is_default else []
     info = Info.of(joined(components), **job.provenance(reading), components=component_origins(components))
+    if form.is_default:
+        info = _with_pairs(info, start, form)
     model = Mixture(equation, components, info, (own, *kept) if form.paths else ())
     sources = task.sources.verdicts(outcome.progress.scales, job.config)
     checks = physical_checks(model) + _miscibility_checks(surface, task.miscibility)
@@ -186,6 +201,17 @@ def _finish(
         checks=checks,
         warnings=_warnings(comparison, checks, predicted) + biases,
     )
+
+
+def _with_pairs(info: Info, start: Mixture, form: Form) -> Info:
+    """Records where each pair's mixing comes from, and credits what the fit started from."""
+    groups, provenance = [(form.members or ())[k] for k in form.fitted], info.provenance
+    pairs = {
+        joined(start.components, pair): f"{provenance['origin']}, from a start that was " * (pair in groups)
+        + pair_method(start, pair)
+        for pair in itertools.combinations(range(len(start.components)), 2)
+    }
+    return info.adding(pairs=pairs, start_citations=start.provenance["citations"])
 
 
 def _unfitted(task: MixtureTask) -> Outcome:

@@ -18,10 +18,12 @@ from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError
 from ecsnn.fitting.bases.catalogue import BASES, Prepared, prepare
 from ecsnn.fitting.bases.guidance import Setting, Span, constants_of, modelled
+from ecsnn.fitting.mixture.pair_parameters import adjustable_pairs
 from ecsnn.fitting.pure.start import scaled_model
+from ecsnn.model.assembly import base_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
-from ecsnn.model.pairs import multi_fluid, reducing_of
+from ecsnn.model.pairs import reducing_of
 from ecsnn.runtime.arrays import Array
 
 DEFAULT_BASE = "multi-fluid"
@@ -103,19 +105,25 @@ def groups_to_fit(present: Bool[Array, "rows components"], held: Sequence[set[in
 
 
 def pairwise_form(start: Mixture, present: Bool[Array, "rows components"]) -> Form:
-    """`start` is assembled from the binaries at hand. Those that the data have no rows of are kept."""
+    """`start` has the best pairs at hand. Those that rest on data stay, unless they have binary rows."""
     residual, kept = start.equation.residual, {}
     if isinstance(residual, Distorted) and isinstance(residual.factors, PairFactors):
         kept = dict(zip(residual.factors.members, residual.factors.networks, strict=True))
-    groups = groups_to_fit(present, [set(group) for group in kept])
+    groups = groups_to_fit(present, [set(pair) for pair in np.argwhere(start.validity.T_min > 0).tolist()])
     if not groups:
         raise InputError(
             "nothing is left to fit: every pair has a model, and no row has two to four components"
         )
     kept = {group: network for group, network in kept.items() if tuple(sorted(group)) not in groups}
-    base = multi_fluid(start.components)
-    factors = PairFactors(base.reducing, (*kept, *groups), (*kept.values(), *[_unset()] * len(groups)))
-    return Form(DEFAULT_BASE, Distorted(base, factors), tuple(range(len(kept), len(kept) + len(groups))))
+    networks = (*kept.values(), *[_unset()] * len(groups))
+    factors = PairFactors(reducing_of(start.components), (*kept, *groups), networks)
+    base, fitted = base_of(start), tuple(range(len(kept), len(networks)))
+    assert base is not None
+    binaries = np.unique(present[present.sum(axis=1) == 2], axis=0)
+    if not len(binaries):  # rows of more components cannot tell one pair's parameters from another's
+        return Form(DEFAULT_BASE, Distorted(base, factors), fitted)
+    prepared = adjustable_pairs(base, [(i, j) for i, j in (np.flatnonzero(row).tolist() for row in binaries)])
+    return Form(DEFAULT_BASE, Distorted(prepared.residual, factors), fitted, prepared)
 
 
 def named_form(

@@ -37,13 +37,18 @@ from ecsnn.solvers.mixture.equation import MixtureEquation
 from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.surface import compiled_surface
 
+# Times the precision of the weights. Holding them by their prior lets both steps of a fit share kernels.
+_HOLDING = 1e10
 VAPOR_FRACTION = "y"  # the kind under which a source's vapour compositions are weighed
 
 
 @final
 class MixtureTask(Task):
-    def __init__(self, rows: Measurements, components: Sequence[Fluid], form: Form, config: Config) -> None:
-        """`rows` are as read, with the components in the order of `components`."""
+    def __init__(
+        self, rows: Measurements, components: Sequence[Fluid], form: Form, config: Config, held: bool = False
+    ) -> None:
+        """`rows` are as read, in the order of `components`. Networks that are `held` stay at zero."""
+        self._stiffening = _HOLDING if held else 1.0
         self.form, self.settings, self.rows = form, config.fit, with_uncertainties(rows, config)
         self.start = equation_of(components, form.residual)
         self.parameters = Parameters(form.paths)
@@ -95,7 +100,9 @@ class MixtureTask(Task):
         precisions = [network_ridge(networks_of(model)[k]) for k in self.form.fitted]
         adjusted = len(self.form.classical.fitted) if self.form.classical else 0
         base_parameters = np.full(adjusted, parameter_precision(self.settings))
-        return np.concatenate([base_parameters, *(leaf.ravel() for leaf in jax.tree.leaves(precisions))])
+        return np.concatenate(
+            [base_parameters, *(self._stiffening * leaf.ravel() for leaf in jax.tree.leaves(precisions))]
+        )
 
     def terms(self, model: MixtureEquation, memory: dict[str, Array]) -> list[Term]:
         surface = compiled_surface(model)
