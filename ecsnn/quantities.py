@@ -269,6 +269,17 @@ class Kind(StrEnum):
         thermoml={"Thermal conductivity, W/m/K": 1.0},
         props_si="L conductivity",
     ).listed()
+    SURFACE_TENSION = Quantity(  # of the liquid x against its vapour, or against air
+        "surface_tension",
+        "surface tension",
+        Units("N/m", (1, 0, -2, 0, 0), "mN/m", written=("mN/m", 1e-3)),
+        "surfacetension sigma σ gamma γ",
+        Given.SATURATION,
+        uncertainty=(1e-2, 5e-5),
+        plausible=(0.0, 0.15),
+        thermoml={"Surface tension liquid-gas, N/m": 1.0},
+        props_si="I surface_tension",
+    ).listed()
     CRITICAL_TEMPERATURE = Quantity(
         "Tc",
         "critical temperature",

@@ -25,7 +25,7 @@ from ecsnn.cli.common import (
     say,
 )
 from ecsnn.cli.mixtures import is_predicted, take_fractions, warn_if_predicted
-from ecsnn.cli.transport import TRANSPORT, warn_if_estimated
+from ecsnn.cli.transport import SURFACE_TENSION, TRANSPORT, warn_if_estimated
 from ecsnn.errors import InputError
 from ecsnn.quantities import in_both_bases
 
@@ -36,7 +36,9 @@ if TYPE_CHECKING:
 _BY_BASIS = ("rho", "h", "s", "u", "cv", "cp")
 _TABLE = ("T", "p", "q", "rho_molar", *(f"{name}_mass" for name in _BY_BASIS), "w", "Z")
 _HAVE_A_ZERO = ("h", "s", "u", "g")
-_CODES = {"phase": "Phase", "status": "Status"} | {f"{name}_status": "TransportStatus" for name in TRANSPORT}
+_CODES = {"phase": "Phase", "status": "Status"} | {
+    f"{name}_status": "TransportStatus" for name in (*TRANSPORT, SURFACE_TENSION)
+}
 
 
 def evaluate(
@@ -83,7 +85,11 @@ def evaluate(
             _evaluate_table(reader, states, pair, config, output, protected)
         else:
             words, fractions = take_fractions(state or [], loaded)
-            _evaluate_one(reader, _assignments(words) | fractions, output, protected, as_json)
+            inputs = _assignments(words) | fractions
+            if not properties and "q" in inputs:
+                reader = reader._replace(names=(*reader.names, SURFACE_TENSION))
+                warn_if_estimated(loaded, [SURFACE_TENSION])
+            _evaluate_one(reader, inputs, output, protected, as_json)
 
 
 def _chosen(properties: str | None, is_table: bool) -> tuple[str, ...]:
@@ -101,9 +107,10 @@ def _chosen(properties: str | None, is_table: bool) -> tuple[str, ...]:
             *(name for name in PROPERTY_NAMES[3:] if name.partition("_")[0] not in (*_BY_BASIS, "g")),
         )
     names = tuple(name.strip() for name in properties.split(","))
+    known = (*PROPERTY_NAMES, SURFACE_TENSION)
     for name in names:
-        if name not in PROPERTY_NAMES:
-            raise InputError(f"unknown property {name!r}; choose from {', '.join(PROPERTY_NAMES)}")
+        if name not in known:
+            raise InputError(f"unknown property {name!r}; choose from {', '.join(known)}")
     return names
 
 
@@ -138,11 +145,15 @@ class _Columns(NamedTuple):
         return self.model.state(**inputs, phase=self.phase)
 
     def columns(self, state: State, inputs: dict[str, Any]) -> dict[str, Any]:
-        fractions = {name: inputs[name] for name in ("x", "x_mass") if name in inputs}
-        columns = {name: getattr(state, name) for name in self.names} | fractions
+        fractions: dict[str, Any] = {name: inputs[name] for name in ("x", "x_mass") if name in inputs}
+        tension = self._tension(state) if SURFACE_TENSION in self.names else {}
+        columns = {name: tension[name] if name in tension else getattr(state, name) for name in self.names}
+        columns |= fractions
         if self.uncertainty:
             given = {name.partition("_")[0] for name in inputs}
-            wanted = [name for name in self.names if name.partition("_")[0] not in given]
+            wanted = [
+                name for name in self.names if name.partition("_")[0] not in given and name not in tension
+            ]
             # A transport property that was not fitted has none, which must not cost the others theirs.
             wanted = [name for name in wanted if name not in TRANSPORT or self.model._is_fitted(name)]
             found = self.model.uncertainty(wanted, **inputs, phase=self.phase)
@@ -150,7 +161,16 @@ class _Columns(NamedTuple):
         validity = {
             f"{name}_status": state.transport_status(name) for name in TRANSPORT if name in self.names
         }
-        return columns | {"phase": state.phase, "status": state.status} | validity
+        return columns | {"phase": state.phase, "status": state.status} | validity | tension
+
+    def _tension(self, state: State) -> dict[str, Any]:
+        import numpy as np
+
+        from ecsnn.model.surface_tension import tension_at
+
+        value, status = tension_at(self.model, state)
+        code = status if np.ndim(status) else ecsnn.TransportStatus(int(status))
+        return {SURFACE_TENSION: value, f"{SURFACE_TENSION}_status": code}
 
     @contextlib.contextmanager
     def writer(self, output: Path | None, protected: list[str | Path]) -> Any:

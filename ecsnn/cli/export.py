@@ -10,7 +10,7 @@ import typer
 
 import ecsnn
 from ecsnn.cli.common import ModelArgument, model_files, print_table, say
-from ecsnn.cli.transport import TRANSPORT, warn_if_estimated
+from ecsnn.cli.transport import SURFACE_TENSION, TRANSPORT, warn_if_estimated
 from ecsnn.errors import InputError
 from ecsnn.runtime.atomic import check_output, replacing
 from ecsnn.text import printable, quoted
@@ -45,7 +45,7 @@ def export(
         _to_c(fluid, *outputs)
     else:
         _to_coolprop(fluid, output, name)
-    warn_if_estimated(fluid, TRANSPORT)
+    warn_if_estimated(fluid, (*TRANSPORT, SURFACE_TENSION))
 
 
 def _to_c(fluid: ecsnn.Fluid, source: Path, header: Path) -> None:

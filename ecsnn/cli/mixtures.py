@@ -92,19 +92,21 @@ def sample_mixture(
     import numpy as np
 
     import ecsnn
-    from ecsnn.data.measurements import Kind
+    from ecsnn.data.measurements import Kind, Measurements
     from ecsnn.data.tables.writing import write_table
     from ecsnn.data.units import parse_range
     from ecsnn.fitting.mixture import sampling
+    from ecsnn.fitting.mixture.validation import compositions
     from ecsnn.fitting.sampling import with_noise
+    from ecsnn.fitting.surface_tension.placement import sample_surface_tension
 
     kinds = [Kind.EQUILIBRIUM.value if name == Kind.VAPOR_PRESSURE else name for name in kinds]
-    if unknown := [name for name in kinds if name not in sampling.SAMPLED_KINDS]:
-        raise InputError(
-            f"cannot sample {unknown[0]!r} of a mixture; choose from {', '.join(sampling.SAMPLED_KINDS)}"
-        )
+    of_coolprop = model.lower().startswith(sampling.COOLPROP_PREFIX)
+    known = (*sampling.SAMPLED_KINDS, *([] if of_coolprop else [Kind.SURFACE_TENSION]))
+    if unknown := [name for name in kinds if name not in known]:
+        raise InputError(f"cannot sample {unknown[0]!r} of a mixture; choose from {', '.join(known)}")
     source: sampling.Source
-    if model.lower().startswith(sampling.COOLPROP_PREFIX):
+    if of_coolprop:
         source = sampling.CoolPropSource(model[len(sampling.COOLPROP_PREFIX) :])
     else:
         loaded = ecsnn.load(model)
@@ -115,7 +117,17 @@ def sample_mixture(
     T_min, T_max, p_max = source.valid
     T = parse_range(ranges[0], "T") if ranges[0] else (T_min, T_max)
     p = parse_range(ranges[1], "p") if ranges[1] else (min(8e4, p_max / sizes[0]), p_max)
-    rows = sampling.sample_grid(source, [Kind(name) for name in kinds], T, p, sizes)
+    others = [Kind(name) for name in kinds if name != Kind.SURFACE_TENSION]
+    parts = [sampling.sample_grid(source, others, T, p, sizes)] if others else []
+    if Kind.SURFACE_TENSION in kinds:
+        assert isinstance(source, sampling.ModelSource)
+        x = (
+            np.array([source.composition])
+            if source.composition
+            else compositions(len(source.names), sizes[2])
+        )
+        parts.append(sample_surface_tension(source.model, *sampling.crossed(x, np.linspace(*T, sizes[1]))))
+    rows = Measurements.join(parts)
     valid = f"valid from {T_min:.5g} to {T_max:.5g} K, up to {p_max / 1e6:.4g} MPa"
     if not len(rows):
         raise InputError(f"{source.label} has no state in that range; it is {valid}")

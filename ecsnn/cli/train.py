@@ -41,7 +41,9 @@ def train(
     from_model: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="MODEL", help="Keep this model's equation, and fit viscosity and conductivity."
+            "--from",
+            metavar="MODEL",
+            help="Keep this model's equation, and fit viscosity, conductivity and surface tension.",
         ),
     ] = None,
     base: Annotated[

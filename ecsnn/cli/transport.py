@@ -1,4 +1,4 @@
-"""What the commands say of viscosity and thermal conductivity."""
+"""What the commands say of viscosity, thermal conductivity and surface tension."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ecsnn.model.mixture import Model
 
 TRANSPORT = ("viscosity", "conductivity")
+SURFACE_TENSION = "surface_tension"
 
 
 def warn_if_estimated(model: Model, shown: Iterable[str]) -> None:
@@ -20,3 +21,8 @@ def warn_if_estimated(model: Model, shown: Iterable[str]) -> None:
         from ecsnn.model.transport import estimate_caveat
 
         say(f"warning: {estimate_caveat(model.name, names)}")
+    if SURFACE_TENSION in wanted:
+        from ecsnn.model.surface_tension import caveat, is_estimated
+
+        if is_estimated(model):
+            say(f"warning: {caveat(model)}")

@@ -42,7 +42,7 @@ _SYMBOLS_BY_DIMENSION: dict[Dimension, dict[str, float]] = {
         **{"bar": 1e5, "bara": 1e5, "mbar": 100, "kbar": 1e8, "atm": 101325, "psi": _PSI, "psia": _PSI},
         **{"Torr": 101325 / 760, "mmHg": 133.322387415},
     },
-    (1, 1, -2, 0, 0): {"N": 1, "kgf": 9.80665},
+    (1, 1, -2, 0, 0): {"N": 1, "mN": 1e-3, "dyn": 1e-5, "dyne": 1e-5, "dynes": 1e-5, "kgf": 9.80665},
     (1, 2, -2, 0, 0): {"J": 1, "kJ": 1e3, "MJ": 1e6, "cal": 4.184, "kcal": 4184, "Btu": 1055.05585262},
     (1, 2, -3, 0, 0): {"W": 1, "mW": 1e-3},
     _VISCOSITY: {"P": 0.1, "cP": 1e-3, "mP": 1e-4, "uP": 1e-7},

@@ -25,6 +25,7 @@ from ecsnn.fitting.multiparameter.refit import (
     unseen_states,
 )
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.surface_tension import curve_of
 from ecsnn.model.transport import fluid_transport
 from ecsnn.runtime.arrays import Array
 from ecsnn.solvers.pure.equation import PureEquation
@@ -32,6 +33,7 @@ from ecsnn.solvers.pure.surface import surface
 from ecsnn.text import quoted
 from ecsnn.transport.ecs import Transport
 from ecsnn.transport.evaluation import evaluate
+from ecsnn.transport.surface_tension import SurfaceTension
 
 # CoolProp reads &, [ ], | and :: in a name as mixtures, options and back ends, and lists names with commas.
 _NOT_IN_A_NAME = r"[^A-Za-z0-9()+._ -]+"
@@ -73,22 +75,32 @@ def coolprop_fluid(fluid: Fluid, name: str | None = None) -> CoolPropFluid:
         logging.getLogger("ecsnn").warning(
             f"the file starts at {T_low:.6g} K, which CoolProp takes for the triple point; that {known}"
         )
+    tension = curve_of(fluid)
     document = {
         # CoolProp refuses a CAS number that it already has as well, and takes any text for one.
         "INFO": {"NAME": name, "CAS": name, "ALIASES": [], "REFPROP_NAME": "N/A"},
         "EOS": [eos | {"SUPERANCILLARY": superancillary(equation.curve, T_low)}],
         "STATES": states,
-        "ANCILLARIES": ancillaries(equation.curve, T_low),
+        "ANCILLARIES": ancillaries(equation.curve, T_low) | {"surface_tension": _tension_entry(tension)},
         "TRANSPORT": transport_entry(carried, equation.curve),
         "ECSNN": {
             "version": __version__,
             "model": fluid.name,
             **{key: fluid.provenance.get(key) for key in ("origin", "compound", "citations")},
             "validity": dict(zip(("T_min", "T_max", "p_max"), fluid._limits, strict=True)),
+            "surface_tension": {
+                "origin": tension.origin,
+                "T_min": float(tension.T_min),
+                "T_max": float(tension.T_max),
+            },
             "deviations_in_percent": {key: found._asdict() for key, found in deviations.items()},
         },
     }
     return CoolPropFluid(document, sum(len(group["n"]) for group in eos["alphar"]), deviations)
+
+
+def _tension_entry(curve: SurfaceTension) -> dict[str, Any]:
+    return {"BibTeX": "", "Tc": float(curve.Tc), "a": curve.a.tolist(), "n": curve.n.tolist()}
 
 
 def _refitted(equation: PureEquation, T_triple: float | None) -> tuple[PureEquation, dict[str, Deviation]]:

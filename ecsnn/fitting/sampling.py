@@ -11,6 +11,7 @@ import numpy as np
 from ecsnn.data.measurements import GENERATED, Measurements
 from ecsnn.fitting.pure.placement import predict
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.fitting.surface_tension.placement import sample_surface_tension
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.quantities import AT_ZERO_DENSITY, Kind
@@ -39,6 +40,9 @@ def sample(fluid: Fluid, kinds: Sequence[Kind], T: Array, p: Array, T_boiling: A
     T, p = T[curve.T_low <= T], p[curve.T_low <= T]
     rho = saturation_map.density(T, p, p >= curve.pressure(T))
     for kind in kinds:
+        if kind is Kind.SURFACE_TENSION:
+            parts.append(sample_surface_tension(fluid, T_boiling))
+            continue
         new = functools.partial(Measurements.of, [fluid.name], kind=kind.value, source=GENERATED + fluid.name)
         if kind in (*SATURATION_KINDS, *AT_ZERO_DENSITY):
             own = T_boiling if kind in SATURATION_KINDS else np.unique(T)

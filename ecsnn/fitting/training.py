@@ -24,17 +24,20 @@ from ecsnn.fitting.mixture.fit import fit_mixture
 from ecsnn.fitting.model_selection import select_model, suitable_bases
 from ecsnn.fitting.pure_fit import fit_pure
 from ecsnn.fitting.stable_states import in_stable_states, with_stable_deviations
+from ecsnn.fitting.surface_tension.fit import add_surface_tension
 from ecsnn.fitting.transport.fit import add_transport, chosen_reference
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS
 from ecsnn.model.assembly import with_transport_of
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
 from ecsnn.model.predictions import without_notice
+from ecsnn.quantities import Kind
 from ecsnn.storage.loading import as_model
 
 __all__ = ["Fit", "train"]
 
 Path = str | os.PathLike[str]
+_BEYOND_THE_EQUATION = (*TRANSPORT_KINDS, Kind.SURFACE_TENSION)
 
 
 def train(
@@ -73,8 +76,9 @@ def train(
     A list of two or more names or models as `fluid` fits their mixture. By default its components keep their
     own equations; a `base` replaces them.
 
-    Viscosity and thermal conductivity are fitted too where the data hold them. `from_model`, a model or
-    what `load` takes, keeps that model's equation of state and fits only these; `fluid` is then optional.
+    Viscosity, thermal conductivity and surface tension are fitted too where the data hold them.
+    `from_model`, a model or what `load` takes, keeps that model's equation of state and fits only these;
+    `fluid` is then optional.
 
     Unusable data or settings raise `InputError`, and a fit that finds no usable equation `FitError`.
     """
@@ -98,9 +102,7 @@ def train(
         if others := len(_of_the_equation(reading).measurements):
             job.say(f"Left {others}: the equation of state of {model.name} is kept as it is")
         reading = screened(reading, known, job)
-        return with_stable_deviations(
-            add_transport(model, reading, job.checkpointed(checkpoint, resume, reading))
-        )
+        return _completed(model, reading, job.checkpointed(checkpoint, resume, reading))
     if fluid is None or not fluids or not paths:
         raise InputError("training needs at least one data file and one fluid")
     if len(fluids) > 1 or not isinstance(fluids[0], str):
@@ -116,7 +118,7 @@ def train(
             )
             assert isinstance(fit.model, Mixture)
             fit = dataclasses.replace(fit, model=with_transport_of(fit.model, parts))
-            return with_stable_deviations(add_transport(fit, reading, job))
+            return _completed(fit, reading, job)
     compound, reading = read_fluid(fluids[0], paths, settings)
     job.say(f"{fluids[0]} is {compound.description}")
     constants = fluid_constants(compound, settings.fluid(fluids[0]))
@@ -124,7 +126,20 @@ def train(
     job = job.checkpointed(checkpoint, resume, reading)
     own = _enough_for_an_equation(reading)
     fit = _once_or_compared(lambda job: fit_pure(own, constants, job), own, [constants], job, compare)
-    return with_stable_deviations(add_transport(fit, reading, job))
+    return _completed(fit, reading, job)
+
+
+def _completed(start: Fit | Model, reading: Reading, job: Job) -> Fit:
+    """With the properties that are fitted over a finished equation of state."""
+    rows = reading.measurements
+    if not isinstance(start, Fit) and not rows.is_kind(*_BEYOND_THE_EQUATION).any():
+        raise InputError(
+            f"the data hold no viscosity or thermal conductivity of {start.name} to add to it, "
+            "and no surface tension"
+        )
+    if rows.is_kind(*TRANSPORT_KINDS).any():
+        start = add_transport(start, reading, job)
+    return with_stable_deviations(add_surface_tension(start, reading, job))
 
 
 def _once_or_compared(
@@ -141,14 +156,15 @@ def _once_or_compared(
 
 def _of_the_equation(reading: Reading) -> Reading:
     rows = reading.measurements
-    return dataclasses.replace(reading, measurements=rows[~rows.is_kind(*TRANSPORT_KINDS)])
+    return dataclasses.replace(reading, measurements=rows[~rows.is_kind(*_BEYOND_THE_EQUATION)])
 
 
 def _enough_for_an_equation(reading: Reading) -> Reading:
     own = _of_the_equation(reading)
     if len(reading.measurements) and not len(own.measurements):
         raise InputError(
-            "the data hold only viscosity or conductivity, which need an equation of state: "
+            "the data hold only viscosity or conductivity or surface tension, which need an equation of "
+            "state: "
             "add densities and vapour pressures, or name a model with --from (from_model=), "
             "such as reference:R134a"
         )

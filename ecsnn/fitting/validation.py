@@ -18,9 +18,11 @@ from ecsnn.fitting.pure import physics
 from ecsnn.fitting.pure.placement import FITTED_KINDS, predict
 from ecsnn.fitting.sampling import THERMAL_KINDS, boiling_temperatures, grid, sample
 from ecsnn.fitting.stable_states import in_stable_states
+from ecsnn.fitting.surface_tension.placement import compare_surface_tension
 from ecsnn.fitting.transport.placement import TRANSPORT_KINDS, compare_transport
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
+from ecsnn.model.surface_tension import is_estimated
 from ecsnn.solvers.pure.saturation_map import SaturationMap
 from ecsnn.transport.background import PROPERTIES
 
@@ -43,6 +45,8 @@ def compare(model: Model, rows: Measurements, other: Model | None = None) -> Com
     )
     if (transport := rows.is_kind(*TRANSPORT_KINDS)).any():
         comparison = Comparison.join([comparison, compare_transport(model, rows[transport])])
+    if (tension := rows.is_kind(Kind.SURFACE_TENSION)).any():
+        comparison = Comparison.join([comparison, compare_surface_tension(model, rows[tension])])
     comparison = in_stable_states(model, comparison)
     if other is None:
         return comparison
@@ -72,6 +76,7 @@ def rows_from(other: Model, fluid: Model) -> Measurements:
     covered = (np.exp(ln_p) <= ours.ceiling(T)) & (np.exp(ln_p) <= theirs.ceiling(T))
     kinds: tuple[Kind, ...] = (*THERMAL_KINDS, Kind.SOUND_SPEED, Kind.CP, Kind.CV)
     kinds += tuple(Kind(name) for name in PROPERTIES if not other._is_estimated(name))
+    kinds += () if is_estimated(other) else (Kind.SURFACE_TENSION,)
     return sample(other, kinds, T[covered], np.exp(ln_p[covered]), boiling_temperatures(other, span, 37))
 
 

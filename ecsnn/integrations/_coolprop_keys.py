@@ -26,6 +26,8 @@ from ecsnn.integrations._models import Model, is_pseudo_pure
 from ecsnn.integrations._notices import transport_with_notice, warn_once
 from ecsnn.integrations._searched_pairs import vapor_mass_fraction
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.surface_tension import caveat, tension_at
+from ecsnn.properties.codes import TransportStatus
 from ecsnn.properties.point import Point
 from ecsnn.properties.state import State
 from ecsnn.quantities import AT_ANY_STATE, INPUT_NAMES, Kind
@@ -108,6 +110,15 @@ def _transport(name: str) -> Reader:
     return lambda model, state: transport_with_notice(model.name, state, name)
 
 
+def _surface_tension(model: Model, state: State) -> Array:
+    value, status = tension_at(model, state)
+    if np.any(status == TransportStatus.ESTIMATED):
+        warn_once(caveat(model))
+    elif np.any(status == TransportStatus.EXTRAPOLATED):
+        warn_once(f"the surface tension of {model.name} was used beyond the range of its data")
+    return value
+
+
 def _prandtl(model: Model, state: State) -> Array:
     return state.cp_mass * _transport("viscosity")(model, state) / _transport("conductivity")(model, state)
 
@@ -165,6 +176,7 @@ FORMULAS: dict[str, Reader] = _by_each_key(
         "Tau": lambda model, s: reducing_state(model)[0] / s.T,
         "Delta": _delta,
         **{kind.quantity.props_si: _transport(kind.value) for kind in (Kind.VISCOSITY, Kind.CONDUCTIVITY)},
+        Kind.SURFACE_TENSION.quantity.props_si: _surface_tension,
         "Prandtl": _prandtl,
         "Helmholtzmass": lambda model, s: s.u_mass - s.T * s.s_mass,
         "Helmholtzmolar": lambda model, s: s.u_molar - s.T * s.s_molar,

@@ -23,9 +23,10 @@ from ecsnn.eos.residual import Residual
 from ecsnn.errors import InputError, StateError
 from ecsnn.model.info import Info
 from ecsnn.model.predictions import predicted_pairs
+from ecsnn.model.surface_tension import tension
 from ecsnn.model.transport import TYPICAL_ERROR
 from ecsnn.properties.codes import Phase, Status, TransportStatus
-from ecsnn.properties.state import PROPERTY_NAMES, State
+from ecsnn.properties.state import PROPERTY_NAMES, Saturation, State, Tension
 from ecsnn.runtime.arrays import PLAIN_SCALARS, Array, float64, has_jax_array, is_traced, namespace
 from ecsnn.runtime.forking import fork_safe
 from ecsnn.runtime.memory import is_concrete, remembered
@@ -199,6 +200,10 @@ class AbstractModel(eqx.Module):
         is_traced(state)  # which refuses float32
         with float64():
             return evaluate(model, name, [jnp.asarray(column) for column in state_columns(state)])
+
+    @fork_safe
+    def _surface_tension(self, phases: Saturation) -> Tension:
+        return tension(self, phases)
 
     @fork_safe
     def _transport_status(self, name: str, state: State) -> Array:

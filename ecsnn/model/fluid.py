@@ -34,6 +34,7 @@ from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.solvers.pure.flash import PAIRS
 from ecsnn.solvers.request import Request
 from ecsnn.transport.ecs import Transport
+from ecsnn.transport.surface_tension import SurfaceTension
 
 
 @final
@@ -47,6 +48,7 @@ class Fluid(AbstractModel):
     info: Info = eqx.field(static=True)
     covariances: tuple[Covariance, ...] = ()
     transport: Transport | None = None  # without a fit, it is derived from the equation when first read
+    surface_tension_curve: SurfaceTension | None = None  # without one, the published curve or an estimate
 
     @property
     def components(self) -> tuple[Fluid]:

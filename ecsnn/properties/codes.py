@@ -27,12 +27,12 @@ CAUSES = {
 
 
 class TransportStatus(IntEnum):
-    """The validity of a viscosity or a thermal conductivity at a state."""
+    """The validity of a viscosity, a thermal conductivity or a surface tension at a state."""
 
-    OK = 0  # within the range of the measurements that it was fitted to
+    OK = 0  # within the range of a published correlation, or of the measurements that it was fitted to
     EXTRAPOLATED = 1
     ESTIMATED = 2  # predicted from the equation of state, without measurements
-    NO_VALUE = 3  # two phases, or a failed point
+    NO_VALUE = 3  # a failed point; two phases, or for surface tension anything but a liquid and its vapour
 
 
 class Phase(IntEnum):

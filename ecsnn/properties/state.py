@@ -44,12 +44,21 @@ class Values(NamedTuple):
 _Children = tuple[Values, Array, Array, Array | None]
 
 
+class Tension(NamedTuple):
+    """A surface tension in N/m, and its `TransportStatus`."""
+
+    value: Array
+    status: Array
+
+
 class TransportSource(Protocol):
     """The model behind a state, asked for a transport property only when one is read."""
 
     def _transport_property(self, name: str, state: State) -> Array: ...
 
     def _transport_status(self, name: str, state: State) -> Array: ...
+
+    def _surface_tension(self, phases: Saturation) -> Tension: ...
 
 
 @final
@@ -251,3 +260,16 @@ class Saturation(NamedTuple):
         """The worse of the two phases' statuses."""
         liquid, vapor = self.liquid._values.status, self.vapor._values.status
         return _named(Status, namespace(liquid).maximum(liquid, vapor))
+
+    @property
+    def surface_tension(self) -> Array:
+        """N/m. NaN where a mixture has two liquids."""
+        return self._tension().value
+
+    @property
+    def surface_tension_status(self) -> Array:
+        """A `TransportStatus`, or an integer array of them."""
+        return _named(TransportStatus, self._tension().status)
+
+    def _tension(self) -> Tension:
+        return self.vapor._source("surface tension")._surface_tension(self)

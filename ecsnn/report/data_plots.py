@@ -15,6 +15,7 @@ from ecsnn.data.measurements import Kind, Measurements, PhaseLabel
 from ecsnn.fitting.comparison import Comparison
 from ecsnn.fitting.mixture.placement import given_fractions
 from ecsnn.fitting.pure.rows import SATURATION_KINDS
+from ecsnn.quantities import Given, kinds_given
 from ecsnn.report import canvas
 from ecsnn.report.canvas import GREY, INK, PALE, color, logarithmic, panels, short
 from ecsnn.report.planes import draw_vapor_pressure, stable_pressure, valid_outline
@@ -59,7 +60,7 @@ def pressures(subject: Subject, rows: Measurements) -> Array:
     p = rows.p
     if subject.is_pure:
         labelled = (rows.phase == PhaseLabel.SATURATED_LIQUID) | (rows.phase == PhaseLabel.SATURATED_VAPOR)
-        boiling = (rows.is_kind(*SATURATION_KINDS) | labelled) & np.isnan(rows.rho)
+        boiling = (rows.is_kind(*SATURATION_KINDS, Kind.SURFACE_TENSION) | labelled) & np.isnan(rows.rho)
         p = np.where(np.isnan(p) & boiling, subject.fluid.equation.curve.pressure(rows.T), p)
         by_density = np.isnan(p) & np.isfinite(rows.rho)
         p[by_density] = stable_pressure(subject.fluid, rows.T[by_density], rows.rho[by_density])
@@ -95,7 +96,7 @@ def _draw_property(subject: Subject, comparison: Comparison, kind: str, part: Su
     percent = comparison.percent()[chosen]
     groups, p = _by_source(rows.source), pressures(subject, rows) / 1e6
     views = [(rows.T, percent, "temperature / K")]
-    if np.isfinite(p).any() and not rows.is_kind(*SATURATION_KINDS, Kind.EQUILIBRIUM).all():
+    if np.isfinite(p).any() and not rows.is_kind(*kinds_given(Given.SATURATION)).all():
         views.append((p, percent, "pressure / MPa"))
     if not subject.is_pure:
         views.append(

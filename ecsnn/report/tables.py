@@ -7,7 +7,9 @@ from typing import Any
 from ecsnn.fitting.transport.placement import KINDS_OF
 from ecsnn.model.predictions import prediction_caveat
 from ecsnn.model.reference_state import explained
+from ecsnn.model.surface_tension import caveat, is_estimated
 from ecsnn.model.transport import estimate_caveat
+from ecsnn.quantities import Kind
 from ecsnn.report.markup import Markup, element, table
 from ecsnn.report.subject import Subject
 from ecsnn.report.wording import property_name
@@ -38,6 +40,8 @@ def cautions(subject: Subject, extra: list[str]) -> list[Markup]:
     transport = [name for name, kinds in KINDS_OF.items() if shown & set(kinds)]
     if estimated := [name for name in transport if subject.model._is_estimated(name)]:
         lines.append(estimate_caveat(subject.model.name, estimated))
+    if Kind.SURFACE_TENSION in shown and is_estimated(subject.model):
+        lines.append(caveat(subject.model))
     items = [element("li", line) for line in list(dict.fromkeys(lines))[:_MOST_ITEMS]]
     return [element("ul", *items, class_="cautions")] if items else []
 

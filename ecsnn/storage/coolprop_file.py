@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.solvers.pure.saturation_curve import SaturationCurve, build_saturation_curve
 from ecsnn.solvers.pure.surface import surface
 from ecsnn.text import quoted
+from ecsnn.transport.surface_tension import Origin, SurfaceTension, as_published
 
 # Curves reach this far below the triple point, for supercooled liquid and for gas below it.
 SUPERCOOLING = 0.85
@@ -113,9 +114,37 @@ def _fluid(document: _Entry) -> Fluid:
         "formula": inchi.split("/")[1] if "/" in inchi else None,
     }
     constants = {key: float(getattr(curve, key)) for key in ("Tc", "pc", "rhoc")}
-    constants |= {"acentric": -1 - math.log10(curve.pressure(0.7 * curve.Tc) / curve.pc), "T_triple": T_min}
+    # A file may start above its triple point, and CoolProp does not insist on the entry.
+    T_triple = (
+        T_min if eos.optional("Ttriple") is None else eos["Ttriple"].read(values.number(0.1, T_reducing))
+    )
+    constants |= {
+        "acentric": -1 - math.log10(curve.pressure(0.7 * curve.Tc) / curve.pc),
+        "T_triple": T_triple,
+    }
     provenance = Info.of(name, origin="CoolProp fluid file", compound=compound, constants=constants)
-    return Fluid(PureEquation(helmholtz, curve, validity), provenance)
+    tension = _surface_tension(document, T_triple)
+    return Fluid(PureEquation(helmholtz, curve, validity), provenance, surface_tension_curve=tension)
+
+
+def _surface_tension(document: _Entry, T_triple: float) -> SurfaceTension | None:
+    if _Entry(document.optional("ANCILLARIES")).optional("surface_tension") is None:
+        return None
+    entry = document["ANCILLARIES"]["surface_tension"]
+    Tc = entry["Tc"].read(values.number(1, 1e4))
+    a, n = entry["a"].value, entry["n"].value
+    if not (isinstance(a, list) and isinstance(n, list) and 0 < len(a) == len(n) <= _MOST_TERMS):
+        raise InputError(
+            f"{entry.place}: a and n must be lists of equal length, with 1 to {_MOST_TERMS} terms"
+        )
+    a = [entry["a"][k].read(values.number(-1e3, 1e3)) for k in range(len(a))]
+    n = [entry["n"][k].read(values.number(0, 100)) for k in range(len(n))]
+    curve = as_published(*map(np.array, (Tc, a, n, T_triple)))
+    if not _Entry(document.optional("ECSNN")).optional("surface_tension"):
+        return curve
+    own = document["ECSNN"]["surface_tension"]  # our own export, whose estimate must stay one
+    ends = {key: own[key].read(values.number(0, 1e6)) for key in ("T_min", "T_max")}
+    return dataclasses.replace(curve, origin=own["origin"].read(values.choice(*get_args(Origin))), **ends)
 
 
 def _translated(terms: _Entry, translate: Callable[[list[Any]], Any]) -> Any:

@@ -19,7 +19,7 @@ from ecsnn.storage.loading import shipped_models
 PARAMETERS = CoolProp.get_global_param_string("parameter_list").split(",")
 # Not given by an equation of state.
 REFUSED = {
-    *("I", "SURFACE_TENSION", "P_REDUCING", "DIPOLE_MOMENT", "HFORMATION", "FRACTION_MIN", "FRACTION_MAX"),
+    *("P_REDUCING", "DIPOLE_MOMENT", "HFORMATION", "FRACTION_MIN", "FRACTION_MAX"),
     *("T_FREEZE", "GWP20", "GWP100", "GWP500", "ODP", "FH", "HH", "PH"),
 }
 TRANSPORT = {"V", "VISCOSITY", "L", "CONDUCTIVITY", "PRANDTL"}

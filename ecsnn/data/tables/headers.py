@@ -54,7 +54,7 @@ for _meaning, _keys in _SPELLINGS.items():
         _MEANINGS.setdefault(_spelling, []).append(_meaning.partition(" ")[::2])
 _WEAK = frozenset(
     ["d", "v", "c", "u", "mu", "μ", "b", "nu", "ν", "k", "h", "s", "he", "ts", "tb", "ps", "pv"]
-)
+) | {"sigma", "σ", "gamma", "γ"}  # these are also a scatter and an activity coefficient
 _LABELS = {
     **dict.fromkeys(("source", "reference", "ref", "bibkey", "bibtex", "dataset", "citation"), "source"),
     **dict.fromkeys(("author", "authors"), "author"),

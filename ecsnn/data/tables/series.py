@@ -19,7 +19,13 @@ from ecsnn.quantities import AT_A_PRESSURE, AT_ANY_STATE, CRITICAL, Given, Kind,
 from ecsnn.text import quoted
 
 _PROPERTIES = [kind for kind in Kind if kind is not Kind.EQUILIBRIUM]
-_SATURATED = set(kinds_given(Given.SATURATION)) - {Kind.VAPOR_PRESSURE, Kind.EQUILIBRIUM}
+# A pressure beside one of these is the vapour pressure. Beside a surface tension it is mostly the air's.
+_SATURATED = set(kinds_given(Given.SATURATION)) - {
+    Kind.VAPOR_PRESSURE,
+    Kind.EQUILIBRIUM,
+    Kind.SURFACE_TENSION,
+}
+_OF_THE_LIQUID = (Kind.LIQUID_DENSITY, Kind.SURFACE_TENSION)
 _NOT_ONE_FLUID_PHASE = "two phases or a solid"
 _PHASES = {
     PhaseLabel.SATURATED_LIQUID.value: r"sat(urated|\.)?[ _-]?l(iq(uid)?)?\.?|bubble",
@@ -241,7 +247,7 @@ class TableSeries:
                 order = (
                     {"y": y, "x": x, "z": z} if part_kind is Kind.VAPOR_DENSITY else {"z": z, "x": x, "y": y}
                 )
-                order = {"x": x, "z": z} if part_kind is Kind.LIQUID_DENSITY else order
+                order = {"x": x, "z": z} if part_kind in _OF_THE_LIQUID else order
                 for name, given in order.items():
                     add(part_kind, kind, left & given, x=name)
                     left = left & ~given

@@ -111,6 +111,8 @@ def property_point(block: Block, field: Field, value: Value, state: DataPoint) -
     kind, factor, by_mass = PROPERTIES[field.name]
     columns = phase_columns(block)
     column, two_phases = columns.get(field.phase, "x"), len(columns) > 1
+    if kind is Kind.SURFACE_TENSION:  # a file may ascribe it to either phase
+        column = "x"
     if state.partial_pressures and not two_phases:
         raise Unusable("state given by: Partial pressure")
     point = DataPoint(kind, state.place, dict(state.numbers), by_mass=state.by_mass & {"rho"})
