@@ -29,7 +29,7 @@ plugins:
             inherited_members: true
             members_order: source
             # The last are a model's inner parts, which are no part of the public interface.
-            filters: ["!^_", "!^tree_", "!^(equation|info|covariances|transport)$"]
+            filters: ["!^_", "!^tree_", "!^(equation|info|covariances|transport|surface_tension_curve)$"]
             separate_signature: true
             show_signature_annotations: true
             line_length: 80
@@ -59,6 +59,7 @@ nav:
       - states.md
       - mixtures.md
       - transport.md
+      - surface-tension.md
       - bases.md
       - data.md
       - reports.md

@@ -16,7 +16,7 @@ from ecsnn.data.constants import FluidConstants, fluid_constants
 from ecsnn.data.naming import read_fluid
 from ecsnn.data.plausibility import plausibility_flags
 from ecsnn.data.reading import Reading, read_measurements
-from ecsnn.errors import InputError
+from ecsnn.errors import FitError, InputError
 from ecsnn.fitting.bases.guidance import constants_of
 from ecsnn.fitting.job import Fit, Job
 from ecsnn.fitting.mixture.components import resolve, with_models
@@ -138,7 +138,13 @@ def _completed(start: Fit | Model, reading: Reading, job: Job) -> Fit:
             "and no surface tension"
         )
     if rows.is_kind(*TRANSPORT_KINDS).any():
-        start = add_transport(start, reading, job)
+        try:
+            start = add_transport(start, reading, job)
+        except (InputError, FitError) as error:
+            is_own = rows.present.sum(axis=1) >= min(len(rows.components), 2)  # not of a mixture's pure ends
+            if not (rows.is_kind(Kind.SURFACE_TENSION) & is_own).any():
+                raise
+            job.say(f"warning: only the surface tension is fitted: {error}")
     return with_stable_deviations(add_surface_tension(start, reading, job))
 
 

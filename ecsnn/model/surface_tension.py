@@ -30,7 +30,7 @@ from ecsnn.transport.surface_tension import (
 
 # Measured by scripts/surface_tension_accuracy.py.
 _OF_A_FLUID = "typically 4 % off, but 30 to 100 % too high for alcohols, glycols and acids"
-_OF_A_MIXTURE = "typically 4 % off, but 35 % or more too high with water"
+_OF_A_MIXTURE = "typically 4 % off, but 25 % or more too high with water"
 _SAME_PRESSURE = 1e-6  # relative; two solves of one equilibrium agree better, and two equilibria do not
 
 

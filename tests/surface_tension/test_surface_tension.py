@@ -130,6 +130,16 @@ def test_a_fit_finds_the_iapws_curve_through_noise_and_is_saved(run, tmp_path):
     assert status == 2 and "unit" in err
 
 
+def test_one_value_sets_the_level_and_too_few_viscosities_do_not_cost_it(tmp_path):
+    data = tmp_path / "data.csv"
+    data.write_text("T/K,p/MPa,sigma/(mN/m),viscosity/(mPa s)\n298.15,0.1,20.9,2.04\n")
+    lines = []
+    found = ecsnn.train(data, from_model="2-propanol", log=lines.append).model.saturation(T=[298.15, 320.0])
+    assert found.surface_tension[0] == pytest.approx(0.0209, rel=1e-3)
+    assert found.surface_tension_status.tolist() == [0, 1]
+    assert any("only the surface tension" in line for line in lines)
+
+
 def test_a_pair_is_fitted_saved_and_reordered(run, tmp_path):
     status, _, err = run("sample R32+R125 --kinds surface_tension --T 250:290 --saturation 5 -o rule.csv")
     assert status == 0 and "an estimate" in err
