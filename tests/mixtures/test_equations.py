@@ -107,11 +107,11 @@ def test_a_pure_limit_is_the_component_itself(ternary, index):
 
 def test_a_binary_is_unchanged_inside_a_ternary(ternary):
     inside, alone = (
-        ternary.bubble(T=270.0, x=[0.3, 0.0, 0.7]),
-        ecsnn.load("R32+R134a").bubble(T=270.0, x=[0.3, 0.7]),
+        ternary.bubble(T=270.0, x=[0.3, 0.7, 0.0]),
+        ecsnn.load("R32+R125").bubble(T=270.0, x=[0.3, 0.7]),
     )
     assert inside.p == pytest.approx(alone.p, rel=1e-11)
-    np.testing.assert_allclose(inside.vapor.x[::2], alone.vapor.x, rtol=1e-11)
+    np.testing.assert_allclose(inside.vapor.x[:2], alone.vapor.x, rtol=1e-11)
 
 
 def test_the_order_of_the_components_changes_nothing(binary):

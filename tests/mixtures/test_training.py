@@ -27,7 +27,9 @@ def test_sample_train_validate_and_evaluate(run):
     assert fitted.names == ("R32", "R134a") and fitted.predicted_pairs == ()
     overall = [e for e in fitted.provenance["deviations"] if e["by"] == "all" and e["set"] == "withheld"]
     assert {entry["property"] for entry in overall} == {"rho", "vle", "rho_vap", "w"}
-    assert all(entry["median"] < 0.06 and entry["aad"] < entry["other_aad"] for entry in overall)
+    assert all(entry["median"] < 0.06 for entry in overall)
+    # The data come from the published pair, where the fit starts, so only their noise is left to the start.
+    assert all(entry["other_aad"] < 0.05 for entry in overall)
     unseen = json.loads(run("validate model.h5 --against R134a+R32 --json")[1])["deviations"]
     assert (
         max(e["median"] for e in unseen if e["by"] == "all" and e["property"] in ("rho", "vle", "w")) < 0.05
@@ -62,6 +64,12 @@ def test_an_isobar_of_a_compound_known_only_by_its_constants():
     liquids = fit.model.state(T=380.0, p=2e5, x=[[0.5, 0.5], [1, 0], [0, 1]])
     assert 500 < liquids.h_molar @ [1, -0.5, -0.5] < 1600
     assert abs((liquids.rho_molar[0] / liquids.rho_molar) @ [1, -0.5, -0.5]) < 0.01
+    fitted = {entry["name"].partition("(")[0]: entry for entry in fit.model.provenance["base_parameters"]}
+    assert set(fitted) == {"beta_T", "gamma_T", "beta_v", "gamma_v"} and fitted["gamma_T"]["value"] < 0.98
+    # The parameters and their uncertainty go with the pair into another order.
+    turned, at = ecsnn.mix([components[1], fit.model]), {"T": 380.0, "p": 2e5}
+    expected = fit.model.uncertainty("rho_molar", x=[0.3, 0.7], **at)
+    assert turned.uncertainty("rho_molar", x=[0.7, 0.3], **at) == pytest.approx(expected, rel=1e-4)
 
 
 def test_densities_that_miss_the_ideal_gas_are_found():

@@ -64,7 +64,8 @@ def test_no_call_finds_a_predicted_pair_ok(wide):
 
 
 def test_a_predicted_pair_counts_only_with_both_components_present(tmp_path):
-    model = ecsnn.load("R32+R1234yf+propane")
+    pairs = [ecsnn.load("R32+R1234yf"), ecsnn.load("R1234yf+propane")]
+    model = assemble([*pairs[0].components, pairs[1].components[1]], pairs)
     x = np.array([[0.5, 0.5, 0], [0, 0.5, 0.5], [1, 0, 0], [0.5, 0.5 - 1e-9, 1e-9], [0.5, 0, 0.5]])
     expected = [OK, OK, OK, EXTRAPOLATED, EXTRAPOLATED]
     T, p = np.full(5, 300.0), np.full(5, 2e6)
@@ -98,13 +99,15 @@ def test_python_is_told_once_in_one_line(wide, binary, untold, caplog):
     assemble(wide.components[::-1]).blend(x=[0.5, 0.5])
     (record,) = caplog.records
     assert (record.name, record.levelname) == ("ecsnn", "WARNING") and "Methane+n-Butane" in record.message
-    gas = assemble([ecsnn.load(f"reference:{name}") for name in ("N2", "CO2", "ethane", "propane", "n-hexane")])
+    gas = assemble(
+        [ecsnn.load(f"reference:{name}") for name in ("N2", "CO2", "ethane", "propane", "n-hexane")]
+    )
     gas.blend(x=[0.2] * 5)
     assert len(caplog.records) == 2 and "and 7 more" in caplog.messages[1] and len(caplog.messages[1]) < 160
 
 
 def test_the_command_line_says_it_once(run, untold, caplog):
-    code, out, err = run("eval methane+R1234yf T=300K p=1bar x=0.5,0.5 --properties rho_mass")
+    code, out, err = run("eval reference:methane+R1234yf T=300K p=1bar x=0.5,0.5 --properties rho_mass")
     assert code == 0 and "EXTRAPOLATED" in out
     assert len(err.splitlines()) == 1 and "prediction" in err and not caplog.records
 

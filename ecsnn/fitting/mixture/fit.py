@@ -207,7 +207,7 @@ def _with_pairs(info: Info, start: Mixture, form: Form) -> Info:
     """Records where each pair's mixing comes from, and credits what the fit started from."""
     groups, provenance = [(form.members or ())[k] for k in form.fitted], info.provenance
     pairs = {
-        joined(start.components, pair): f"{provenance['origin']}, from a start that was " * (pair in groups)
+        joined(start.components, pair): f"{provenance['origin']}; its start was " * (pair in groups)
         + pair_method(start, pair)
         for pair in itertools.combinations(range(len(start.components)), 2)
     }
