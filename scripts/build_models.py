@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+import ammonia_water
 import import_thesis_equations
 import mixture_models
 import ternary
@@ -34,7 +35,7 @@ def from_reference(name: str) -> ecsnn.Fluid:
 
 
 def main() -> None:
-    known = [*PEERS, *IMITATED, "stringari", *mixture_models.NAMES, ternary.NAME]
+    known = [*PEERS, *IMITATED, "stringari", *mixture_models.NAMES, ternary.NAME, ammonia_water.NAME]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=known, help=", ".join(known))
     names = parser.parse_args().models
@@ -46,6 +47,8 @@ def main() -> None:
         elif name == ternary.NAME:
             ternary.show(found := ternary.fit_ternary())
             found.model.save(MODELS / f"{name}.h5")
+        elif name == ammonia_water.NAME:
+            ammonia_water.build().save(MODELS / f"{name}.h5")
         elif name in mixture_models.NAMES:
             mixture_models.build_mixtures(names=[name])
         else:

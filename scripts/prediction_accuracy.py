@@ -68,12 +68,12 @@ def errors(
     boiling = spread(rows[is_bubble_point(rows)])
     p = bubble_pressures(binary, parameters, boiling, boiling.x[:, order])
     rows = rows[rows.is_kind(Kind.DENSITY) & (rows.x > 0).all(axis=1) & (rows.p > 0)]
-    dense = spread(rows[rows.value * binary.reducing_volume(rows.x[:, order])[0] > DENSE])
+    dense = spread(rows[rows.value * (rows.x[:, order] @ binary.volume) > DENSE])
     density = np.nan
     if len(dense) >= FEWEST_ROWS:
         x = dense.x[:, order]
         delta = binary.ln_phi(parameters, Phases(dense.T, dense.p, x, np.ones(len(x), bool)))[1]
-        density = mean_deviation(delta / binary.reducing_volume(x)[0], dense.value)
+        density = mean_deviation(delta / binary.reducing_volume(parameters, x)[0], dense.value)
     return mean_deviation(p, boiling.value), 100 * float(np.isnan(p).mean()), density
 
 
@@ -96,8 +96,7 @@ def main() -> None:
         fluids = [reference_fluid(name) for name in names]
         light, heavy = sorted(fluids, key=volatility_order)
         binary, order = binary_of(light, heavy), np.array([0, 1] if light is fluids[0] else [1, 0])
-        plain = np.array([one_fluid_rule(binary), 0, 0, 0])
-        old = errors(binary._replace(gamma_v=1.0), plain, rows, order)
+        old = errors(binary, one_fluid_rule(binary), rows, order)
         tried = ((method, matched(binary, targets)) for method, targets in candidates((light, heavy), binary))
         usable = (
             (method, errors(binary, found, rows, order)) for method, found in tried if found is not None
@@ -111,12 +110,13 @@ def main() -> None:
     print("Median pair's deviation in per cent, with the one-fluid rule's in brackets")
     for group, table in results.items():
         p, lost, rho, old_p, old_lost, old_rho = np.transpose(table)
-        known = ~np.isnan(rho)
+        known = ~np.isnan(rho + old_rho)
         print(
             f"{group}: {len(p)} pairs, bubble pressure {np.median(p):.2f} ({np.median(old_p):.1f}),",
             f"{(p < 10).sum()} ({(old_p < 10).sum()}) pairs within 10,",
             f"rows without one {lost.mean():.1f} ({old_lost.mean():.1f});",
-            f"density of {known.sum()} pairs {np.median(rho[known]):.2f} ({np.median(old_rho[known]):.2f})",
+            f"density of {known.sum()} pairs",
+            f"{np.median(rho[known]):.2f} ({np.median(old_rho[known]):.2f})" if known.any() else "",
         )
 
 

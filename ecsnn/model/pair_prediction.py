@@ -23,7 +23,7 @@ def predict_pair(first: Fluid, second: Fluid) -> PairModel:
         for method, targets in candidates((first, second), binary):
             if (parameters := matched(binary, targets)) is not None:
                 cited = (CITATIONS[method],) if method in CITATIONS else ()
-                return _pair_model(binary, parameters, f"predicted by {method}", cited)
+                return _pair_model(parameters, f"predicted by {method}", cited)
     gamma_T = float(reducing_of((first, second)).parameters()[1][0, 1])
     return PairModel(gamma_T=gamma_T, method="predicted by the one-fluid rule")
 
@@ -34,15 +34,10 @@ def volatility_order(fluid: Fluid) -> tuple[float, str]:
 
 def binary_of(light: Fluid, heavy: Fluid) -> Binary:
     reducing = reducing_of((light, heavy))
-    volume = 1 / np.asarray(reducing.rho)
-    # Liquids' volumes nearly add up, so the reducing volume is linear in the mole fractions.
-    gamma_v = float(volume.mean() / np.cbrt(volume).mean() ** 3)
-    return Binary((light.equation, heavy.equation), np.asarray(reducing.T), volume, gamma_v)
+    return Binary((light.equation, heavy.equation), np.asarray(reducing.T), 1 / np.asarray(reducing.rho))
 
 
-def _pair_model(binary: Binary, parameters: Array, method: str, citations: tuple[str, ...]) -> PairModel:
-    (gamma_T, beta_T), ones = np.exp(parameters[:2]).tolist(), np.ones(len(DEPARTURE_T))
-    terms = PowerTerms(n=parameters[2:], d=DEPARTURE_D * ones, t=np.array(DEPARTURE_T), g=ones, c=ones)
-    return PairModel(
-        beta_T, gamma_T, 1.0, binary.gamma_v, Departure(np.array(1.0), (terms,)), method, citations
-    )
+def _pair_model(parameters: Array, method: str, citations: tuple[str, ...]) -> PairModel:
+    (gamma_T, beta_T, gamma_v, beta_v), ones = np.exp(parameters[:4]).tolist(), np.ones(len(DEPARTURE_T))
+    terms = PowerTerms(n=parameters[4:], d=DEPARTURE_D * ones, t=np.array(DEPARTURE_T), g=ones, c=ones)
+    return PairModel(beta_T, gamma_T, beta_v, gamma_v, Departure(np.array(1.0), (terms,)), method, citations)

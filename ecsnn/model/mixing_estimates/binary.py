@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, final
+from typing import NamedTuple, TypeAlias, final
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -13,7 +13,10 @@ from ecsnn.solvers.pure.surface import surface
 
 # The departure function is sum n_k tau^t_k delta^3 exp(-delta). It is level at a liquid's density, so it
 # shifts the excess Gibbs energy and leaves the volume and the second virial coefficient alone.
-DEPARTURE_D, DEPARTURE_T = 3, (0.0, 1.0)
+DEPARTURE_D, DEPARTURE_T = 3, (0.0, 1.0, 3.0)
+PARAMETER_COUNT = 4 + len(DEPARTURE_T)
+# ln of gamma_T, beta_T, gamma_v and beta_v, then the n_k.
+Parameters: TypeAlias = Float[Array, "*sets parameters"]
 _DENSITY_STEPS, _LONGEST_STEP, _CONVERGED = 25, 0.15, 1e-5  # in ln rho; ln f is corrected for the rest
 _ABOVE_SATURATION, _THINNEST_START = 1.03, 2.2  # Newton's method needs a start on the liquid's dense side
 
@@ -28,28 +31,27 @@ class Phases(NamedTuple):
 
 @final
 class Binary(NamedTuple):
-    """Its adjustable parameters are ln gamma_T, ln beta_T and the departure function's n_k."""
-
     equations: tuple[PureEquation, PureEquation]
     T: Float[Array, " 2"]  # reducing
     volume: Float[Array, " 2"]
-    gamma_v: float
 
     def reducing_T(self, parameters: Array, x: Array) -> tuple[Array, Array]:
         gamma, beta = np.exp(parameters[..., 0, None]), np.exp(parameters[..., 1, None])
         return _reducing(self.T, gamma * np.sqrt(self.T.prod()), beta, x)
 
-    def reducing_volume(self, x: Array) -> tuple[Array, Array]:
-        return _reducing(self.volume, self.gamma_v * np.cbrt(self.volume).mean() ** 3, 1.0, x)
+    def reducing_volume(self, parameters: Array, x: Array) -> tuple[Array, Array]:
+        gamma, beta = np.exp(parameters[..., 2, None]), np.exp(parameters[..., 3, None])
+        return _reducing(self.volume, gamma * np.cbrt(self.volume).mean() ** 3, beta, x)
 
     def ln_phi(
-        self, parameters: Float[Array, "*sets k"], at: Phases, start: Array | None = None
+        self, parameters: Parameters, at: Phases, start: Array | None = None
     ) -> tuple[Float[Array, "*sets n 2"], Float[Array, "*sets n"]]:
         """With the reduced densities, which may start a later call. NaN where the phase does not exist."""
-        (T_r, T_slope), (v_r, v_slope) = self.reducing_T(parameters, at.x), self.reducing_volume(at.x)
+        T_r, T_slope = self.reducing_T(parameters, at.x)
+        v_r, v_slope = self.reducing_volume(parameters, at.x)
         tau, R = T_r / at.T, at.x @ [equation.helmholtz.R for equation in self.equations]
         ideal, (x1, x2) = at.p * v_r / (R * at.T), at.x.T
-        terms = parameters[..., None, 2:] * tau[..., None] ** np.array(DEPARTURE_T)
+        terms = parameters[..., None, 4:] * tau[..., None] ** np.array(DEPARTURE_T)
         delta = np.where(at.is_liquid, self._liquid_start(tau, at.x), ideal)
         delta = delta if start is None else np.where(np.isfinite(start), start, delta)
         for remaining in reversed(range(_DENSITY_STEPS)):
@@ -80,7 +82,7 @@ class Binary(NamedTuple):
         return np.maximum(_ABOVE_SATURATION * (x[:, 0] * own[0] + x[:, 1] * own[1]), _THINNEST_START)
 
 
-def _reducing(pure: Array, cross: Array, beta: Array | float, x: Array) -> tuple[Array, Array]:
+def _reducing(pure: Array, cross: Array, beta: Array, x: Array) -> tuple[Array, Array]:
     """Kunz and Wagner (2012), Eqs. 12 and 13, for a binary: the value, and d ln/dx_1."""
     x1, x2 = x.T
     skew = beta**2 * x1 + x2

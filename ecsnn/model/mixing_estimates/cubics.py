@@ -68,8 +68,8 @@ class CubicForm(NamedTuple):
         for _ in range(_MATCHING_STEPS):
             liquid, vapor = self.Z(found, B, True), self.Z(found, B, False)
             gap = self.integral(liquid, B) - self.integral(vapor, B)
-            matched = (liquid - vapor - np.log((liquid - B) / (vapor - B))) / gap
-            found = np.where(boils & np.isfinite(matched), matched, found)
+            excess = liquid - vapor - np.log((liquid - B) / (vapor - B))
+            found = np.divide(excess, gap, out=found, where=boils & (gap > 0))
         return found
 
 

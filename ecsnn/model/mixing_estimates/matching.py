@@ -3,56 +3,83 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Float
 
-from ecsnn.model.mixing_estimates.binary import Binary
+from ecsnn.model.mixing_estimates.binary import PARAMETER_COUNT, Binary, Parameters
 from ecsnn.model.mixing_estimates.targets import Targets, separation_slopes
 from ecsnn.runtime.arrays import Array
 
-# Per unit of each parameter, against deviations in ln phi. They only settle what the targets leave open.
-_PRIOR = np.array([0.1, 0.5, 0.05, 0.05])
-_ROBUST = 0.05  # in ln phi: larger deviations count linearly, as some are the method's own artefacts
-# Keeps a miscible pair from splitting: the least slope is what the coarse grid needs to see a spinodal.
-_LEAST_SLOPE, _STABILITY_WEIGHT = 0.04, 10.0
+# Per unit of each parameter, against deviations in ln phi. Those of the volume keep a liquid's density
+# right, and the others only settle what the targets leave open.
+_PRIOR = np.array([0.1, 0.3, 3.0, 3.0, 0.02, 0.02, 0.04])
+_ROBUST = 0.03  # in ln phi: larger deviations count linearly, as some are the method's own artefacts
+_STABILITY_WEIGHT = 20.0  # a false split is worse than some per cent in pressure
 _ITERATIONS, _SETTLED = 25, 2e-3  # relative fall of the sum of squares
-_LONGEST_STEP = np.array([0.1, 0.05, 1.0, 1.0])  # beyond these a liquid may cease to exist
+_ACTIVE_SETS = 12  # passes over the linearised problem, to find which slopes are held at their bound
+_LONGEST_STEP = np.array([0.1, 0.05, 0.1, 0.05, 2.0, 2.0, 1.0])  # beyond these a liquid may cease to exist
+_HALVINGS = 0.5 ** np.arange(10)
+_DEVIATION, _BOUND, _EXPECTATION = range(3)  # the kinds of residual
 _DIFFERENCE, _SHORTENINGS = 1e-3, np.array([1.0, 0.5, 0.2, 0.05])
 
 
-def one_fluid_rule(binary: Binary) -> float:
-    """ln gamma_T with which the equimolar mixture obeys the one-fluid rule."""
+def one_fluid_rule(binary: Binary) -> Parameters:
+    """With which the equimolar mixture obeys van der Waals's rule."""
     cross_T, cross_volume = np.sqrt(binary.T.prod()), np.cbrt(binary.volume).mean() ** 3
     energy = binary.T @ binary.volume + 2 * cross_T * cross_volume
-    return float(np.log((2 * energy / (binary.volume.sum() + 2 * cross_volume) - binary.T.mean()) / cross_T))
+    gamma_T = (2 * energy / (binary.volume.sum() + 2 * cross_volume) - binary.T.mean()) / cross_T
+    return np.log(gamma_T) * np.eye(PARAMETER_COUNT)[0]
 
 
-def matched(binary: Binary, targets: Targets) -> Float[Array, " 4"] | None:
+def matched(binary: Binary, targets: Targets) -> Parameters | None:
     """By Gauss and Newton's method. None if the binary has no phases like the method's."""
-    start, count = np.array([one_fluid_rule(binary), 0.0, 0.0, 0.0]), len(targets.values)
-    wanted = separation_slopes(targets.values[:, 0] - targets.values[:, 1])
-    least = np.where(targets.is_miscible[:, None], np.minimum(_LEAST_SLOPE, 2 * wanted), np.nan)
+    start, count = one_fluid_rule(binary), len(targets.values)
+    # Liquids' volumes nearly add up, so the reducing volume starts linear in the mole fractions.
+    start[2] = np.log(binary.volume.mean() / np.cbrt(binary.volume).mean() ** 3)
+    least = targets.least_slopes
+    kinds = np.repeat([_DEVIATION, _BOUND, _EXPECTATION], [2 * count, least.size, PARAMETER_COUNT])
 
     def residuals(sets: Array, delta: Array | None) -> tuple[Array, Array]:
         ln_phi, delta = binary.ln_phi(sets, targets.phases, delta)
         values = ln_phi[:, :count] - (ln_phi[:, count:] if ln_phi.shape[1] > count else 0.0)
-        off = (values - targets.values) * targets.weights
-        off = off / (1 + np.abs(off) / _ROBUST) ** 0.5
-        unstable = np.maximum(least - separation_slopes(values[..., 0] - values[..., 1]), 0.0)
-        rows = off, _STABILITY_WEIGHT * unstable, _PRIOR * (sets - start)
+        unstable = least - separation_slopes(values[..., 0] - values[..., 1])
+        rows = (
+            (values - targets.values) * targets.weights,
+            _STABILITY_WEIGHT * unstable,
+            _PRIOR * (sets - start),
+        )
         return np.hstack([row.reshape(len(sets), -1) for row in rows]), delta
 
     parameters, delta = start, None
     for _ in range(_ITERATIONS):
-        found, densities = residuals(parameters + _DIFFERENCE * np.eye(5, 4, -1), delta)
+        found, densities = residuals(parameters + _DIFFERENCE * np.eye(len(start) + 1, len(start), -1), delta)
         used = np.isfinite(found).all(axis=0)
-        here, slopes = found[0, used], (found[1:, used] - found[0, used]).T / _DIFFERENCE
-        step = np.linalg.lstsq(slopes, -here)[0]
+        here, kind = found[0, used], kinds[used]
+        step = _step(here, (found[1:, used] - here).T / _DIFFERENCE, kind)
         trials = parameters + _SHORTENINGS[:, None] * step / max(1.0, *np.abs(step / _LONGEST_STEP))
         tried, densities = residuals(trials, densities[0])
-        # A state that is lost, as happens beside a critical point, counts as no better than it was.
-        costs = (np.where(np.isnan(tried[:, used]), np.abs(here) + _ROBUST, tried[:, used]) ** 2).sum(axis=1)
-        if costs.min() < here @ here:
+        # A state that is lost, as happens beside a critical point, counts as a little worse than it was.
+        costs = _cost(
+            np.where(np.isnan(tried[:, used]), here + np.copysign(_ROBUST, here), tried[:, used]), kind
+        )
+        if costs.min() < _cost(here, kind):
             parameters, delta = trials[costs.argmin()], densities[costs.argmin()]
-        if costs.min() > (1 - _SETTLED) * (here @ here):
+        if costs.min() > (1 - _SETTLED) * _cost(here, kind):
             break
-    return parameters if used[: 2 * count].any() else None
+    return parameters if (kind == _DEVIATION).any() else None
+
+
+def _cost(residuals: Array, kind: Array) -> Array:
+    """Pseudo-Huber for the deviations, and one-sided for the bounds."""
+    robust = 2 * _ROBUST * (np.hypot(_ROBUST, residuals) - _ROBUST)
+    squares = np.where((kind == _BOUND) & (residuals < 0), 0.0, residuals**2)
+    return np.where(kind == _DEVIATION, robust, squares).sum(axis=-1)
+
+
+def _step(here: Array, slopes: Array, kind: Array) -> Array:
+    """Lowers `_cost` of the linearised residuals, by reweighted least squares."""
+    step = np.zeros(slopes.shape[1])
+    for _ in range(_ACTIVE_SETS):
+        now = here + slopes @ step
+        weights = np.where(kind == _DEVIATION, _ROBUST / np.hypot(_ROBUST, now), (kind != _BOUND) | (now > 0))
+        move = np.linalg.solve(slopes.T * weights @ slopes, -slopes.T @ (weights * now))
+        step = step + move * _HALVINGS[_cost(now + _HALVINGS[:, None] * (slopes @ move), kind).argmin()]
+    return step

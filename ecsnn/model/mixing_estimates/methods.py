@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
 
@@ -14,6 +16,13 @@ from ecsnn.model.mixing_estimates.polarity import estimated_interaction
 from ecsnn.model.mixing_estimates.targets import Targets, of_cubic, of_liquids
 from ecsnn.model.mixing_estimates.unifac import Unifac
 
+_GAS = 450.0  # K; a fluid with a lower Tc is used under pressure, where an activity model ends too soon
+# Common solvents that UNIFAC wrongly separates from water, and the temperature in K up to which they mix.
+_MISCIBLE_BELOW: dict[frozenset[str | None], float] = {
+    frozenset(("7732-18-5", "109-99-9")): 345.0,  # tetrahydrofuran, whose closed gap starts there
+    frozenset(("7732-18-5", "75-65-0")): math.inf,  # tert-butanol
+}
+
 
 class Method(StrEnum):
     DORTMUND = "modified UNIFAC"
@@ -24,7 +33,7 @@ class Method(StrEnum):
 
 
 CITATIONS = {
-    Method.DORTMUND: "Gmehling, Li and Schiller (1993), A modified UNIFAC model. 2, Ind. Eng. Chem. Res. 32, 178",
+    Method.DORTMUND: "Gmehling, Li and Schiller (1993), Ind. Eng. Chem. Res. 32, 178",
     Method.PPR78: "Jaubert and Mutelet (2004), Fluid Phase Equilib. 224, 285, with its extensions (E-PPR78)",
     Method.PSRK: "Holderbaum and Gmehling (1991), PSRK, Fluid Phase Equilib. 70, 251, with its extensions",
     Method.COMPLETED: "Hayer, Hasse and Jirasek, Modified UNIFAC 2.0: a group-contribution method completed "
@@ -39,20 +48,37 @@ def _known(fluid: Fluid, key: str) -> str | None:
 def candidates(pair: Sequence[Fluid], binary: Binary) -> Iterator[tuple[Method, Targets]]:
     """`pair` has the lighter fluid first. Each method is only worked out when it is asked for."""
     curves = [fluid.equation.curve for fluid in pair]
+    formulas = [_known(fluid, "formula") for fluid in pair]
 
     def groups(scheme: Scheme) -> list[Groups]:
         return [groups_of(_known(fluid, "cas"), scheme) for fluid in pair]
 
-    def by_unifac(method: Method) -> Iterator[tuple[Method, Targets]]:
+    def targets_of(method: Method) -> Targets | None:
+        if method is Method.POLARITY:
+            k = estimated_interaction(*formulas)
+            return of_cubic(cubics.PENG_ROBINSON, cubics.van_der_waals_rule(lambda _: k), curves)
+        if method is Method.PPR78:
+            rule = cubics.ppr78_rule(groups(Scheme.PPR78), curves)
+            return of_cubic(cubics.PENG_ROBINSON, rule, curves) if rule else None
+        if method is Method.PSRK:
+            liquid = Unifac.of(groups(Scheme.PSRK), method)
+            return of_cubic(cubics.SOAVE, cubics.psrk_rule(liquid), curves) if liquid else None
         liquid = Unifac.of(groups(Scheme.DORTMUND), method)
-        if liquid and (targets := of_liquids(liquid, binary)):
+        both = frozenset(_known(fluid, "cas") for fluid in pair)
+        return of_liquids(liquid, binary, _MISCIBLE_BELOW.get(both, 0.0)) if liquid else None
+
+    for method in _by_trust([atoms_of(formula or "") for formula in formulas], float(curves[0].Tc)):
+        if targets := targets_of(method):
             yield method, targets
 
-    yield from by_unifac(Method.DORTMUND)
-    if rule := cubics.ppr78_rule(groups(Scheme.PPR78), curves):
-        yield Method.PPR78, of_cubic(cubics.PENG_ROBINSON, rule, curves)
-    if liquid := Unifac.of(groups(Scheme.PSRK), Method.PSRK):
-        yield Method.PSRK, of_cubic(cubics.SOAVE, cubics.psrk_rule(liquid), curves)
-    yield from by_unifac(Method.COMPLETED)
-    k = estimated_interaction(*(_known(fluid, "formula") for fluid in pair))
-    yield Method.POLARITY, of_cubic(cubics.PENG_ROBINSON, cubics.van_der_waals_rule(lambda _: k), curves)
+
+def _by_trust(atoms: Sequence[Counter[str]], lower_Tc: float) -> list[Method]:
+    # No method has groups for the polarity that hydrogen has beside fluorine.
+    if any(own["H"] and own["F"] and not (own["O"] or own["Cl"]) for own in atoms):
+        return [Method.POLARITY]
+    # With one k_ij, E-PPR78 misses the solubility of gases in water by orders of magnitude.
+    first = [] if atoms_of("H2O") in atoms else [Method.PPR78]
+    # Too few data of fluorine stand behind the completed table.
+    liquids = [Method.DORTMUND] if any(own["F"] for own in atoms) else [Method.DORTMUND, Method.COMPLETED]
+    middle = [Method.PSRK, *liquids] if lower_Tc < _GAS else [*liquids, Method.PSRK]
+    return [*first, *middle, Method.POLARITY]

@@ -1,22 +1,30 @@
 """A rough k_ij of Peng and Robinson's equation from two formulas, for pairs that no group method covers.
 
-As in Hansen's solubility parameters, each molecule is a point, and unlike molecules lie far apart:
-k_ij is the squared distance in polarity and in fluorination, less a term for hydrogen bonds between the two.
-The numbers give the usual k_ij of refrigerants: about 0.13 for an alkane with a perfluoroalkane or with
-carbon dioxide, 0.1 to 0.19 with a hydrofluorocarbon, and nearly nothing between two of those.
+As with Hansen's solubility parameters, each molecule is a point, and unlike molecules lie far apart: k_ij is
+the squared distance in polarity and in fluorination, less what the two gain by hydrogen bonds.
+
+The numbers for carbon compounds, carbon dioxide and nitrous oxide were regressed on the k_ij of the 53 pairs
+with fluorine or silicon in the developing half of scripts/prediction_accuracy.py. The others are judgements.
 """
 
 from __future__ import annotations
 
+import collections
 from typing import NamedTuple, final
 
 from ecsnn.data.compounds.spelling import atoms_of
 
-_PERFLUORINATED = 0.36  # the distance of a perfluoroalkane from an alkane
-_DIFLUOROMETHANE = 0.41  # the polarity of one carbon atom with as much hydrogen as fluorine
-_DILUTION = 0.35  # polarity falls as this power of the number of carbon atoms
-_HETEROATOM = 0.28  # the polarity of one oxygen or nitrogen atom on one carbon atom
-_HYDROGEN_BOND = 1.1  # brings an ether with a hydrofluorocarbon to slightly below zero
+_PERFLUORINATED = 0.362  # the distance of a perfluoroalkane from an alkane
+_DIFLUOROMETHANE = 0.347  # the polarity of one carbon atom with as much hydrogen as fluorine
+_HETEROATOM = 0.246  # that of one oxygen or nitrogen atom on one carbon atom
+_UNSATURATED = 0.102  # that of a hydrocarbon's double bond or ring
+_DILUTION = 0.212  # polarity falls as this power of the number of carbon atoms
+_OLEFIN_POLARITY, _OLEFIN_FLUORINATION = 0.234, 0.07  # the shares that a double bond takes from fluorine
+_HALOGEN_SIZES = {"Cl": 1.39, "Br": 2.78, "I": 4.17}  # in atoms of hydrogen or fluorine
+_HYDROGEN_BOND = 1.354
+_FLUORINE_AS_ACCEPTOR = 0.42  # where there is little of it, as in fluoroethane
+_PER_CARBON, _SHORT_CHAIN = 0.16, 4  # longer chains repel fluorine more than a cubic equation expects
+_IN_WATER, _POLAR = -0.1, 0.1  # the usual k_ij of a polar solute in water, and the polarity that counts
 
 
 @final
@@ -25,40 +33,54 @@ class _Character(NamedTuple):
     fluorination: float = 0.0
     donor: float = 0.0
     acceptor: float = 0.0
+    carbons: int = 0
 
 
-_QUADRUPOLAR = _Character(0.30, 0.18)
-_PERMANENT_GAS = _Character(0.05, 0.2)  # whose weak dispersion is like a fluorocarbon's
-_POLAR_INORGANIC = _Character(0.40, 0.0)
+_WATER = _Character(0.5)
 _SMALL_MOLECULES = {
-    **dict.fromkeys(("CO2", "N2O"), _QUADRUPOLAR),
-    **dict.fromkeys(("N2", "O2", "F2", "CO", "Ar", "Ne", "He", "H2", "D2"), _PERMANENT_GAS),
-    **dict.fromkeys(("H3N", "O2S", "H2O", "D2O"), _POLAR_INORGANIC),
-    **dict.fromkeys(("H2S", "ClH"), _Character(0.27, 0.0)),
+    **dict.fromkeys(("CO2", "N2O"), _Character(0.233, 0.17)),
+    # Their weak dispersion is like a fluorocarbon's.
+    **dict.fromkeys(("N2", "O2", "F2", "CO", "Ar", "Ne", "He", "H2", "D2"), _Character(0.05, 0.2)),
+    **dict.fromkeys(("H2S", "HCl"), _Character(0.27)),
+    **dict.fromkeys(("NH3", "SO2"), _Character(0.35)),
+    **dict.fromkeys(("H2O", "D2O"), _WATER),
 }
 
 
-def _character(formula: str | None) -> _Character:
-    atoms = dict(atoms_of(formula or "") or {})
-    for small, character in _SMALL_MOLECULES.items():
-        if atoms == dict(atoms_of(small) or {}):
+def _character(atoms: collections.Counter[str]) -> _Character:
+    for formula, character in _SMALL_MOLECULES.items():
+        if atoms == atoms_of(formula):
             return character
-    outer = sum(atoms.get(element, 0) for element in ("H", "F", "Cl", "Br", "I"))
+    outer = atoms["H"] + atoms["F"] + sum(size * atoms[name] for name, size in _HALOGEN_SIZES.items())
     if not outer:
         return _Character()
-    hydrogen, fluorine = atoms.get("H", 0) / outer, atoms.get("F", 0) / outer
-    dilution = max(atoms.get("C", 0), 1) ** -_DILUTION
-    donor = _DIFLUOROMETHANE * 2 * (hydrogen * fluorine) ** 0.5 * dilution
-    # Fluorine and silicon draw off the lone pairs of an oxygen atom beside them.
-    lone_pairs = 0 if fluorine or "Si" in atoms else atoms.get("O", 0) + atoms.get("N", 0)
-    acceptor = _HETEROATOM * lone_pairs**0.5 * dilution
-    return _Character(donor + acceptor, _PERFLUORINATED * fluorine, donor, acceptor)
+    hydrogen, fluorine = atoms["H"] / outer, atoms["F"] / outer
+    dilution, heteroatoms = max(atoms["C"], 1) ** -_DILUTION, atoms["O"] + atoms["N"]
+    missing = atoms["C"] + 1 - sum(atoms[name] for name in ("H", "F", *_HALOGEN_SIZES)) / 2
+    unsaturation = 0.0 if heteroatoms else max(missing, 0.0) ** 0.5
+    if not fluorine:
+        # Silicon draws off the lone pairs of an oxygen atom beside it, as fluorine does.
+        acceptor = 0.0 if atoms["Si"] else _HETEROATOM * heteroatoms**0.5 * dilution
+        return _Character(acceptor + _UNSATURATED * unsaturation, 0.0, 0.0, acceptor, atoms["C"])
+    polarity = _DIFLUOROMETHANE * 2 * (hydrogen * fluorine) ** 0.5 * dilution
+    polarity *= 1 - _OLEFIN_POLARITY * unsaturation
+    return _Character(
+        polarity,
+        _PERFLUORINATED * fluorine * (1 - _OLEFIN_FLUORINATION * unsaturation),
+        2 * polarity * fluorine,
+        _FLUORINE_AS_ACCEPTOR * polarity * hydrogen,
+        atoms["C"],
+    )
 
 
 def estimated_interaction(first: str | None, second: str | None) -> float:
     """Zero if either formula is unknown."""
     if not (first and second):
         return 0.0
-    a, b = _character(first), _character(second)
-    bonds = a.donor * b.acceptor + a.acceptor * b.donor
-    return (a.polarity - b.polarity) ** 2 + (a.fluorination - b.fluorination) ** 2 - _HYDROGEN_BOND * bonds
+    a, b = _character(atoms_of(first)), _character(atoms_of(second))
+    if (a is _WATER) != (b is _WATER) and min(a.polarity, b.polarity) > _POLAR:
+        return _IN_WATER
+    chain = 1 + _PER_CARBON * max(a.carbons - _SHORT_CHAIN, b.carbons - _SHORT_CHAIN, 0)
+    bonds = (a.donor - b.donor) * (b.acceptor - a.acceptor)
+    distance = (a.polarity - b.polarity) ** 2 + chain * (a.fluorination - b.fluorination) ** 2
+    return distance - _HYDROGEN_BOND * bonds

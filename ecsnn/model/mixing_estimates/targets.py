@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, final
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from ecsnn.model.mixing_estimates.binary import Binary, Phases
+from ecsnn.model.mixing_estimates.binary import PARAMETER_COUNT, Binary, Phases
 from ecsnn.model.mixing_estimates.cubics import CubicForm, MixingRule, bubble_points
 from ecsnn.model.mixing_estimates.unifac import Unifac
 from ecsnn.runtime.arrays import Array
@@ -22,6 +22,10 @@ _UNIFAC_RANGE = 273.0, 425.0  # K; where its parameters were fitted
 _NARROWEST = 30.0  # K
 _HIGHEST_PRESSURE = 2e7  # Pa; a cubic's volumes spoil its fugacities above it
 _SUPERSATURATED = 0.02  # ln activity above which a liquid is surely inside a miscibility gap
+# UNIFAC opens shallow gaps in liquids that are only close to splitting. Such a gap counts from the gE/RT at
+# which alcohols and alkanes have their measured consolute points.
+_SHALLOW, _CONSOLUTE_ENERGY = -0.08, 0.635
+_LEAST_SLOPE = 0.02  # of a miscible liquid: the margin for a spinodal between two of the fractions
 _TRACE = 0.05  # a dilute component counts by its share of the vapour at this mole fraction
 _LEAST_WEIGHT = 0.15  # of a component that adds nothing to the pressure; its y and dew points still matter
 
@@ -33,7 +37,7 @@ class Targets(NamedTuple):
     phases: Phases  # the liquids, then any vapours
     values: Float[Array, "n 2"]  # the liquid's ln phi, less that of its vapour if there are vapours
     weights: Float[Array, "n 2"]
-    is_miscible: Bool[Array, " isotherms"]
+    least_slopes: Float[Array, "isotherms steps"]  # bounds on `separation_slopes`, which keep gaps shut
 
 
 def _grid(low: float, high: float) -> tuple[Array, Array]:
@@ -47,17 +51,26 @@ def separation_slopes(ln_ratio: Float[Array, "*sets n"]) -> Float[Array, "*sets 
     return 1 + np.diff(by_isotherm, axis=-1) / np.diff(np.log(FRACTIONS / (1 - FRACTIONS)))
 
 
-def _targets(phases: Phases, values: Array, ln_volatility: Array, ln_activity: Array) -> Targets:
+def _targets(phases: Phases, values: Array, ln_activity: Array, cannot_split: Array) -> Targets:
     x = phases.x[: len(values)]
-    shares = np.maximum(x, _TRACE) * np.exp(ln_volatility)
+    shares = np.maximum(x, _TRACE) * np.exp(values)
     weights = shares / shares.sum(axis=1, keepdims=True) + _LEAST_WEIGHT
-    in_gap = (ln_activity > _SUPERSATURATED).any(axis=1) & (x.min(axis=1) > 2 * _DILUTE)
-    splits = (separation_slopes(values[:, 0] - values[:, 1]) < 0).any(axis=1)
-    in_gap &= np.repeat(splits, len(FRACTIONS))
-    return Targets(phases, np.where(in_gap[:, None], np.nan, values), weights, ~splits)
+    slopes = separation_slopes(values[:, 0] - values[:, 1])
+    falls = (slopes < 0) & ~cannot_split[:, None]
+    splits = falls.any(axis=1)
+    # What a method says inside a miscibility gap was never measured, and would only distort the rest.
+    unstable = (np.pad(falls, ((0, 0), (1, 0))) & np.pad(falls, ((0, 0), (0, 1)))).ravel()
+    supersaturated = (ln_activity > _SUPERSATURATED).any(axis=1) & np.repeat(splits, len(FRACTIONS))
+    in_gap = (unstable | supersaturated) & (x.min(axis=1) > 2 * _DILUTE)
+    # The multi-fluid form would deepen a shallow gap, and so raise its consolute point by tens of kelvins.
+    least = np.where((slopes < 0) & ~falls, _LEAST_SLOPE, np.minimum(_LEAST_SLOPE, 2 * slopes))
+    least[splits] = np.fmin.reduce(least[splits], axis=1, keepdims=True)  # the gap may lie elsewhere
+    least[np.isnan(slopes)] = np.nan
+    least[(falls & (slopes < _SHALLOW)).any(axis=1)] = np.nan
+    return Targets(phases, np.where(in_gap[:, None], np.nan, values), weights, least)
 
 
-def of_liquids(liquid: Unifac, binary: Binary) -> Targets | None:
+def of_liquids(liquid: Unifac, binary: Binary, miscible_below: float) -> Targets | None:
     """None unless both components are liquids over some of UNIFAC's range."""
     light, heavy = curves = [equation.curve for equation in binary.equations]
     # From well below the normal boiling points, near 0.65 Tc, to where the lighter liquid starts to swell.
@@ -69,12 +82,15 @@ def of_liquids(liquid: Unifac, binary: Binary) -> Targets | None:
     boiling = np.column_stack([curve.pressure(T) for curve in curves])
     phases = Phases(T, boiling.max(axis=1), x, np.ones(len(T), bool))
     pure = [
-        binary.ln_phi(np.zeros(4), phases._replace(x=np.broadcast_to(z, x.shape)))[0][:, i]
+        binary.ln_phi(np.zeros(PARAMETER_COUNT), phases._replace(x=np.broadcast_to(z, x.shape)))[0][:, i]
         for i, z in enumerate(np.eye(2))
     ]
     ln_gamma = liquid.ln_gamma(T, x)
     values = ln_gamma + np.column_stack(pure)
-    return _targets(phases, values, values, np.log(x) + ln_gamma)
+    is_shallow = separation_slopes(ln_gamma[:, 0] - ln_gamma[:, 1]).min(axis=1) > _SHALLOW
+    is_weak = (x * ln_gamma).sum(axis=1).reshape(ISOTHERMS, -1).max(axis=1) < _CONSOLUTE_ENERGY
+    cannot_split = (is_shallow & is_weak) | (T[:: len(FRACTIONS)] < miscible_below)
+    return _targets(phases, values, np.log(x) + ln_gamma, cannot_split)
 
 
 def of_cubic(form: CubicForm, rule: MixingRule, curves: Sequence[SaturationCurve]) -> Targets:
@@ -88,4 +104,4 @@ def of_cubic(form: CubicForm, rule: MixingRule, curves: Sequence[SaturationCurve
     ln_K = np.where(is_usable[:, None], found.ln_K, np.nan)
     p, y = np.where(is_usable, found.p, heavy.pc), np.where(is_usable[:, None], found.y, x)
     phases = Phases(np.tile(T, 2), np.tile(p, 2), np.vstack([x, y]), np.repeat([True, False], len(T)))
-    return _targets(phases, ln_K, ln_K, found.ln_activity)
+    return _targets(phases, ln_K, found.ln_activity, np.zeros(ISOTHERMS, bool))
