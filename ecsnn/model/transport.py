@@ -1,9 +1,10 @@
-"""Finds the transport model of a fluid or a mixture: a fitted one, a published one, or else an estimate."""
+"""Finds the transport model of a fluid or a mixture: fitted, published, imitated, or else estimated."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Hashable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,13 +22,16 @@ from ecsnn.solvers.pure.equation import PureEquation, Validity
 from ecsnn.transport.background import PROPERTIES
 from ecsnn.transport.choice import PROPANE, choose_reference
 from ecsnn.transport.conformal import ExactFactors, exact_factors
-from ecsnn.transport.correlations import correlation_records
+from ecsnn.transport.correlations import Correlation, correlation_records
 from ecsnn.transport.ecs import Transport
+from ecsnn.transport.enhancement import PublishedEnhancement
 from ecsnn.transport.estimate import estimate, published
+from ecsnn.transport.imitations import Imitation, imitation, imitation_records
 from ecsnn.transport.mixing import OneFluid, PairCorrection
 
 # In per cent, of either property: the median over fluids of the AAD, from scripts/transport_estimates.py.
 TYPICAL_ERROR = 8
+_REFERENCE, _GENERATED = "reference equation", "fitted to generated data"  # origins of an equation
 _Derived = TypeVar("_Derived")
 
 
@@ -38,6 +42,9 @@ class _Fluid(Protocol):
     def info(self) -> Info: ...
     @property
     def transport(self) -> Transport | None: ...
+
+
+_AnyFluid = TypeVar("_AnyFluid", bound=_Fluid)
 
 
 class _Mixture(Protocol):
@@ -54,15 +61,59 @@ def fluid_transport(fluid: _Fluid) -> Transport:
 
 
 def given_transport(fluid: _Fluid) -> Transport | None:
-    """The model that came with the fluid or was published for it."""
+    """The model that came with the fluid, else its published correlations or our imitations of them.
+
+    Only a reference equation and a network trained on generated data take those: a fit to measurements
+    owes nothing to the fluid's own correlation.
+    """
     if fluid.transport is not None:
         return fluid.transport
-    if (
-        fluid.info.provenance.get("origin") == "reference equation"
-        and fluid.info.name in correlation_records()
-    ):
-        return published(fluid.equation, fluid.info.name)
-    return None
+    origin = fluid.info.provenance.get("origin")
+    if origin not in (_REFERENCE, _GENERATED) or (name := _as_reference(fluid)) is None:
+        return None
+    # The enhancement reads an isotherm far hotter than a network was trained on.
+    equation = fluid.equation if origin == _REFERENCE else reference_equation(name)
+    if name in correlation_records():
+        return published(equation, name)
+    records = imitation_records(name)
+    if not records:
+        return None
+    parts: dict[str, Any] = {quantity: imitation(name, quantity) for quantity in records}
+    if "conductivity" in records:
+        constants = records["conductivity"]["enhancement"]
+        parts["enhancement"] = PublishedEnhancement(**constants, residual=equation.helmholtz.residual)
+    if len(records) < len(PROPERTIES):
+        return dataclasses.replace(estimated_transport(fluid), **parts)
+    return Transport(**parts)
+
+
+def transport_provenance(fluid: _Fluid) -> dict[str, dict[str, Any]]:
+    """By property, the published correlation that the fluid carries or imitates, and how closely."""
+    name, facts = _as_reference(fluid) or "", {}
+    given = given_transport(fluid) if name else None
+    for quantity in PROPERTIES:
+        model = getattr(given, quantity, None)
+        if isinstance(model, Imitation) and (record := imitation_records(name).get(quantity)):
+            known = {"origin": "imitation of a published correlation"}
+            known |= {key: record[key] for key in ("citation", "source", "AAD/%", "percentile_99/%")}
+        elif isinstance(model, Correlation) and name in correlation_records():
+            record = correlation_records()[name][quantity]
+            known = {"origin": "published correlation", "citation": record["citation"]}
+        else:
+            continue
+        limits = model.valid_range()
+        assert limits is not None
+        ends = {"T_min/K": limits.T_min, "T_max/K": limits.T_max, "p_max/Pa": limits.p_max}
+        facts[quantity] = known | {key: float(end) for key, end in ends.items()}
+    return facts
+
+
+def with_given_transport(fluid: _AnyFluid) -> _AnyFluid:
+    """The fluid with its published or imitated transport as a part, named in its provenance and so saved."""
+    if fluid.transport is not None or (given := given_transport(fluid)) is None:
+        return fluid
+    info = fluid.info.adding(**transport_provenance(fluid))
+    return dataclasses.replace(fluid, transport=given, info=info)  # type: ignore[type-var]
 
 
 def estimated_transport(fluid: _Fluid, reference: str | None = None) -> Transport:
@@ -83,10 +134,23 @@ def _as_reference(fluid: _Fluid) -> str | None:
     return next(filter(None, map(reference_name, names)), None)
 
 
+def _keeps_estimate(mixture: _Mixture, fluid: _Fluid) -> bool:
+    """Whether a pair was fitted over this component's estimate, so that a better model would spoil it."""
+    older = (pair for pair in mixture.transport if pair.property in PROPERTIES and not pair.over_imitations)
+    is_fitted = any(getattr(getattr(fluid.transport, name, None), "correction", None) for name in PROPERTIES)
+    if is_fitted or not any(fluid.info.name in pair.names for pair in older):
+        return False
+    return fluid.info.provenance.get("origin") != _REFERENCE or fluid.info.name not in correlation_records()
+
+
+def _component_transport(mixture: _Mixture, fluid: _Fluid) -> Transport:
+    return estimated_transport(fluid) if _keeps_estimate(mixture, fluid) else fluid_transport(fluid)
+
+
 def mixture_transport(mixture: _Mixture) -> OneFluid:
     return OneFluid(
         tuple(fluid.info.name for fluid in mixture.components),
-        tuple(map(fluid_transport, mixture.components)),
+        tuple(_component_transport(mixture, fluid) for fluid in mixture.components),
         tuple(_derived(_common_factors, fluid.equation) for fluid in mixture.components),
         mixture.transport,
         mixture.equation.molar_mass,

@@ -12,12 +12,14 @@ from ecsnn.data.compounds import same_fluid
 from ecsnn.eos.parameters import Covariance
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture
+from ecsnn.model.transport import given_transport
 from ecsnn.transport.mixing import PairCorrection
 
 
 def _same_transport(first: Fluid, second: Fluid) -> bool:
     a, b = (
-        jax.tree.leaves((fluid.equation.helmholtz.residual, fluid.transport)) for fluid in (first, second)
+        jax.tree.leaves((fluid.equation.helmholtz.residual, given_transport(fluid)))
+        for fluid in (first, second)
     )
     return same_fluid(first.name, second.name) and len(a) == len(b) and all(map(np.array_equal, a, b))
 

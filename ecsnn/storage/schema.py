@@ -46,6 +46,7 @@ _PARTS_BY_MODULE = {
     "ecsnn.transport.curves": ("PowerSum", "Series"),
     "ecsnn.transport.ecs": ("Correction", "Ecs", "Transport"),
     "ecsnn.transport.enhancement": ("PublishedEnhancement", "SmoothEnhancement"),
+    "ecsnn.transport.imitations": ("Imitation",),
     "ecsnn.transport.mixing": ("PairCorrection",),
     "ecsnn.transport.surface_tension": ("SurfaceTension",),
 }

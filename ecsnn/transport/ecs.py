@@ -56,7 +56,7 @@ class Correction(eqx.Module):
 class Ecs(Background):
     """A dilute-gas term plus the reference fluid's residual term at T/f and rho h (Eqs. 9.15 to 9.24).
 
-    f and h are the exact shape factors, times the network's where there were measurements.
+    f and h are the exact shape factors, times the network's where it was fitted.
     """
 
     reference_name: str = eqx.field(static=True)
@@ -67,9 +67,15 @@ class Ecs(Background):
     correction: Correction | None = None
 
     def __call__(self, T: Array, rho: Array) -> Array:
+        if self.correction is None:
+            return self.corrected(T, rho, None)
+        return self.corrected(T, rho, self.correction(T / self.factors.Tc, rho / self.factors.rhoc))
+
+    def corrected(self, T: Array, rho: Array, logs: list[Array] | None) -> Array:
+        """The value for these outputs of a `Correction`."""
         ln_dilute, (ln_f, ln_h) = self.ln_dilute(jnp.log(T)), self.factors(T, rho)
-        if self.correction is not None:
-            ln_theta, ln_phi, on_dilute = self.correction(T / self.factors.Tc, rho / self.factors.rhoc)
+        if logs is not None:
+            ln_theta, ln_phi, on_dilute = logs
             ln_dilute, ln_f, ln_h = ln_dilute + on_dilute, ln_f + ln_theta, ln_h + ln_phi
         residual = self.reference.continued_residual(T * jnp.exp(-ln_f), rho * jnp.exp(ln_h))
         residual = residual * self.mass_factor * jnp.exp(ln_f / 2 - 2 / 3 * ln_h)

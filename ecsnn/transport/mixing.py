@@ -40,6 +40,8 @@ class PairCorrection(eqx.Module):
     names: tuple[str, str] = eqx.field(static=True)
     network: Network
     validity: Validity
+    # False in files from before fluids carried imitations: those corrections belong on the estimates.
+    over_imitations: bool = eqx.field(static=True, default=False)
 
 
 @final

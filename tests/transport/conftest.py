@@ -1,3 +1,5 @@
+import dataclasses
+
 import CoolProp.CoolProp as coolprop
 import numpy as np
 import pytest
@@ -16,8 +18,12 @@ def oracle():
 
 @pytest.fixture(scope="session")
 def estimated():
-    """All tests of a pure fluid use this equation, and so share its compiled solvers."""
-    return ecsnn.load("reference:R1234yf")
+    """All tests of a pure fluid use this equation, and so share its compiled solvers.
+
+    Under another origin it does not take the imitations of its correlations.
+    """
+    fluid = ecsnn.load("reference:R1234yf")
+    return dataclasses.replace(fluid, transport=None, info=fluid.info.adding(origin="published equation"))
 
 
 @pytest.fixture(scope="session")

@@ -105,7 +105,7 @@ def test_derivatives_through_a_traced_model(estimated, x64):
     assert slope == pytest.approx((above - below) / 2e-3, rel=1e-5)
 
 
-def test_an_estimate_claims_no_uncertainty(fit):
-    unfitted = dataclasses.replace(fit.model, transport=None)
+def test_an_estimate_claims_no_uncertainty(fit, estimated):
+    unfitted = dataclasses.replace(fit.model, transport=None, info=estimated.info)
     with pytest.raises(ecsnn.InputError, match="typically"):
         unfitted.uncertainty("viscosity", T=300.0, p=1e6)

@@ -58,7 +58,7 @@ def test_a_saved_model_serves_the_commands(fit, table, tmp_path):
 
 
 def test_the_commands_label_an_estimate():
-    result = CliRunner().invoke(app, ["eval", "reference:R1234yf", "T=400K", "rho=100mol/m3"])
+    result = CliRunner().invoke(app, ["eval", "reference:R1243zf", "T=400K", "rho=100mol/m3"])
     assert "ESTIMATED" in result.stdout and "estimated by corresponding states" in result.stderr
 
 

@@ -15,8 +15,12 @@ def blend():
 
 def test_boiling_r32_and_r125_has_a_viscosity_near_the_published_one(blend):
     liquid = blend.bubble(p=np.array([1e5]), x_mass=[0.5, 0.5]).liquid
-    assert liquid.viscosity[0] == pytest.approx(314e-6, rel=0.1)
+    assert liquid.viscosity[0] == pytest.approx(314e-6, rel=0.04)
     assert liquid.transport_status("viscosity")[0] == TransportStatus.ESTIMATED
+
+
+def test_boiling_r410a_has_a_viscosity_near_the_published_one():
+    assert ecsnn.load("R410A").bubble(T=300.0).liquid.viscosity == pytest.approx(115e-6, rel=0.04)
 
 
 def test_a_pure_component_keeps_its_own_values(blend):
@@ -54,9 +58,9 @@ def test_data_refine_a_pair_and_the_fit_travels_with_it(blend, tmp_path):
     state = fitted.state(**given)
     ratio = state.viscosity / blend.state(**given).viscosity
     assert ratio[0] == pytest.approx(0.9, rel=3e-3) and ratio[1] == pytest.approx(1, rel=1e-12)
-    codes = [TransportStatus.OK, TransportStatus.ESTIMATED, TransportStatus.EXTRAPOLATED]
+    codes = [TransportStatus.OK, TransportStatus.OK, TransportStatus.EXTRAPOLATED]
     assert state.transport_status("viscosity").tolist() == codes
-    assert (state.transport_status("conductivity") == TransportStatus.ESTIMATED).all()
+    assert (state.transport_status("conductivity")[[0, 2]] == TransportStatus.ESTIMATED).all()
 
     larger = ecsnn.mix(["reference:R134a", "reference:R125", fitted])
     assert [set(pair.names) for pair in larger.transport] == [{"R32", "R125"}]

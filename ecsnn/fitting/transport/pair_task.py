@@ -87,7 +87,13 @@ class PairTask(AbstractTransportTask):
 
     def initial(self, rng: np.random.Generator, neurons: int) -> Pairs:
         return tuple(
-            PairCorrection(self.name, members, Network.random(rng, 3, neurons, 2, self.activation), validity)
+            PairCorrection(
+                self.name,
+                members,
+                Network.random(rng, 3, neurons, 2, self.activation),
+                validity,
+                over_imitations=True,
+            )
             for members, validity in self.ranges.items()
         )
 
