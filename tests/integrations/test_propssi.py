@@ -222,11 +222,11 @@ def test_a_zeotropic_blend():
 
 
 @pytest.mark.parametrize("air", ["Air", "R729", "Air.mix"])
-def test_air_is_a_labelled_prediction(air, caplog, monkeypatch):
+def test_air_is_a_published_mixture(air, caplog, monkeypatch):
     monkeypatch.setattr(predictions, "_told", set())
     with caplog.at_level(logging.WARNING, "ecsnn"):
-        assert_same(["D", "H", "S", "C"], "T", [250, 300, 800], "P", 1e5, air, rel=1e-3)
-    assert len(caplog.records) == 1 and "prediction" in caplog.text
+        assert_same(["D", "H", "S", "C"], "T", [250, 300, 700], "P", 1e5, air, rel=1e-3)
+    assert not caplog.records
 
 
 @pytest.fixture
