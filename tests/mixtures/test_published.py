@@ -94,7 +94,7 @@ def test_carbon_dioxide_with_nitrogen_propane_and_water():
     liquid = ecsnn.load("CO2+nitrogen").bubble(T=250.0, x=[0.95, 0.05]).liquid
     assert liquid.p == pytest.approx(4.74e6, rel=2e-3) and liquid.status == Status.OK
     assert pytest.approx(273.1, abs=0.1) == ecsnn.load("CO2+propane").dew(p=3e6, x=[0.9, 0.1]).T
-    aqueous = ecsnn.load("CO2+water").split(T=320.0, p=2.854e6, x=[0.99, 0.01]).dense
+    aqueous = ecsnn.load("CO2+water").split(T=320.0, p=2.854e6, x=[0.995, 0.005]).dense
     assert aqueous.x[0] == pytest.approx(0.01, abs=0.002)
 
 
