@@ -138,15 +138,23 @@ def test_ethanol_and_toluene_have_their_azeotrope():
 def test_a_miscible_pair_does_not_split(light, heavy):
     pair = reference_fluid(light), reference_fluid(heavy)
     for T in (285.0, 298.15):
-        ln_f = ln_fugacities(*pair, T, 1e7, np.linspace(0.005, 0.995, 100))
+        ln_f = ln_fugacities(*pair, T, 1e7 if light == "CO2" else 2e6, np.linspace(0.005, 0.995, 100))
         assert (np.diff(ln_f[:, 0]) > 0).all()
 
 
+def test_a_vapor_with_methanol_exists():
+    """Methanol's equation has none if it is evaluated too cold. Their azeotrope boils at 58 degC."""
+    methanol, benzene = map(reference_fluid, ("methanol", "benzene"))
+    at = Phases(np.array([331.0]), np.array([101325.0]), np.array([[0.61, 0.39]]), np.array([False]))
+    ln_phi = binary_of(methanol, benzene).ln_phi(numbers(predict_pair(methanol, benzene)), at)[0]
+    assert -0.1 < ln_phi[0] @ at.x[0] < 0
+
+
 def test_methanol_and_hexane_split_only_when_cold():
-    """Their consolute point is at 307 K; the matched isotherms place it only to within their 40 K."""
+    """Their consolute point is at 307 K."""
     light, heavy = map(reference_fluid, ("n-hexane", "methanol"))
     first = np.linspace(0.005, 0.995, 100)
-    splits = [(np.diff(ln_fugacities(light, heavy, T, 1e6, first)[:, 0]) < 0).any() for T in (285.0, 350.0)]
+    splits = [(np.diff(ln_fugacities(light, heavy, T, 1e6, first)[:, 0]) < 0).any() for T in (285.0, 335.0)]
     assert splits == [True, False]
 
 

@@ -16,6 +16,8 @@ _STABILITY_WEIGHT = 20.0  # a false split is worse than some per cent in pressur
 _ITERATIONS, _SETTLED = 25, 2e-3  # relative fall of the sum of squares
 _ACTIVE_SETS = 12  # passes over the linearised problem, to find which slopes are held at their bound
 _LONGEST_STEP = np.array([0.1, 0.05, 0.1, 0.05, 2.0, 2.0, 1.0])  # beyond these a liquid may cease to exist
+_LARGEST_LN_PHI = 0.3  # about twice that of a real vapour at 1 MPa
+_LOWERINGS, _HELD = 0.035 * np.arange(1, 7), 30.0  # of ln gamma_T, and the prior that holds it
 _HALVINGS = 0.5 ** np.arange(10)
 _DEVIATION, _BOUND, _EXPECTATION = range(3)  # the kinds of residual
 _DIFFERENCE, _SHORTENINGS = 1e-3, np.array([1.0, 0.5, 0.2, 0.05])
@@ -30,8 +32,29 @@ def one_fluid_rule(binary: Binary) -> Parameters:
 
 
 def matched(binary: Binary, targets: Targets) -> Parameters | None:
-    """By Gauss and Newton's method. None if the binary has no phases like the method's."""
-    start, count = one_fluid_rule(binary), len(targets.values)
+    """None if the binary has no phases like the method's."""
+    free = _least_squares(binary, targets, one_fluid_rule(binary), _PRIOR)
+    if free is None or targets.vapors is None:
+        return free
+    # A component's equation may have no vapour at the mixture's reduced state: methanol's collapses at a
+    # small supersaturation. A lower gamma_T warms the vapour, while the departure function keeps the liquid.
+    vapors, tried, gamma_T = targets.vapors, [free], np.eye(PARAMETER_COUNT)[0]
+
+    def lost(parameters: Parameters) -> int:
+        mean = (binary.ln_phi(parameters, vapors)[0] * vapors.x).sum(axis=1)
+        return int((~(np.abs(mean) < _LARGEST_LN_PHI)).sum())
+
+    for lowering in _LOWERINGS:
+        if not lost(tried[-1]):
+            break
+        held = _least_squares(binary, targets, (free - lowering) * gamma_T, _PRIOR + _HELD * gamma_T)
+        tried += [] if held is None else [held]
+    return min(tried, key=lost)
+
+
+def _least_squares(binary: Binary, targets: Targets, expected: Parameters, prior: Array) -> Parameters | None:
+    """By Gauss and Newton's method."""
+    start, count = expected.copy(), len(targets.values)
     # Liquids' volumes nearly add up, so the reducing volume starts linear in the mole fractions.
     start[2] = np.log(binary.volume.mean() / np.cbrt(binary.volume).mean() ** 3)
     least = targets.least_slopes
@@ -44,7 +67,7 @@ def matched(binary: Binary, targets: Targets) -> Parameters | None:
         rows = (
             (values - targets.values) * targets.weights,
             _STABILITY_WEIGHT * unstable,
-            _PRIOR * (sets - start),
+            prior * (sets - start),
         )
         return np.hstack([row.reshape(len(sets), -1) for row in rows]), delta
 

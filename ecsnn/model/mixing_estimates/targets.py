@@ -25,7 +25,8 @@ _SUPERSATURATED = 0.02  # ln activity above which a liquid is surely inside a mi
 # UNIFAC opens shallow gaps in liquids that are only close to splitting. Such a gap counts from the gE/RT at
 # which alcohols and alkanes have their measured consolute points.
 _SHALLOW, _CONSOLUTE_ENERGY = -0.08, 0.635
-_LEAST_SLOPE = 0.02  # of a miscible liquid: the margin for a spinodal between two of the fractions
+_LEAST_SLOPE = 0.04  # of a miscible liquid: the margin for a spinodal between two of the fractions
+_THIN_VAPOR = 1e6  # Pa; up to it a vapour is nearly ideal
 _TRACE = 0.05  # a dilute component counts by its share of the vapour at this mole fraction
 _LEAST_WEIGHT = 0.15  # of a component that adds nothing to the pressure; its y and dew points still matter
 
@@ -38,6 +39,7 @@ class Targets(NamedTuple):
     values: Float[Array, "n 2"]  # the liquid's ln phi, less that of its vapour if there are vapours
     weights: Float[Array, "n 2"]
     least_slopes: Float[Array, "isotherms steps"]  # bounds on `separation_slopes`, which keep gaps shut
+    vapors: Phases | None = None  # of an activity model's bubble points: they must at least exist
 
 
 def _grid(low: float, high: float) -> tuple[Array, Array]:
@@ -63,7 +65,7 @@ def _targets(phases: Phases, values: Array, ln_activity: Array, cannot_split: Ar
     supersaturated = (ln_activity > _SUPERSATURATED).any(axis=1) & np.repeat(splits, len(FRACTIONS))
     in_gap = (unstable | supersaturated) & (x.min(axis=1) > 2 * _DILUTE)
     # The multi-fluid form would deepen a shallow gap, and so raise its consolute point by tens of kelvins.
-    least = np.where((slopes < 0) & ~falls, _LEAST_SLOPE, np.minimum(_LEAST_SLOPE, 2 * slopes))
+    least = np.where(cannot_split[:, None], _LEAST_SLOPE, np.minimum(_LEAST_SLOPE, 2 * slopes))
     least[splits] = np.fmin.reduce(least[splits], axis=1, keepdims=True)  # the gap may lie elsewhere
     least[np.isnan(slopes)] = np.nan
     least[(falls & (slopes < _SHALLOW)).any(axis=1)] = np.nan
@@ -90,7 +92,12 @@ def of_liquids(liquid: Unifac, binary: Binary, miscible_below: float) -> Targets
     is_shallow = separation_slopes(ln_gamma[:, 0] - ln_gamma[:, 1]).min(axis=1) > _SHALLOW
     is_weak = (x * ln_gamma).sum(axis=1).reshape(ISOTHERMS, -1).max(axis=1) < _CONSOLUTE_ENERGY
     cannot_split = (is_shallow & is_weak) | (T[:: len(FRACTIONS)] < miscible_below)
-    return _targets(phases, values, np.log(x) + ln_gamma, cannot_split)
+    partial = np.minimum(x * np.exp(ln_gamma), 1.0) * boiling
+    p = partial.sum(axis=1)
+    is_thin = p < _THIN_VAPOR
+    vapors = Phases(T[is_thin], p[is_thin], (partial / p[:, None])[is_thin], np.zeros(is_thin.sum(), bool))
+    targets = _targets(phases, values, np.log(x) + ln_gamma, cannot_split)
+    return targets._replace(vapors=vapors if is_thin.any() else None)
 
 
 def of_cubic(form: CubicForm, rule: MixingRule, curves: Sequence[SaturationCurve]) -> Targets:
