@@ -58,6 +58,7 @@ nav:
   - Guides:
       - states.md
       - mixtures.md
+      - predictions.md
       - transport.md
       - surface-tension.md
       - bases.md

@@ -65,6 +65,7 @@ def info(model: ModelArgument, as_json: JsonOption = False) -> None:
 
 def _facts(model: Model) -> dict[str, Any]:
     from ecsnn.model.reference_state import CONVENTIONS, convention_met, explained
+    from ecsnn.model.surface_tension import origin
 
     zero, validity = (
         model.reference_state,
@@ -80,6 +81,7 @@ def _facts(model: Model) -> dict[str, Any]:
         facts = {"validity": validity, "compositions": composition_ranges(model)}
         if model.composition:
             facts["x"] = model._composition_by_name()
+    facts["surface_tension_from"] = origin(model)
     return {"name": model.name, **facts, "zero_of_h_and_s": explained(zero)}
 
 

@@ -11,6 +11,7 @@ from ecsnn.model.assembly import assemble, fitted_pairs, is_pairwise, position, 
 from ecsnn.model.fluid import Fluid
 from ecsnn.model.mixture import Mixture, Model
 from ecsnn.model.pairs import PairModel
+from ecsnn.model.transport import with_given_transport
 from ecsnn.shipped import shipped_folder
 from ecsnn.storage.blends import named_blends
 from ecsnn.storage.model_file import load_model
@@ -42,7 +43,10 @@ def find_shipped(name: str) -> str | None:
 
 @functools.cache
 def shipped_model(name: str) -> Model:
-    return load_model(shipped_models()[name])
+    model = load_model(shipped_models()[name])
+    if isinstance(model, Fluid):
+        return with_given_transport(model)
+    return model._replacing(components=tuple(map(with_given_transport, model.components)))
 
 
 def places_among(shipped: str, names: Sequence[str]) -> list[int] | None:

@@ -17,6 +17,7 @@ from ecsnn.model.fluid import Fluid
 from ecsnn.model.info import Info
 from ecsnn.model.mixture import Mixture, Model
 from ecsnn.model.reference_state import CONVENTIONS
+from ecsnn.model.transport import with_given_transport
 from ecsnn.reference_equations import reference_equation, reference_record
 from ecsnn.storage.blends import Blend, find_blend
 from ecsnn.storage.catalogue import (
@@ -138,7 +139,7 @@ def _reference_fluid(name: str) -> Fluid:
     info = Info.of(
         name, origin="reference equation", compound=compound, constants=constants, citations=citations
     )
-    return Fluid(reference_equation(name), info)
+    return with_given_transport(Fluid(reference_equation(name), info))
 
 
 @functools.lru_cache(maxsize=64)
