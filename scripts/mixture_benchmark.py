@@ -49,6 +49,7 @@ def states(components: int, points: int) -> tuple[np.ndarray, ...]:
 def ours(model: ecsnn.Mixture, points: int, clock: Callable[[], float]) -> tuple[float, float, int]:
     boiling, T, p, x = states(len(model.names), points)
     model.state(T=T[:2], p=p[:2], x=x[:2])
+    model.bubble(T=boiling[:2], x=x[:2])
     found = []
     bubble = microseconds(lambda: found.append(model.bubble(T=boiling, x=x)), points, clock)
     flash = microseconds(lambda: found.append(model.state(T=T, p=p, x=x)), points, clock)
@@ -68,6 +69,23 @@ def coolprop(names: tuple[str, ...], points: int, clock: Callable[[], float]) ->
 
     bubble = microseconds(lambda: loop(CoolProp.QT_INPUTS, [0.0] * len(x), boiling), len(x), clock)
     return bubble, microseconds(lambda: loop(CoolProp.PT_INPUTS, p, T), len(x), clock)
+
+
+def single_states(clock: Callable[[], float], calls: int = 500) -> None:
+    binary, blend, x = ecsnn.load("R32+R1234yf"), ecsnn.load("R454B"), [0.6, 0.4]
+    peer = CoolProp.AbstractState("HEOS", "R32&R1234yf")
+    peer.set_mole_fractions(x)
+    _, T, p, _ = (column.tolist() for column in states(2, calls))
+    h = blend.state(T=np.array(T), p=np.array(p)).h_mass.tolist()
+    loops: dict[str, Callable[[int], object]] = {
+        "binary (T, p)": lambda i: binary.state(T=T[i], p=p[i], x=x).rho_molar,
+        "CoolProp's": lambda i: peer.update(CoolProp.PT_INPUTS, p[i], T[i]),
+        "blend (p, h)": lambda i: blend.state(p=p[i], h_mass=h[i]).T,
+    }
+    print("\nMicroseconds for one state at a time")
+    for name, one in loops.items():
+        one(0)
+        print(f"{name:16}{microseconds(lambda one=one: [*map(one, range(calls))], calls, clock):8.0f}")
 
 
 def with_every_pair(names: tuple[str, ...]) -> ecsnn.Mixture:
@@ -100,6 +118,7 @@ def main() -> None:
             f"{flash:9.1f}{theirs[1]:9.0f}{theirs[1] / flash:7.1f}{failed:8}",
             flush=True,
         )
+    single_states(clock)
     print(
         f"\n{'components':>10}{'pairs':>6}{'bubble':>8}{'per pair':>9}"
         f"{'flash':>9}{'per pair':>9}{'failed':>8}"

@@ -7,7 +7,10 @@ import sys
 _SOLVE = """
 import numpy as np
 from ecsnn.runtime.xla import Kernel
-from ecsnn.fitting.optimiser.rows import _solve
+import jax.numpy as jnp
+def _solve(matrix, right):
+    return jnp.linalg.solve(matrix, right)
+_solve.__module__ = "ecsnn.runtime.xla"  # only the package's own kernels are kept
 print(Kernel(_solve)(np.diag([1.0, 2, 4]), np.ones(3)), Kernel(_solve)(np.diag([2.0, 4]), np.ones(2)))
 """
 

@@ -165,7 +165,7 @@ class AbstractModel(eqx.Module):
 
     def _require_value(self, T: object, rho: object, found: ArrayLike) -> None:
         """Plain scalars get an error in place of NaN."""
-        if not (isinstance(T, PLAIN_SCALARS) and isinstance(rho, PLAIN_SCALARS)):
+        if not (isinstance(T, PLAIN_SCALARS) and isinstance(rho, PLAIN_SCALARS)) or is_traced(found):
             return
         if not (float(T) > 0 and float(rho) >= 0 and np.isfinite(found).all()):
             raise StateError(f"{self.name} has no value at T={T:.10g}, rho_molar={rho:.10g}")

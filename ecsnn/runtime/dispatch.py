@@ -30,7 +30,7 @@ def run_scalar(routine: AbstractRoutine, model: Any, *values: Scalar) -> Any:
 def run(routine: AbstractRoutine, model: Any, *arrays: Array) -> Any:
     """The arrays are float64 and have one shape."""
     if not has_jax_array(arrays) and is_concrete(model):
-        if arrays[0].ndim == 0:
+        if arrays[0].ndim == 0 and not routine.iterates:  # a solver's results stay arrays
             return run_scalar(routine, model, *arrays)
         return _from_host(routine, model, arrays, current_device())
     traced = is_traced(arrays) or not is_concrete(model)

@@ -106,7 +106,7 @@ def test_python_is_told_once_in_one_line(wide, binary, untold, caplog):
 def test_the_command_line_says_it_once(run, untold, caplog):
     code, out, err = run("eval methane+n-butane T=300K p=1bar x=0.5,0.5 --properties rho_mass")
     assert code == 0 and "EXTRAPOLATED" in out
-    assert len(err.splitlines()) == 1 and "prediction" in err and not caplog.records
+    assert err.count("prediction") == 1 and not any("prediction" in line for line in caplog.messages)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_a_lookup_stays_inside_its_table():
     def read(table, x):
         return (2 * table).at[x[None].astype(int)].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-    (found,) = NativeKernel(read).bind(np.arange(1.0, 5.0), 1)(np.array([2.5, -7, 1e6, np.nan, 1e300]))
+    ((found,),) = NativeKernel(read).bind(np.arange(1.0, 5.0), 1)(np.array([2.5, -7, 1e6, np.nan, 1e300]))
     assert found[:3].tolist() == [6, 2, 8]
     assert set(found[3:]) <= {2, 4, 6, 8}
 

@@ -11,7 +11,7 @@ import pytest
 
 import ecsnn
 from ecsnn.eos.parameters import Parameters
-from ecsnn.fitting.optimiser.rows import deviations, weighted_jacobian
+from ecsnn.fitting.optimiser.residuals import Residuals
 from ecsnn.fitting.pure.rows import DensityRows
 from ecsnn.runtime.on_device import xla_runner
 from ecsnn.solvers.pure.batch import Flash, solve
@@ -52,14 +52,14 @@ def test_state_kernels_lower_for_cuda(x64, pair):
 
 def test_the_training_step_lowers_for_cuda(x64):
     model, parameters = ecsnn.load("R1234yf").equation.helmholtz, Parameters(("residual.factors.network",))
-    rows = DensityRows(*np.ones((4, 256)))
+    residuals = Residuals(DensityRows(*np.ones((4, 256))), 1, parameters)
 
-    def step(vector, z, weight):
-        z, found = deviations(model, vector, rows, z, parameters=parameters)
-        jacobian = weighted_jacobian(model, vector, rows, z, weight, parameters=parameters)
-        return jacobian.T @ jacobian, jacobian.T @ found
+    def step(model, z, weight):
+        z, found = residuals._deviations.evaluate(model, *residuals._columns, z)
+        jacobian = residuals._jacobian.evaluate(model, *residuals._columns, z, weight)
+        return jacobian @ jacobian.T, jacobian @ found
 
-    assert_pure_xla_for_cuda(step, parameters.read(model), np.zeros((256, 1)), np.ones((256, 1)))
+    assert_pure_xla_for_cuda(step, model, np.zeros(256), np.ones(256))
 
 
 def test_the_accelerator_route_gives_the_same_states(x64):

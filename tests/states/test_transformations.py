@@ -87,13 +87,9 @@ def test_derivatives_are_finite_at_zero_density(x64):
 
 
 def test_the_heat_pump_example_ends_on_its_pinch(x64):
-    # Differences stand in for the example's jacfwd, which takes most of a minute to compile.
-    def both(design):
-        values = heat_pump.cycle(design)
-        slopes = [(heat_pump.cycle(design + step) - values) / 1e-5 for step in 1e-5 * np.eye(2)]
-        return np.transpose(slopes), values
-
-    best = heat_pump.optimised(both)
+    best = heat_pump.optimised(
+        jax.jit(jax.jacfwd(lambda design: (heat_pump.cycle(design),) * 2, has_aux=True))
+    )
     cop, *spare = heat_pump.cycle(best)
     assert cop > 1.4 * heat_pump.cycle(heat_pump.START)[0]
     assert spare == pytest.approx([0, 0], abs=1e-4)
