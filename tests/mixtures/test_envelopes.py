@@ -60,3 +60,13 @@ def test_the_cricondenbar_moves_with_the_composition(x64):
 
     central = (temperature(0.6001) - temperature(0.5999)) / 2e-4
     assert jax.grad(temperature)(0.6) == pytest.approx(central, rel=1e-5)
+
+
+def test_a_rich_gas_has_an_envelope_without_gaps():
+    percent = {"nitrogen": 3.43, "CO2": 0.34, "methane": 62.51, "ethane": 15.65, "propane": 13.22}
+    percent |= {"isobutane": 1.61, "n-butane": 2.48, "isopentane": 0.35, "n-pentane": 0.29, "n-hexane": 0.12}
+    gas = ecsnn.mix([f"reference:{name}" for name in percent])
+    envelope = gas.envelope(x=np.array(list(percent.values())) / 100)
+    assert np.isfinite(envelope.p).all() and envelope.p[0] < 0.5e6
+    assert envelope.cricondenbar.p == pytest.approx(10.5e6, abs=0.05e6)  # GERG-2008, to three digits
+    assert envelope.cricondenbar.p >= envelope.p.max() and envelope.T.max() <= envelope.cricondentherm.T

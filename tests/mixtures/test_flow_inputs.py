@@ -80,3 +80,18 @@ def test_derivatives_obey_the_fundamental_relation_in_one_and_two_phases(x64):
     np.testing.assert_allclose(by_rho, -state.p / (state.T * state.rho_molar**2), rtol=1e-9)
     by_h = jax.grad(lambda h: model.state(h_molar=h, s_molar=state.s_molar, x=x).p.sum())(state.h_molar)
     np.testing.assert_allclose(by_h, state.rho_molar, rtol=1e-9)
+
+
+def test_helium_with_a_trace_of_a_heavy_gas():
+    """Its pseudo-critical temperature lies where the heavy component's equation runs wild."""
+    model = ecsnn.mix(["reference:helium", "reference:isobutane"])
+    state = model.state(T=np.array([150.0, 177.0, 440.0]), p=np.array([8e6, 6e5, 1e4]), x=[0.99, 0.01])
+    for pair in (PAIRS[0], PAIRS[3]):
+        np.testing.assert_allclose(solved_back(model, state, pair).T, state.T, rtol=1e-8)
+
+
+def test_a_wet_gas_is_not_taken_for_a_supercooled_one():
+    """That one has the same density and energy at 160 K, where water's equation has no liquid."""
+    model = ecsnn.mix(["reference:nitrogen", "reference:water"])
+    state = model.state(T=376.0, p=4.5e5, x=[0.65, 0.35])
+    assert pytest.approx(376.0, rel=1e-8) == solved_back(model, state, PAIRS[0]).T

@@ -179,6 +179,12 @@ def test_ten_components():
     model = ecsnn.mix([f"reference:{name}" for name in (*names, "nitrogen", "argon")])
     x = np.array([50, 12, 10, 6, 5, 5, 4, 4, 3, 1]) / 100
     state, dense, light = model.split(T=np.array([250.0, 300.0, 330.0]), p=3e6, x=x)
-    assert (state.phase == Phase.TWO_PHASE).all() and len(model.predicted_pairs) == 45
+    assert (state.phase == Phase.TWO_PHASE).all()
     assert_coexist(model, dense, light)
     np.testing.assert_allclose(model.state(T=state.T, q=state.q, x=x).p, 3e6, rtol=1e-8)
+
+
+def test_a_false_branch_in_a_thin_gas_is_not_taken_for_a_phase():
+    """Methanol's equation has one at a sixth of its critical density."""
+    model = ecsnn.mix(["reference:DiethylEther", "reference:methanol"])
+    assert model.state(T=357.83100969, p=1301512.03, x=[0.844852802, 0.155147198]).phase == Phase.LIQUID

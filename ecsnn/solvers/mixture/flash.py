@@ -17,6 +17,7 @@ from ecsnn.solvers.mixture.stability import TrialPhase, most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 
 _ROUNDS = 5
+_ALIKE = 1.0  # ln of a ratio of densities, within which two phases may be near their critical point
 
 
 class Equilibrium(NamedTuple):
@@ -59,7 +60,10 @@ def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Arra
         trial = most_stable_trial(surface, problem.z, last.phases, active)
         # Near a critical point a descent from the feed may stall. The phases then lie evenly about it.
         retry = ~last.split & (count == 1)
-        start = choose(retry, _mirrored(last.phases, trial), _with_trial(surface, problem.z, last, trial))
+        # One from a liquid that holds far too much gas stalls where that liquid is unstable.
+        alike = abs(xp.log(trial.rho / last.phases.rho[0])) < _ALIKE
+        anew = choose(alike, _mirrored(last.phases, trial), by_volatility(surface, problem))
+        start = choose(retry, anew, _with_trial(surface, problem.z, last, trial))
         phases, solved = converge(("T", "p"), surface, problem, start, None, active & trial.forms, 80)
         solved &= (phases.share > 0).all(axis=0)
         # Until a later round finds it stable, a split stands as one that still wants a third phase.
@@ -69,6 +73,17 @@ def flash(surface: Surface, problem: Problem, branch: Phase | None, active: Arra
 
     outcome = iterate(round_, problem, feed, active & found, _ROUNDS)
     return outcome._replace(phases=denser_first(surface, z, outcome.phases, outcome.split))
+
+
+def by_volatility(surface: Surface, problem: Problem) -> PhaseSet:
+    """A split that owes nothing to the feed's own density: each component is shared out by Raoult's K."""
+    xp, estimates, (z, T, p) = surface.xp, surface.estimates, problem
+    ln_K = xp.clip(estimates.ln_vapor_pressures(T) - xp.log(p), -50.0, 50.0)
+    parts = 1 / (1 + xp.exp(xp.stack([ln_K, -ln_K], axis=1)))
+    share = (z[:, None] * parts).sum(axis=0)
+    x = z[:, None] * parts / share
+    rho = xp.stack([estimates.liquid_density(T, x[:, 0]), estimates.gas_density(T, p, x[:, 1])])
+    return PhaseSet(xp.log(parts / share), rho, share, T, p)
 
 
 def _mirrored(feed: PhaseSet, trial: TrialPhase) -> PhaseSet:

@@ -10,6 +10,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ecsnn.eos.mixing import weighted
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.properties.codes import Phase, Status
@@ -20,19 +22,21 @@ from ecsnn.solvers.mixture.density import is_outermost
 from ecsnn.solvers.mixture.flash import Equilibrium, denser_first, status_where
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import LIQUID_PACKING, PhaseSet, evaluate_phases
-from ecsnn.solvers.mixture.search import lowest_temperature, search
+from ecsnn.solvers.mixture.search import USUAL_T, above_freezing, lowest_temperature, search
 from ecsnn.solvers.mixture.stability import most_stable_trial
 from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
 
 NESTED_PAIRS: tuple[Pair, ...] = (("rho", "u"), ("rho", "h"), ("rho", "s"), ("h", "s"))
 _NEWTON_STEPS = 30  # enough to cool a liquid from above its critical temperature, a tenth at a time
-_MOST_PROBES = 30
+_MOST_PROBES, _MOST_FAILURES = 30, 12
 _HOT_START = 1.2  # over the pseudo-critical temperature: there one phase has a root at any density
-_USUAL_T, _USUAL_P = 0.8, 0.2  # the first probe, over the pseudo-critical values
+_USUAL_P = 0.2  # of the first probe, over the pseudo-critical pressure
 _ELSEWHERE = 4  # places in a bracket, none its middle, that take turns after a lost probe
 _ROUNDING = 1e-9  # in a level
+_SLACK = 1e-5  # by which a solution may pass the probe that it began at
 _EDGE = 1e-3  # the width to which the end of the states that can be solved is closed in on
+_CRUSHING_LN_P = math.log(1e8)  # below it, an isentrope's probe fails only for being cold
 _LOWEST_LN_P = -26.0  # as far as the search at given T goes
 _OVERSHOOT = 1.1  # of Newton's stride, so that the next probe closes the bracket
 
@@ -59,16 +63,14 @@ class _Bracket(NamedTuple):
     level: Array
     low: _End
     high: _End
+    failures: Array  # of probes
     answer: Any
 
 
 def _first_level(pair: Pair, surface: Surface, problem: Problem) -> Array:
-    estimates, z = surface.estimates, problem.z
-    if pair[0] != "rho":
-        return surface.xp.log(_USUAL_P * weighted(estimates.pc, z))
-    return surface.xp.log(
-        surface.xp.maximum(_USUAL_T * estimates.temperature(z), weighted(estimates.T_low, z))
-    )
+    if pair[0] == "rho":
+        return surface.xp.log(above_freezing(surface, problem.z, USUAL_T))
+    return surface.xp.log(_USUAL_P * weighted(surface.estimates.pc, problem.z))
 
 
 def along_path(
@@ -79,6 +81,7 @@ def along_path(
     attempt: Callable[[Problem, Tree, Array], tuple[Tree, Array]],
     blank: Tree,
     active: Array,
+    most_failures: int,
     homogeneous: Callable[[Problem], Tree] | None = None,
 ) -> Tree:
     """The search, for outcomes like `blank` that have `phases`, in any number of slots, and a `status`.
@@ -100,7 +103,8 @@ def along_path(
         miss = specification(pair[1] if isochoric else "h", surface, here.phases, at, b if isochoric else a)
         # Further phases and the end of the equation lie on the cold side; else it is compressed too far.
         cold = (here.status == Status.TOO_COLD) | (here.status == Status.THREE_PHASES)
-        cold |= level < _first_level(pair, surface, problem)
+        dense = (a * surface.estimates.volume(z) > LIQUID_PACKING) | (not isochoric)
+        cold |= ~dense | (level < (_first_level(pair, surface, problem) if isochoric else _CRUSHING_LN_P))
         below, end = xp.where(usable, miss.gap < 0, cold), _End(level, here.status)
         # A probe that is lost between two states, as at a critical point, tells nothing.
         lost = (here.status == Status.NO_SOLUTION) & (bracket.low.status == Status.OK)
@@ -112,6 +116,10 @@ def along_path(
         answer, stable = attempt(problem, here, active & usable)
         converged = answer.status == Status.OK
         reached = xp.log(answer.phases.T if isochoric else answer.phases.p)
+        # Where a component's equation has no liquid, as water's far below freezing, a supercooled gas passes
+        # for stable. So a cold solution needs probes that lead to it.
+        stable &= probing | (above_freezing(surface, z, 0.0) <= answer.phases.T)
+        stable &= (low.status != Status.OK) | (reached > low.level - _SLACK)
         by_newton = -miss.gap / miss.by_T if isochoric else xp.log(xp.maximum(1 - miss.gap / miss.by_p, 0.0))
         stride = xp.where(usable, _OVERSHOOT * abs(by_newton), path.longest)
         stride = xp.minimum(xp.maximum(stride, path.shortest * (1 + count) ** 2), path.longest)
@@ -122,9 +130,10 @@ def along_path(
         within = low.level + width * xp.where(lost, (1 + count % _ELSEWHERE) / (1.0 + _ELSEWHERE), 0.5)
         within = xp.where(promising & (count % 2 == 0), likely, within)
         onwards = xp.where(xp.isfinite(width), within, level + xp.where(below, stride, -stride))
-        # A stretched liquid is nearly as warm as the boiling one, and far hotter it would be crushed.
-        stretched = converged & (a * surface.estimates.volume(z) > LIQUID_PACKING)
-        onwards = xp.where(probing, onwards, xp.where(stretched, reached, level))
+        # Condensing warms a gas. A stretched liquid is nearly as warm as the boiling one, and far hotter it
+        # would be crushed.
+        after_start = xp.where((converged & dense) | (reached > level), reached, level)
+        onwards = xp.where(probing, onwards, after_start)
 
         floor = xp.log(lowest_temperature(surface, z)) + _ROUNDING if isochoric else _LOWEST_LN_P
         too_cold = probing & ~below & (level <= floor)
@@ -141,11 +150,13 @@ def along_path(
             & (width > xp.where(between_states, _ROUNDING, _EDGE))
             & (level < path.ceiling)
         )
-        return _Bracket(xp.maximum(onwards, floor), low, high, answer), going
+        failures = bracket.failures + xp.where(usable | (here.status == Status.TOO_COLD), 0.0, 1.0)
+        going &= failures < most_failures
+        return _Bracket(xp.maximum(onwards, floor), low, high, failures, answer), going
 
     level = _first_level(pair, surface, problem)
     far, untried = xp.full_like(level, xp.inf), xp.full(level.shape, int(Status.NO_SOLUTION), "int8")
-    first = _Bracket(level, _End(-far, untried), _End(far, untried), blank)
+    first = _Bracket(level, _End(-far, untried), _End(far, untried), xp.zeros_like(level), blank)
     return iterate(step, problem, first, active, _MOST_PROBES).answer
 
 
@@ -159,7 +170,7 @@ def nested_search(
         return search(inner, surface, problem, branch, active)
 
     def homogeneous(problem: Problem) -> Equilibrium:
-        T, rho = _HOT_START * surface.estimates.temperature(problem.z), problem.a
+        T, rho = above_freezing(surface, problem.z, _HOT_START), problem.a
         phases = PhaseSet.single(T, rho * GAS_CONSTANT * T, rho, len(problem.z))
         return Equilibrium(phases, xp.zeros(T.shape, bool), xp.zeros(T.shape, "int8"))
 
@@ -175,5 +186,7 @@ def nested_search(
         return found, stable & ~most_stable_trial(surface, z, phases, stable).forms
 
     blank, start = Equilibrium.unsolved(problem.z), homogeneous if pair[0] == "rho" else None
-    answer = along_path(pair, surface, problem, probe, attempt, blank, active, start)
+    # On NumPy arrays a failing probe is slow, and the search for three phases takes over after the first.
+    patience = 1 if xp is np and branch is None else _MOST_FAILURES
+    answer = along_path(pair, surface, problem, probe, attempt, blank, active, patience, start)
     return answer._replace(phases=denser_first(surface, problem.z, answer.phases, answer.split))

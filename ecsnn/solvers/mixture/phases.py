@@ -24,6 +24,8 @@ from ecsnn.solvers.mixture.surface import Surface
 # Multiparameter equations have false stable branches inside the two-phase region. A search that has come
 # from outside turns back at this stiffness; the shallow loop near a critical point stays open to it.
 _DEEP_INSIDE = -0.12
+# Some are shallow, as with GERG's methane + ethane, but there cv/R lacks more than translation gives a gas.
+_LEAST_RESIDUAL_CV = -1.5
 _LARGEST_LN_RATIO = 300.0
 LIQUID_PACKING = 1.5  # above this, a phase beside a liquid is one too
 ESCAPES = 8  # moves that a poor start may take to reach a sound state
@@ -118,6 +120,8 @@ def evaluate(surface: Surface, z: Fractions, T: Array, p: Array, ln_ratio: Array
     mu = ln_ratio + surface.xp.log(rho) + found.mu
     stiffness = 1 + rho * (2 * a.a_rho + rho * a.a_rhorho)
     inside = (stiffness < _DEEP_INSIDE) | surface.estimates.is_deep_inside(T, rho, x)
+    residual_cv = -T * (2 * a.a_T + T * a.a_TT)
+    inside |= (residual_cv < _LEAST_RESIDUAL_CV) & (rho * surface.estimates.volume(x) < LIQUID_PACKING)
     return Evaluated(ratio, x, weights, found, mu, excess, stiffness, inside)
 
 

@@ -17,6 +17,7 @@ from ecsnn.properties.codes import Phase, Status
 from ecsnn.runtime.arrays import Array, namespace
 from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem, linearize, newton_step
+from ecsnn.solvers.mixture.estimates import column
 from ecsnn.solvers.mixture.flash import Equilibrium, denser_first, flash, status_where
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import PhaseSet, evaluate
@@ -25,10 +26,18 @@ from ecsnn.solvers.mixture.surface import Surface
 from ecsnn.solvers.request import Pair
 
 _COLDEST = 0.75  # of the components' lowest temperatures: a mixture can stay liquid below them
+USUAL_T = 0.8  # of the first probe, over the pseudo-critical temperature
 
 
 def lowest_temperature(surface: Surface, z: Fractions) -> Array:
     return _COLDEST * weighted(surface.estimates.T_low, z)
+
+
+def above_freezing(surface: Surface, z: Fractions, reduced: float) -> Array:
+    """A multiple of the pseudo-critical temperature, which in helium may lie far below an oil's equation."""
+    estimates = surface.estimates
+    lowest = ((z > 0) * column(estimates.T_low, z)).max(axis=0)
+    return surface.xp.maximum(reduced * estimates.temperature(z), lowest)
 
 
 class _End(NamedTuple):
@@ -49,7 +58,7 @@ class _Bracket(NamedTuple):
 def first_level(pair: Pair, surface: Surface, problem: Problem) -> Array:
     xp, estimates, (z, a, b) = surface.xp, surface.estimates, problem
     if pair[0] == "p":
-        return xp.log(xp.maximum(0.8 * estimates.temperature(z), weighted(estimates.T_low, z)))
+        return xp.log(above_freezing(surface, z, USUAL_T))
     boiling = (z * estimates.ln_vapor_pressures(a)).sum(axis=0)
     if pair[1] != "rho":
         return -xp.minimum(boiling, xp.log(weighted(estimates.pc, z)))

@@ -37,6 +37,8 @@ from ecsnn.solvers.mixture.surface import Surface
 # Rounding in a distance: near a critical point, where true distances are tiny, and beside a dense liquid.
 _ROUNDING, _ROUNDING_IN_LIQUIDS = 2e-13, 2e-11
 _IMPURITY = 1e-3
+# False branches lie this near to a packing of 1, or, as methanol's does, in a gas too dense for its pressure.
+_MIDDLING, _LEAST_GAS_Z = 0.6, 0.6
 _MANY = 500  # points whose arithmetic outweighs the overhead of a second loop
 # A liquid splits in two where its Margules parameter passes 2; at that critical point, dln f/dln x is zero.
 # Three quarters of the first, or half of the way to the second, is reason to test it.
@@ -70,10 +72,11 @@ class _Search(NamedTuple):
 
 
 def _on_outer_branch(surface: Surface, plane: _Plane, trial: TrialPhase) -> TrialPhase:
-    """Near the critical point a trial can reach a false branch. Only an outermost root's energy counts."""
+    """A trial can step onto a false branch. Only an outermost root's energy counts."""
     xp, estimates = surface.xp, surface.estimates
     x = plane.z * xp.exp(trial.ln_ratio)
-    middling = abs(trial.rho * estimates.volume(x) - 1) < 0.6
+    packing, Z = trial.rho * estimates.volume(x), plane.p / (trial.rho * GAS_CONSTANT * plane.T)
+    middling = (abs(packing - 1) < _MIDDLING) | ((packing < 1) & (Z < _LEAST_GAS_Z))
     doubtful = (trial.distance < -_ROUNDING) & middling & (1.02 * estimates.temperature(x) > plane.T)
 
     def verify(

@@ -16,7 +16,7 @@ from ecsnn.runtime.arrays import Array
 from ecsnn.runtime.looping import choose, iterate
 from ecsnn.solvers.mixture.conditions import Problem
 from ecsnn.solvers.mixture.density import best_root
-from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
+from ecsnn.solvers.mixture.flash import Equilibrium, by_volatility, flash, status_where
 from ecsnn.solvers.mixture.newton import converge
 from ecsnn.solvers.mixture.phases import PhaseSet, evaluate_phases, packings
 from ecsnn.solvers.mixture.stability import most_stable_trial
@@ -95,17 +95,6 @@ def _on_best_roots(surface: Surface, problem: Problem, two: PhaseSet, active: Ar
     return two._replace(rho=np.stack([dense, dense, light]))
 
 
-def _by_volatility(surface: Surface, problem: Problem, active: Array) -> PhaseSet:
-    """A split for a feed that has no density of its own: each component is shared out by Raoult's K."""
-    z, T, p = problem
-    ln_K = np.clip(surface.estimates.ln_vapor_pressures(T) - np.log(p), -50.0, 50.0)
-    parts = 1 / (1 + np.exp(np.stack([ln_K, -ln_K], axis=1)))
-    share = (z[:, None] * parts).sum(axis=0)
-    return _on_best_roots(
-        surface, problem, _widened(PhaseSet(np.log(parts / share), share, share, T, p)), active
-    )
-
-
 def _descended(surface: Surface, problem: Problem, start: PhaseSet, number: int, active: Array) -> Assemblage:
     numbers = np.full(len(active), number)
     found = settled(("T", "p"), surface, problem, start, numbers, active, 40)
@@ -177,6 +166,7 @@ def flash_three(surface: Surface, problem: Problem, active: Array) -> Assemblage
     unsettled = active & (first.status != Status.OK) & np.isfinite(first.phases.rho[0])
     begun = first._replace(status=status_where(unsettled, first.status, surface))
     if (rootless := active & np.isnan(first.phases.rho[0])).any():
-        split = _descended(surface, problem, _by_volatility(surface, problem, rootless), 2, rootless)
+        start = _on_best_roots(surface, problem, _widened(by_volatility(surface, problem)), rootless)
+        split = _descended(surface, problem, start, 2, rootless)
         begun, unsettled = choose(rootless, split, begun), unsettled | rootless
     return iterate(round_, problem, begun, unsettled, _ROUNDS)

@@ -34,6 +34,7 @@ from ecsnn.solvers.request import Pair
 
 # Of the level, ln T or -ln p, by the given one's name: the first and longest strides, and its upper end.
 _STRIDES = {"p": (0.08, 0.25, 12.0), "T": (0.4, 2.5, 250.0)}
+_MOST_FAILED_SEARCHES = 2  # within a nested one, since each takes seconds
 
 
 class _End(NamedTuple):
@@ -120,7 +121,7 @@ def _nested(pair: Pair, surface: Surface, problem: Problem, active: Array) -> As
         return found, stable & is_outermost(surface, phases.T, phases.p, problem.z, phases.rho[0], alone)
 
     blank = Assemblage.of(Equilibrium.unsolved(problem.z))
-    return along_path(pair, surface, problem, probe, attempt, blank, active)
+    return along_path(pair, surface, problem, probe, attempt, blank, active, _MOST_FAILED_SEARCHES)
 
 
 def search_three(pair: Pair, surface: Surface, problem: Problem, active: Array) -> Assemblage:
