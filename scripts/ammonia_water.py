@@ -132,7 +132,15 @@ def fit_papers(folder: Path) -> ecsnn.Mixture:
     found = ecsnn.train([table, *(folder / name for name in PAPERS)], fluids, config=config)
     print(f"{NAME}:", *found.warnings, sep="\n  ", flush=True)
     info = found.model.info.adding(origin="fitted to measurements and generated data")
-    return dataclasses.replace(found.model, info=info)
+    return with_iir_components(dataclasses.replace(found.model, info=info))
+
+
+def with_iir_components(model: ecsnn.Mixture) -> ecsnn.Mixture:
+    """That is the zero of `ammonia` and `water`, which mean the same alone and in a mixture."""
+    components = tuple(fluid.with_reference_state("IIR") for fluid in model.components)
+    ideals = tuple(fluid.equation.helmholtz.ideal for fluid in components)
+    equation = dataclasses.replace(model.equation, ideals=ideals)
+    return dataclasses.replace(model, components=components, equation=equation)
 
 
 def build() -> ecsnn.Mixture:

@@ -114,9 +114,10 @@ class AbstractModel(eqx.Module):
                     f"the {each} of {self.name} was not wholly fitted by ecsnn, so it carries no "
                     f"uncertainty; an estimate is typically {TYPICAL_ERROR} % off"
                 )
-        if not self.covariances:
+        fitted = self if self.covariances else self._imitation()
+        if fitted is None:
             raise InputError(f"{self.name} was not fitted by ecsnn, so it carries no uncertainty")
-        found = self._uncertainties(wanted, inputs, phase)
+        found = fitted._uncertainties(wanted, inputs, phase)
         return found[name] if isinstance(name, str) else found
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -159,6 +160,10 @@ class AbstractModel(eqx.Module):
         parts = self._parts
         ideals = tuple(gas.shifted(h / R, s / R) for gas, R in zip(parts.ideals, parts.R, strict=True))
         return self._with_parts(parts._replace(ideals=ideals))._recording(reference_state=reference_state)
+
+    def _imitation(self) -> Self | None:
+        """A fitted likeness of a published model, whose uncertainty stands in for the one that it lacks."""
+        return None
 
     def _failure(self, inputs: Mapping[str, object], status: Status, cause: str) -> StateError:
         where = (f"{name}={value:{'' if name == 'x' else '.10g'}}" for name, value in inputs.items())

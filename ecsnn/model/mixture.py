@@ -448,6 +448,11 @@ class Mixture(AbstractModel):
         # A mixture's solves along the covariance take less than compiling their derivative.
         return (by_derivatives if is_traced((self, inputs)) else by_differences)(self, wanted, inputs, phase)
 
+    def _imitation(self) -> Mixture | None:
+        from ecsnn.storage.catalogue import by_imitations
+
+        return None if is_traced(self) else by_imitations(self)
+
     _transport_model = mixture_transport
 
     def _transport_ranges(self, name: str) -> dict[tuple[int, int], Validity | None]:

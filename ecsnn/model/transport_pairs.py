@@ -18,7 +18,9 @@ from ecsnn.transport.mixing import PairCorrection
 
 def _same_transport(first: Fluid, second: Fluid) -> bool:
     a, b = (
-        jax.tree.leaves((fluid.equation.helmholtz.residual, given_transport(fluid), fluid.surface_tension_curve))
+        jax.tree.leaves(
+            (fluid.equation.helmholtz.residual, given_transport(fluid), fluid.surface_tension_curve)
+        )
         for fluid in (first, second)
     )
     return same_fluid(first.name, second.name) and len(a) == len(b) and all(map(np.array_equal, a, b))

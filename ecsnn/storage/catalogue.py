@@ -51,8 +51,10 @@ def shipped_model(name: str) -> Model:
 
 def places_among(shipped: str, names: Sequence[str]) -> list[int] | None:
     """Where each component of a shipped mixture stands among `names`; None unless all do."""
+    if "+" not in shipped:
+        return None
     places = [i for part in shipped.split("+") for i, name in enumerate(names) if same_fluid(part, name)]
-    return places if "+" in shipped and len(places) == shipped.count("+") + 1 else None
+    return places if len(places) == shipped.count("+") + 1 else None
 
 
 def shipped_parts(names: Sequence[str]) -> list[Mixture]:
@@ -101,6 +103,14 @@ def best_mixture(components: Sequence[Fluid], given: Sequence[Mixture] = ()) -> 
     taken = {pair for part in given for pair in covered(part)}
     shipped = [part for part in shipped_fits(components) if not covered(part) & taken]
     return assemble(components, [*given, *shipped], unfitted_pair)
+
+
+def by_imitations(mixture: Mixture) -> Mixture | None:
+    """The mixture with our imitations of its published pairs, which have covariances, if any ships."""
+    parts = fitting_parts(shipped_parts(mixture.names), mixture.components)
+    if imitations := [part for part in parts if is_imitation(part)]:
+        return best_mixture(mixture.components, imitations)._replacing(composition=mixture.composition)
+    return None
 
 
 def shipped_blends() -> list[str]:

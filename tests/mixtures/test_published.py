@@ -150,3 +150,15 @@ def test_blends_that_need_published_pairs(name, boiling):
 def test_a_blend_that_coolprop_refuses():
     # ASHRAE's bubble point of R401A is -34.4 degC, and its makers' is -32.9.
     assert pytest.approx(239.5, abs=1.5) == ecsnn.load("R401A").bubble(p=101325.0).T
+
+
+def test_a_blend_of_published_pairs_has_the_uncertainty_of_their_imitations():
+    blend = ecsnn.load("R404A")
+    assert 0 < blend.uncertainty("rho_molar", T=300.0, p=3e6) < 0.01 * blend.state(T=300.0, p=3e6).rho_molar
+
+
+def test_ammonia_and_water_have_the_same_zero_alone_and_mixed():
+    mixture = ecsnn.load("ammonia+water")
+    for name, x in (("ammonia", [1, 0]), ("water", [0, 1])):
+        alone = ecsnn.load(name).state(T=300.0, p=3e6).h_mass
+        assert mixture.state(T=300.0, p=3e6, x=x).h_mass == pytest.approx(alone, abs=1e3)

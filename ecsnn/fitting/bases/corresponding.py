@@ -11,9 +11,10 @@ from ecsnn.data.compounds import reference_name, same_fluid
 from ecsnn.eos.residual import as_floats
 from ecsnn.eos.two_references import ANCHOR, Reference, TwoReferences, lee_kesler_references
 from ecsnn.errors import InputError
-from ecsnn.fitting.bases.guidance import Setting, acentric_factor
+from ecsnn.fitting.bases.guidance import Setting
 from ecsnn.fitting.bases.parameters import BaseParameter, Start, pair_parameters
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixing_estimates.cubics import acentric_factor
 from ecsnn.model.pairs import without_empty_terms
 from ecsnn.physical_constants import GAS_CONSTANT
 from ecsnn.runtime.arrays import Array

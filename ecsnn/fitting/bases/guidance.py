@@ -14,8 +14,8 @@ from ecsnn.data.constants import FluidConstants
 from ecsnn.data.measurements import Kind, Measurements
 from ecsnn.fitting.priors.corresponding_states import critical_Z
 from ecsnn.model.fluid import Fluid
+from ecsnn.model.mixing_estimates.cubics import acentric_factor
 from ecsnn.runtime.arrays import Array, Scalar
-from ecsnn.solvers.pure.saturation_curve import SaturationCurve
 from ecsnn.solvers.pure.saturation_map import SaturationMap
 
 _BOILING = 0.5, 0.9  # reduced temperatures: the customary range of a fit of SAFT parameters
@@ -90,12 +90,6 @@ class Setting:
 
     def only(self, *members: int) -> Setting:
         return dataclasses.replace(self, components=tuple(self.components[i] for i in members))
-
-
-def acentric_factor(curve: SaturationCurve) -> float:
-    """Extrapolated, for a fluid such as carbon dioxide that is solid at 0.7 Tc."""
-    T = np.maximum(0.7 * curve.Tc, curve.T_low)
-    return float(-np.log10(curve.pressure(np.array(T)) / curve.pc) * (3 / 7) / (curve.Tc / T - 1) - 1)
 
 
 def compound_of(fluid: Fluid) -> Compound:
