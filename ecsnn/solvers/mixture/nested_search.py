@@ -118,7 +118,8 @@ def along_path(
         reached = xp.log(answer.phases.T if isochoric else answer.phases.p)
         # Where a component's equation has no liquid, as water's far below freezing, a supercooled gas passes
         # for stable. So a cold solution needs probes that lead to it.
-        stable &= probing | (above_freezing(surface, z, 0.0) <= answer.phases.T)
+        freezing = above_freezing(surface, z, 0.0)
+        stable &= (freezing <= answer.phases.T) | (probing & (freezing > here.phases.T))
         stable &= (low.status != Status.OK) | (reached > low.level - _SLACK)
         by_newton = -miss.gap / miss.by_T if isochoric else xp.log(xp.maximum(1 - miss.gap / miss.by_p, 0.0))
         stride = xp.where(usable, _OVERSHOOT * abs(by_newton), path.longest)
