@@ -42,7 +42,7 @@ class Targets(NamedTuple):
     vapors: Phases | None = None  # of an activity model's bubble points: they must at least exist
 
 
-def _grid(low: float, high: float) -> tuple[Array, Array]:
+def _grid(low: float | Array, high: float | Array) -> tuple[Array, Array]:
     first = np.tile(FRACTIONS, ISOTHERMS)
     return np.repeat(np.linspace(low, high, ISOTHERMS), len(FRACTIONS)), np.column_stack([first, 1 - first])
 
