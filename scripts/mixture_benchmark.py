@@ -22,6 +22,7 @@ import ecsnn
 from ecsnn.eos.distortion import Distorted
 from ecsnn.eos.mixing_factors import PairFactors
 from ecsnn.eos.network import Network
+from ecsnn.model.pairs import multi_fluid
 from ecsnn.runtime.threads import thread_count
 
 MIXTURES = ("R32+R1234yf", "R32+R125", "R32+R125+R134a")
@@ -91,7 +92,7 @@ def single_states(clock: Callable[[], float], calls: int = 500) -> None:
 def with_every_pair(names: tuple[str, ...]) -> ecsnn.Mixture:
     """A network of the shipped size for each pair; with random weights it costs what a fitted one does."""
     model, rng = ecsnn.mix([f"reference:{name}" for name in names]), np.random.default_rng(0)
-    base, pairs = model.equation.residual, tuple(itertools.combinations(range(len(names)), 2))
+    base, pairs = multi_fluid(model.components), tuple(itertools.combinations(range(len(names)), 2))
     factors = PairFactors(base.reducing, pairs, tuple(Network.random(rng, 3, 12, 2) for _ in pairs))
     return dataclasses.replace(
         model, equation=dataclasses.replace(model.equation, residual=Distorted(base, factors))

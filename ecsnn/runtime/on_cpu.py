@@ -18,6 +18,7 @@ from ecsnn.runtime.native.kernel import Bound, NativeKernel
 from ecsnn.runtime.routine import AbstractRoutine, AbstractShortcut, at_one_point
 from ecsnn.runtime.threads import in_chunks
 
+_WORTH_ORDERING = 256  # fewer points have too few neighbours that are alike
 _MOST_CHUNK = 32_768  # points that a thread takes at a time
 
 
@@ -38,6 +39,7 @@ class NativeRunner:
 
     def __init__(self, routine: AbstractRoutine, kernel: Bound, model: Any, caller: Any) -> None:
         self._routine, self.kernel = routine, kernel
+        self._caller = detached(caller) if routine.iterates else None
         self._models = detached((model, caller)) if routine.shortcut else None
 
     @functools.cached_property
@@ -60,6 +62,12 @@ class NativeRunner:
 
         def solve(chunk: slice) -> None:
             inputs, outputs = [column[chunk] for column in columns], [each[..., chunk] for each in results]
+            ordered = self._routine.iterates and len(inputs[0]) >= _WORTH_ORDERING
+            if ordered and (order := self._routine.order(self._caller, *inputs)) is not None:
+                found, back = kernel(*(column[order] for column in inputs)), np.argsort(order)
+                for whole, part in zip(outputs, found, strict=True):
+                    whole[...] = part.take(back, -1)
+                return
             (shortcut[1] if shortcut else kernel)(*inputs, out=outputs)
             left = (
                 np.flatnonzero(shortcut[0].undecided(kernel.structure.unflatten(outputs))) if shortcut else ()

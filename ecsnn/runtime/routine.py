@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Bool, Float
 
 from ecsnn.runtime.arrays import Array
@@ -84,6 +85,10 @@ class AbstractRoutine:
     def native_parts(self, model: Any) -> tuple[Any, Sequence[Subroutine]] | None:
         """The model without its subroutines' share, and those. None where native code would be too long."""
         return model, ()
+
+    def order(self, model: Any, *columns: np.ndarray) -> np.ndarray | None:
+        """Indices that bring points of like work together: those in one register wait for each other."""
+        return None
 
     def in_numpy(self, model: Any, *columns: Array) -> Any:
         """The results without native code or a program of their own; None if it has no such way."""

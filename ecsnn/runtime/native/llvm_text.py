@@ -18,6 +18,7 @@ from ecsnn.runtime.native.lanes import INSTRUCTIONS, Code, Lanes
 from ecsnn.runtime.native.scalar_graph import Graph, Loop, Node
 from ecsnn.runtime.native.unrolling import UnsupportedOperation
 
+_LONGEST_BLOCK = 1000  # operations; the time that LLVM takes grows faster than the length of a block
 _SIGNATURE = "ptr noalias readonly %table, i64 %count, ptr noalias readonly %columns, ptr %callees"
 
 
@@ -100,7 +101,9 @@ class _Writer:
         return self.loaded[code.block, index]
 
     def _block(self, members: Sequence[int], running: Lanes) -> None:
-        for index in members:
+        for count, index in enumerate(members, 1):
+            if count % _LONGEST_BLOCK == 0:
+                self._end_block()
             node = self.nodes[index]
             if node.operation == "loop":
                 self._loop(node.detail, running)
@@ -108,6 +111,13 @@ class _Writer:
                 self.returned[index] = self._call(node.detail.callee, list(map(self._read, node.arguments)))
             else:
                 self.values[index] = self._computed(node)
+
+    def _end_block(self) -> None:
+        """By a branch that is never taken, since LLVM would join the blocks across a plain jump."""
+        code, following = self.code, self.code.name()
+        always = code.value(f"icmp ne i64 %count, -{len(code.lines)}")
+        code.lines.append(f"br i1 {always}, label %{following}, label %end")
+        code.begin(following)
 
     def _computed(self, node: Node) -> Lanes:
         if node.operation == "item":

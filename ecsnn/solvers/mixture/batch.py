@@ -30,6 +30,7 @@ from ecsnn.solvers.mixture.conditions import (
 )
 from ecsnn.solvers.mixture.describe import Description, conclude, describe, heaviest_first
 from ecsnn.solvers.mixture.equation import MixtureEquation
+from ecsnn.solvers.mixture.estimates import Guide
 from ecsnn.solvers.mixture.flash import Equilibrium, flash, status_where
 from ecsnn.solvers.mixture.nested_search import NESTED_PAIRS, nested_search
 from ecsnn.solvers.mixture.phases import PhaseSet, evaluate
@@ -45,6 +46,7 @@ PAIRS: tuple[Pair, ...] = (
 )
 _VACUUM = 1e-60  # stands in for zero pressure or density, whose logarithms the solvers cannot take
 # Scalar code grows with the cube of the number of components, and with more takes too long to compile.
+_BANDS = 30  # of temperature below the critical one, for ordering points
 _MOST_UNROLLED = 5
 
 
@@ -153,6 +155,15 @@ class MixtureFlash(AbstractRoutine):
             return None
         parts = [Subroutine(POTENTIALS, model, 2 + len(model.R)), Subroutine(THERMAL, model, 1)]
         return eqx.tree_at(lambda m: (m.residual, m.ideals), model, (None, ())), parts
+
+    def order(self, model: MixtureEquation, *columns: np.ndarray) -> np.ndarray | None:
+        """By bands of reduced temperature, and within each by the distance from boiling."""
+        if self.request.pair != ("T", "p"):
+            return None
+        (z, T, p), guide = _problem(columns), Guide(model.estimates)
+        with np.errstate(all="ignore"):
+            compression = np.log(p) - (z * guide.ln_vapor_pressures(T)).sum(axis=0)
+            return np.argsort(100 * np.floor(_BANDS * T / guide.temperature(z)) + compression)
 
     def in_numpy(self, model: MixtureEquation, *columns: Array) -> MixtureSolution:
         return run(solve_on, self.request, model, _problem(columns))
