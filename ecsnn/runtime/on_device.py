@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
     @classmethod
     def suited_to(cls, platform: str) -> Blocks:
         # A CPU wants a block's intermediates in its cache; an accelerator wants few, wide launches.
-        return cls(256, 128, 4096) if platform == "cpu" else cls(1 << 18, 1 << 14, 1 << 18)
+        return cls(1024, 128, 16_384) if platform == "cpu" else cls(1 << 18, 1 << 14, 1 << 18)
 
 
 def whole_program(routine: AbstractRoutine, blocks: Blocks, model: Any, columns: Columns) -> Any:
