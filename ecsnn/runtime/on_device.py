@@ -6,6 +6,7 @@ Each kind of call has one executable whose work follows a count, so a new length
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -145,18 +146,23 @@ class XlaRunner:
     def _solve(self, with_table: bool, *columns: np.ndarray) -> Any:
         executable, length = self._executable(with_table, len(columns)), self._blocks.chunk
 
+        size, allocating = len(columns[0]), threading.Lock()
+        wholes: list[np.ndarray] = []
+
         def solve(chunk: slice) -> Any:
             count, padded = chunk.stop - chunk.start, _aligned(len(columns), length)
             padded[:, :count], padded[:, count:] = [column[chunk] for column in columns], np.nan
             with float64():
-                return jax.tree.map(
-                    lambda part: np.asarray(part)[..., :count], executable(*padded, np.int32(count))
-                )
+                parts, structure = jax.tree.flatten(executable(*padded, np.int32(count)))
+            with allocating:
+                if not wholes:
+                    wholes.extend(np.empty((*part.shape[:-1], size), part.dtype) for part in parts)
+            for whole, part in zip(wholes, parts, strict=True):
+                whole[..., chunk] = np.asarray(part)[..., :count]
+            return structure
 
         shortest = length // 8 if self._device.platform == "cpu" else length
-        return jax.tree.map(
-            lambda *parts: np.concatenate(parts, -1), *in_chunks(solve, len(columns[0]), shortest, length)
-        )
+        return in_chunks(solve, size, shortest, length)[0].unflatten(wholes)
 
     def on_device(self, *columns: Array) -> Any:
         """For an accelerator's arrays, which never pass through the host."""
