@@ -2,7 +2,7 @@
 
 The files are evidence of what that release wrote and calculated, so the script runs on its code alone:
 
-    git archive --prefix=release/ 90c8fb6 | tar -x -C /tmp
+    git archive --prefix=release/ 90c8fb6 | tar -x -C ..
     PYTHONPATH=../release python scripts/write_release_samples.py tests/storage/samples/0.1.0
 
 Its imports are those of the release, and are not to follow later changes. The classical equations' parameters
