@@ -72,15 +72,19 @@ def build_mixture(name: str) -> ecsnn.Mixture:
     )
 
 
+def print_summary(name: str, model: ecsnn.Mixture) -> None:
+    overall = [entry for entry in model.provenance["deviations"] if entry["by"] == "all"]
+    print(name, ", ".join(f"{entry['property']} {entry['aad']:.2g} %" for entry in overall), flush=True)
+    for warning in model.provenance["warnings"]:
+        print(f"  warning: {warning}")
+
+
 def build_mixtures(folder: Path = MODELS, names: Sequence[str] = NAMES) -> None:
     for name in names:
         model, path = build_mixture(name), folder / f"{name}.h5"
         path.parent.mkdir(parents=True, exist_ok=True)
         model.save(path)
-        overall = [entry for entry in model.provenance["deviations"] if entry["by"] == "all"]
-        print(name, ", ".join(f"{entry['property']} {entry['aad']:.2g} %" for entry in overall), flush=True)
-        for warning in model.provenance["warnings"]:
-            print(f"  warning: {warning}")
+        print_summary(name, model)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import ternary
-from mixture_models import MODELS, NAMES, data_files
+from mixture_models import MODELS, NAMES, data_files, print_summary
 
 import ecsnn
 from ecsnn.data.reading import read_measurements
@@ -69,10 +69,7 @@ def main(names: list[str]) -> None:
             paths = ternary.FILES if name == ternary.NAME else data_files(name, Path(folder))
             model = renewed(ecsnn.load(path), paths)
         model.save(path)
-        overall = [entry for entry in model.provenance["deviations"] if entry["by"] == "all"]
-        print(name, ", ".join(f"{entry['property']} {entry['aad']:.2g} %" for entry in overall), flush=True)
-        for warning in model.provenance["warnings"]:
-            print(f"  warning: {warning}")
+        print_summary(name, model)
 
 
 if __name__ == "__main__":
