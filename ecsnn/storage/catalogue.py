@@ -38,7 +38,8 @@ def _canonical(name: str) -> str:
 def find_shipped(name: str) -> str | None:
     if name in shipped_models():
         return name
-    return next((shipped for shipped in shipped_models() if _canonical(shipped) == _canonical(name)), None)
+    wanted = _canonical(name)
+    return next((shipped for shipped in shipped_models() if _canonical(shipped) == wanted), None)
 
 
 @functools.cache
