@@ -39,15 +39,17 @@ class NativeRunner:
 
     def __init__(self, routine: AbstractRoutine, kernel: Bound, model: Any, caller: Any) -> None:
         self._routine, self.kernel = routine, kernel
-        self._caller = detached(caller) if routine.iterates else None
-        self._models = detached((model, caller)) if routine.shortcut else None
+        # Only ordering and shortcuts need the models again.
+        needed = routine.iterates or routine.shortcut
+        kept: tuple[Any, Any] = detached((model, caller)) if needed else (None, None)
+        self._model, self._caller = kept
 
     @functools.cached_property
     def _shortcut(self) -> tuple[AbstractShortcut, Bound] | None:
         """Without a native form of the shortcut, the routine itself solves every point."""
-        if self._models is None or (shortcut := self._routine.shortcut) is None:
+        if (shortcut := self._routine.shortcut) is None:
             return None
-        (model, caller), kernel = self._models, self.kernel
+        model, caller, kernel = self._model, self._caller, self.kernel
         table = shortcut.table_for(model, lambda *columns: kernel.structure.unflatten(kernel(*columns)))
         quick = _shortcut_kernel.bind((caller, table), kernel.inputs, kernel.callees, shortcut=shortcut)
         return None if quick is None else (shortcut, quick)
@@ -67,17 +69,23 @@ class NativeRunner:
                 found, back = kernel(*(column[order] for column in inputs)), np.argsort(order)
                 for whole, part in zip(outputs, found, strict=True):
                     whole[...] = part.take(back, -1)
-                return
-            (shortcut[1] if shortcut else kernel)(*inputs, out=outputs)
-            left = (
-                np.flatnonzero(shortcut[0].undecided(kernel.structure.unflatten(outputs))) if shortcut else ()
-            )
-            if len(left):
-                for whole, part in zip(outputs, kernel(*(column[left] for column in inputs)), strict=True):
-                    whole[..., left] = part
+            elif shortcut:
+                self._by_shortcut(*shortcut, inputs, outputs)
+            else:
+                kernel(*inputs, out=outputs)
 
         in_chunks(solve, size, self._routine.threads_from, _MOST_CHUNK)
         return kernel.structure.unflatten(results)
+
+    def _by_shortcut(
+        self, shortcut: AbstractShortcut, quick: Bound, inputs: list[np.ndarray], outputs: list[np.ndarray]
+    ) -> None:
+        """The routine itself solves only the points that the shortcut leaves undecided."""
+        quick(*inputs, out=outputs)
+        left = np.flatnonzero(shortcut.undecided(self.kernel.structure.unflatten(outputs)))
+        if len(left):
+            for whole, part in zip(outputs, self.kernel(*(column[left] for column in inputs)), strict=True):
+                whole[..., left] = part
 
 
 def native_runner(routine: AbstractRoutine, model: Any, inputs: int) -> NativeRunner | None:
